@@ -1,0 +1,11 @@
+from .errors import InputError as InputError
+from .io.erlang import erlang as erlang
+from .io.fit import fit as fit
+from .io.reader import read as read
+from .models import steady as steady
+from .models.queue import Queue as Queue
+from .models.rates import Piecewise as Piecewise
+from .models.rates import RateFunction as RateFunction
+from .models.rates import Sinusoid as Sinusoid
+from .models.steady import steady_state as steady_state
+from .models.steady import wait_balking as wait_balking

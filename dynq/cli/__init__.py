@@ -1,0 +1,50 @@
+"""The `dynq` command. Each subcommand is a module that parses, calls and prints.
+
+A command's module imports what is slow inside its function, so that `--help` answers at once.
+"""
+
+import importlib
+from typing import Any
+
+import click
+
+from dynq.errors import InputError
+
+COMMANDS = (
+    "staff",
+    "evaluate",
+    "sensitivity",
+    "simulate",
+    "shifts",
+    "beds",
+    "solve",
+    "erlang",
+    "read",
+    "fit",
+)
+
+
+class Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return importlib.import_module(f"dynq.cli.{cmd_name}").command if cmd_name in COMMANDS else None
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            click.echo(f"Error: {error}", err=True)
+            ctx.exit(2)
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(package_name="dynq", prog_name="dynq")
+def main() -> None:
+    """Solve and staff queues whose demand changes over time.
+
+    \b
+    Start here:
+      dynq staff forecast.csv --aht 4m --patience 5m --service-level 80/20s
+    """

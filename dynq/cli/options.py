@@ -1,0 +1,68 @@
+"""Options that several commands share. Values stay text: the functions beneath parse them."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from dynq.errors import InputError
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def together(*options: Callable[[Any], Any]) -> Callable[[F], F]:
+    """Several option decorators as one."""
+
+    def decorate(function: F) -> F:
+        for option in reversed(options):
+            function = option(function)
+        return function
+
+    return decorate
+
+
+def file_option(*names: str, suffixes: tuple[str, ...], help: str, dash: bool = False) -> Callable[[F], F]:
+    """An option that names a file to write, checked before any work is done."""
+
+    def check(ctx: click.Context, param: click.Parameter, value: str | None) -> Path | None:
+        if value is None:
+            return None
+        path = Path(value)
+        if dash and value == "-":
+            return path
+        if path.suffix.lower() not in suffixes:
+            raise InputError(f"{names[0]} {value}: the name must end in {' or '.join(suffixes)}.")
+        if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
+            raise InputError(f"{names[0]} {value}: cannot write there. Name a file in a folder that exists.")
+        return path
+
+    return click.option(*names, metavar="FILE", callback=check, help=help)
+
+
+TABLE_SUFFIXES = (".csv", ".xlsx", ".json")
+output = file_option(
+    "-o",
+    "--output",
+    suffixes=TABLE_SUFFIXES,
+    dash=True,
+    help="Write the table to a .csv, .xlsx or .json file, or with - as CSV to standard output.",
+)
+plot = file_option("--plot", suffixes=(".png", ".svg", ".pdf"), help="Draw a picture: .png, .svg or .pdf.")
+
+targets = together(
+    click.option("--service-level", metavar="80/20s", help="Target: answer this share within this time."),
+    click.option("--delay-probability", metavar="20%", help="Target: at most this share has to wait."),
+    click.option("--abandonment", metavar="3%", help="Target: at most this share is never served."),
+    click.option("--asa", metavar="15s", help="Target: the mean wait of those answered."),
+    click.option("--max-occupancy", metavar="85%", help="Target: agents are busy at most this share."),
+)
+aht = click.option("--aht", metavar="4m", help="Mean handle time.")
+patience = click.option("--patience", metavar="5m", help="Mean time before a waiting caller hangs up.")
+shrinkage = click.option("--shrinkage", metavar="30%", help="Share of paid time spent off the phones.")
+congestion = together(
+    click.option("--arrival-cut", metavar="10%", help="Share turned away while all agents are busy."),
+    click.option("--speedup", metavar="5%", help="How much faster agents work while someone waits."),
+    click.option("--balk-rate", metavar="2/h", help="Fall in the arrival rate for each caller waiting."),
+)

@@ -1,0 +1,1 @@
+"""Decisions about a queue. Nothing here opens a file or prints."""

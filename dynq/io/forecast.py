@@ -1,0 +1,68 @@
+"""A forecast as a checked value: what the reader gives and everything else trusts."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Columns that a plan carries back in, beside its start, volume, aht_s and interval_s.
+CARRIED_NUMBERS = (
+    "agents",
+    "patience_s",
+    "threshold_s",
+    "shrinkage",
+    "arrival_cut",
+    "speedup",
+    "balk_rate_per_s",
+    "forecast_error",
+    "shape_error",
+    "confidence",
+    "target_service_level",
+    "target_delay_probability",
+    "target_abandonment",
+    "target_asa_s",
+    "target_max_occupancy",
+    "target_floor",
+    "plan_format",
+)
+CARRIED_TEXT = ("start_mode", "target_per")
+# Columns that a plan reports. They are worked out again, so the reader passes over them.
+RESULTS = (
+    "fte",
+    "scheduled",
+    "service_level",
+    "delay_probability",
+    "abandonment",
+    "turned_away",
+    "asa_s",
+    "occupancy",
+)
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """One queue's intervals, in time order and not overlapping. Each array has a value for each row.
+
+    Attributes:
+        source: The file's name, or "the data frame", for messages.
+        queue: The queue's name, or None if the input names none.
+        start: As a plan writes it: ISO 8601, or HH:MM when there are no dates.
+        elapsed_s: True seconds from the first start, whatever the clocks did.
+        clock_s: Seconds on the wall clock from the midnight before the first start.
+        interval_s: The length of each interval.
+        volume: Customers offered, 0 or more.
+        aht_s: Mean handle time, or None with no such column. NaN only where the volume is 0.
+        carried: Those of `CARRIED_NUMBERS` (NaN where blank) and `CARRIED_TEXT` ("" where blank)
+            that the input has.
+    """
+
+    source: str
+    queue: str | None
+    start: tuple[str, ...]
+    elapsed_s: NDArray[np.float64]
+    clock_s: NDArray[np.float64]
+    interval_s: NDArray[np.float64]
+    volume: NDArray[np.float64]
+    aht_s: NDArray[np.float64] | None = None
+    carried: dict[str, NDArray[Any]] = field(default_factory=dict)

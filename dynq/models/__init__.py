@@ -1,0 +1,1 @@
+"""What a queue is and how it behaves. Nothing here opens a file or prints."""

@@ -1,0 +1,84 @@
+"""The M(t)/M/c(t)+M queue with congestion control."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from dynq.errors import InputError
+from dynq.models.chain import Rates
+from dynq.models.rates import Piecewise, Varying, as_rate
+
+_NOT_NEGATIVE = ("0 or more", lambda x: x >= 0)
+RANGES: dict[str, tuple[str, Callable[[Any], Any]]] = {
+    "arrival_rate": _NOT_NEGATIVE,
+    "service_rate": ("above 0", lambda x: x > 0),
+    "abandon_rate": _NOT_NEGATIVE,
+    "servers": _NOT_NEGATIVE,
+    "arrival_cut": ("from 0 to 1", lambda x: (x >= 0) & (x <= 1)),
+    "speedup": ("above -1", lambda x: x > -1),
+    "balk_rate": _NOT_NEGATIVE,
+}
+
+
+class Queue(eqx.Module):
+    """One first-come, first-served queue. Each field is a number or a function of time.
+
+    Attributes:
+        arrival_rate: λ, customers offered per unit of time.
+        service_rate: μ, one over the mean service time.
+        abandon_rate: β, one over the mean patience. At 0 nobody hangs up.
+        servers: c. Leave it out where dynq chooses it.
+        arrival_cut: ε, the share of arrivals turned away while all servers are busy.
+        speedup: τ, the share by which service is faster while someone waits.
+        balk_rate: δ, the fall in the arrival rate for each customer waiting.
+    """
+
+    arrival_rate: Any = eqx.field(converter=as_rate)
+    service_rate: Any = eqx.field(converter=as_rate)
+    abandon_rate: Any = eqx.field(converter=as_rate, default=0.0)
+    servers: Any = eqx.field(converter=as_rate, default=None)
+    arrival_cut: Any = eqx.field(converter=as_rate, default=0.0)
+    speedup: Any = eqx.field(converter=as_rate, default=0.0)
+    balk_rate: Any = eqx.field(converter=as_rate, default=0.0)
+
+    def __check_init__(self) -> None:
+        for name, (wanted, allowed) in RANGES.items():
+            rate = getattr(self, name)
+            if rate is None and name != "servers":
+                raise InputError(f"{name} is None. Give a number or a function of time.")
+            values = rate.values if isinstance(rate, Piecewise) else rate
+            if isinstance(values, float | np.ndarray):
+                bad = np.extract(~(np.isfinite(values) & allowed(values)), values)
+                if bad.size:
+                    raise InputError(f"{name} is {bad[0]:g}. Give a finite value, {wanted}.")
+
+    def replace(self, **changes: Any) -> "Queue":
+        """A copy with some fields changed."""
+        return dataclasses.replace(self, **changes)
+
+    def at(self, t: ArrayLike) -> Rates:
+        """The value of every field at time `t`."""
+        if self.servers is None:
+            raise InputError("This needs the number of servers. Give Queue(..., servers=).")
+        fields = (getattr(self, name) for name in Rates._fields)
+        return Rates(*(rate(t) if isinstance(rate, Varying) else jnp.asarray(rate, float) for rate in fields))
+
+
+def varying(queue: Queue) -> dict[str, Varying]:
+    """The fields that depend on time, by name."""
+    return {name: rate for name in RANGES if isinstance(rate := getattr(queue, name), Varying)}
+
+
+def jump_times(queue: Queue) -> Array:
+    return jnp.concatenate([jnp.zeros(0), *(rate.jump_times() for rate in varying(queue).values())])
+
+
+def between(queue: Queue, start: ArrayLike, end: ArrayLike) -> Queue:
+    """The queue on a stretch of time with no jump inside it."""
+    return queue.replace(**{name: rate.between(start, end) for name, rate in varying(queue).items()})
