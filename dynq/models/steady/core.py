@@ -1,0 +1,167 @@
+"""The steady state of the birth-death chain, by Lemma 1 of Sasanuma et al.
+
+The chain is split at n = c. Each side is weighed against state c, in logarithms, and every measure is
+a sum of positive terms, so none overflows and a tiny one keeps its digits.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
+
+import numpy as np
+
+from dynq.models.steady.arrays import Real, frozen, logistic, namespace
+from dynq.models.steady.quadrature import hump, normalize
+from dynq.models.steady.waiting import Waiting, joining_rate, limited_room, unlimited_room
+
+if TYPE_CHECKING:
+    from dynq.models.chain import Rates
+
+T = TypeVar("T", bound=tuple)
+
+# These stand in for no servers and no load, so that values and derivatives are their limits.
+_FEWEST_SERVERS, _LEAST_LOAD, _NOTHING = 1e-40, 1e-60, 1e-30
+_BLOCK = 128
+
+
+class SteadyState(NamedTuple):
+    """A queue in the long run. Shares are of all customers offered.
+
+    Attributes:
+        delay_probability: The share who find every server busy, whether or not they join.
+        loss_probability: The share never served: `abandonment` plus `turned_away`.
+        mean_queue: The mean number waiting.
+        mean: The mean number waiting or in service.
+        service_level: The share who reach a server within the threshold.
+        abandonment: The share who join and hang up.
+        turned_away: The share who are cut, balk, or find the waiting room full.
+        asa: The mean wait of those answered.
+        mean_wait: The mean wait of those who join, until they are answered or hang up.
+        occupancy: The share of time that a server is busy.
+    """
+
+    delay_probability: Real
+    loss_probability: Real
+    mean_queue: Real
+    mean: Real
+    service_level: Real
+    abandonment: Real
+    turned_away: Real
+    asa: Real
+    mean_wait: Real
+    occupancy: Real
+
+
+class Split(NamedTuple):
+    """How the probability divides. `queued` is P(n > c) / Λ, which has a limit as Λ goes to 0."""
+
+    idle: Real
+    busy: Real
+    full: Real
+    queued: Real
+
+
+def is_stable(rates: Rates) -> Real:
+    """Whether there is a steady state. A load within rounding error of capacity has none."""
+    joining = joining_rate(rates)
+    balks = (rates.balk_rate > 0) & (rates.servers > 0)
+    return (joining < rates.capacity * (1 - 1e-13)) | (joining == 0) | (rates.abandon_rate > 0) | balks
+
+
+def log_idle_weight(servers: Real, load: Real) -> Real:
+    """The logarithm of P(n < c) / P(n = c), which is 1/B − 1 for Erlang's B.
+
+    It is c ∫ (1 + t)^(c − 1) e^−Rt dt, for any real c (Janssen et al., 0.5), here with 1 + t = e^u.
+    """
+    xp = namespace(servers, load)
+
+    def exponent(u: Real) -> Real:
+        return servers * u - load * xp.expm1(u)
+
+    def steepness(u: Real) -> Real:
+        return xp.abs(servers - load * xp.exp(u)) + xp.sqrt(load * xp.exp(u)) + 1
+
+    u, weights = hump(exponent, steepness, xp.log(servers / load))
+    return xp.log(servers) + normalize(exponent(u), weights)[0]
+
+
+def split(rates: Rates, log_idle: Real, log_waiting: Real) -> Split:
+    """Join the two sides (Sasanuma et al., 1 and 2)."""
+    xp = namespace(log_idle)
+    inverse = xp.exp(-log_waiting)
+    both = inverse + joining_rate(rates)
+    log_odds = log_waiting + xp.log(both) - log_idle
+    busy = logistic(log_odds)
+    return Split(logistic(-log_odds), busy, busy * inverse / both, busy / both)
+
+
+def measures(rates: Rates, log_idle: Real, waiting: Waiting) -> SteadyState:
+    """Every measure, from the flows in and out of the states above c."""
+    xp = namespace(log_idle)
+    idle, busy, _, queued = split(rates, log_idle, waiting.log_weight)
+    per_arrival = (1 - rates.arrival_cut) * queued
+    answered_late = per_arrival * rates.capacity
+    abandonment = per_arrival * rates.abandon_rate * waiting.length
+    turned_away = rates.arrival_cut * busy + per_arrival * waiting.refusal_rate
+    serving = rates.arrival_rate * (idle / rates.service_rate + per_arrival * rates.servers)
+    mean_queue = rates.arrival_rate * per_arrival * waiting.length
+
+    def share(value: Real) -> Real:
+        return value - frozen(xp.maximum(value - 1, 0))  # Rounding may pass 1.
+
+    return SteadyState(
+        delay_probability=busy,
+        loss_probability=share(abandonment + turned_away),
+        mean_queue=mean_queue,
+        mean=serving + mean_queue,
+        service_level=share(idle + answered_late * waiting.in_time),
+        abandonment=share(abandonment),
+        turned_away=share(turned_away),
+        asa=answered_late * waiting.wait / (idle + answered_late),
+        mean_wait=per_arrival * waiting.length / (idle + answered_late + abandonment),
+        occupancy=share(serving / rates.servers),
+    )
+
+
+def solve(rates: Rates, threshold: Real, places: int | None = None) -> SteadyState:
+    """The measures of a queue that has a steady state, with `places` to wait in or no limit."""
+
+    def each(rates: Rates, threshold: Real) -> SteadyState:
+        if places == 0:
+            rates = rates._replace(arrival_cut=1 + 0 * rates.arrival_cut)
+        waiting = limited_room(rates, threshold, places) if places else unlimited_room(rates, threshold)
+        return measures(rates, log_idle_weight(rates.servers, offered_load(rates)), waiting)
+
+    return elementwise(each, rates, threshold)
+
+
+def offered_load(rates: Rates) -> Real:
+    return rates.arrival_rate / rates.service_rate
+
+
+def elementwise(function: Callable[[Rates, Real], T], rates: Rates, extra: Real) -> T:
+    """Broadcast the arguments, give each the last axis that the integrals need, and call `function`."""
+    xp = namespace(*rates, extra)
+    arrays = xp.broadcast_arrays(*(xp.asarray(x, float) for x in (*rates, extra)))
+
+    def block(*columns: Real) -> T:
+        given = rates._make(columns[:-1])
+        no_calls, no_servers = given.arrival_rate == 0, given.servers == 0
+        nudged = given._replace(
+            arrival_rate=given.arrival_rate + frozen(_LEAST_LOAD * given.service_rate),
+            # With neither calls nor servers, nobody waits.
+            servers=given.servers + xp.where(no_calls & no_servers, 1.0, _FEWEST_SERVERS),
+        )
+        result = function(nudged, columns[-1])
+        edge = no_calls | no_servers
+        return type(result)(*(x - frozen(xp.where(edge & (x < _NOTHING), x, 0)) for x in result))
+
+    columns = [x.reshape(-1, 1) for x in arrays]
+    # NumPy is quickest, and its memory bounded, on blocks that fit the processor's cache.
+    rows = max(len(columns[0]), 1)
+    step = _BLOCK if xp is np else rows
+    with np.errstate(over="ignore"):
+        parts = [block(*(x[start : start + step] for x in columns)) for start in range(0, rows, step)]
+    fields = zip(*parts, strict=True)
+    return type(parts[0])(*(xp.concatenate(field).reshape(arrays[0].shape)[()] for field in fields))

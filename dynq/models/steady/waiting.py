@@ -1,0 +1,149 @@
+"""The states in which someone waits: the right sub-chain of Sasanuma et al., without state c.
+
+Write Λ = (1 − ε)λ, C = c(1 + τ)μ and y(t) = (1 − e^−βt) / β. As in their Appendix B, the beta
+integral turns the product of birth and death rates into
+
+    π(c + k + 1) / π(c) = Λ ∫ e^−(C + β)t a(k) y^k / k! dt,    a(k) = (Λ − δ)⁺ ⋯ (Λ − kδ)⁺.
+
+The integrand is also the density of finding k waiting and being answered after t. Summed over k it is
+e^−(C + β)t (1 + δy)^(Λ/δ − 1), or e^(Λy − (C + β)t) with no balking. So one integral gives the
+queue and the wait, at a cost that does not grow with either. Arrays here have a last axis of length 1.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from dynq.models.steady.arrays import Real, exp_shortfall, log_shortfall, namespace, only_if, special
+from dynq.models.steady.quadrature import hump, normalize, total
+
+if TYPE_CHECKING:
+    from dynq.models.chain import Rates
+
+# Where the last term of the series has a share below e^−28, the series is as good as endless.
+# Elsewhere its last 80 terms hold all of it but 1e-15.
+_ENDLESS = 28.0
+_FROM_LAST = np.arange(80.0)
+
+
+class Waiting(NamedTuple):
+    """The states above c. Means are conditional on being in one of them."""
+
+    log_weight: Real  # of Σ π(n) / (Λ π(c))
+    length: Real  # the number waiting
+    refusal_rate: Real  # the part of Λ that does not join
+    wait: Real  # of a customer who waits and is answered
+    in_time: Real  # the share of those customers who are answered within the threshold
+
+
+class Density(NamedTuple):
+    """The integrand at some waits, and means over k given the wait."""
+
+    log: Real
+    y: Real
+    ahead_per_y: Real
+    refusal_rate: Real
+
+
+def joining_rate(rates: Rates) -> Real:
+    return (1 - rates.arrival_cut) * rates.arrival_rate
+
+
+def unlimited_room(rates: Rates, threshold: Real) -> Waiting:
+    xp = namespace(rates.servers)
+    t, weights = rule(rates)
+    at = density(rates, t)
+    log_weight, shares = normalize(at.log, weights)
+    early, weights = rule(rates, upper=threshold)
+    in_time = total(weights * xp.exp(density(rates, early).log - log_weight))
+    length = 1 + total(shares * at.y * at.ahead_per_y)
+    return Waiting(log_weight, length, total(shares * at.refusal_rate), total(shares * t), in_time)
+
+
+def limited_room(rates: Rates, threshold: Real, places: int) -> Waiting:
+    """The same for a waiting room of one place or more, by summing over its states."""
+    xp = namespace(rates.servers)
+    k = np.arange(1.0, places + 1)
+    joining, leaving = joining_rate(rates), rates.capacity + rates.abandon_rate * k
+    refused = xp.where((rates.balk_rate * k <= joining) & (k < places), rates.balk_rate * k, joining)
+    log_weight, shares = normalize(_log_products(joining - refused) - xp.cumsum(xp.log(leaving), axis=-1))
+    # The number who leave within the threshold is negative binomial, and the k-th in line needs k of them.
+    y = threshold * (1 - exp_shortfall(rates.abandon_rate * threshold))
+    late = xp.cumsum(xp.exp(_log_products(leaving * y / k) - leaving[..., :1] * threshold), axis=-1)
+    wait = xp.cumsum(1 / leaving, axis=-1)
+    return Waiting(log_weight, *(total(shares * x) for x in (k, refused, wait, xp.maximum(1 - late, 0))))
+
+
+def _log_products(factors: Real) -> Real:
+    """The logarithms of 1, f₁, f₁f₂, ..., short of the last factor."""
+    xp = namespace(factors)
+    logs = xp.log(factors[..., :-1] + 1e-150)
+    return xp.concatenate([xp.zeros_like(factors[..., :1]), xp.cumsum(logs, axis=-1)], axis=-1)
+
+
+def rule(rates: Rates, lower: Real = 0.0, upper: Real = np.inf) -> tuple[Real, Real]:
+    """Nodes and weights for an integral of the density."""
+    xp = namespace(rates.servers)
+    beta, delta, decay = rates.abandon_rate, rates.balk_rate, rates.capacity + rates.abandon_rate
+    # With Λ/δ rounded up the density is log-concave, and its hump is much the same.
+    growth = xp.where(delta > 0, delta * _last(rates), joining_rate(rates))
+    rises = growth > decay
+    y = xp.where(rises, (growth - decay) / xp.where(rises, growth * beta + decay * delta, 1.0), 0.0)
+    peak = y * (1 - log_shortfall(-xp.minimum(beta * y, 1 - 1e-16)))
+
+    def steepness(t: Real) -> Real:
+        stay, crowd = xp.exp(-beta * t), 1 + delta * t * (1 - exp_shortfall(beta * t))
+        pull = growth * stay / crowd
+        return xp.abs(pull - decay) + xp.sqrt(pull * (beta + delta * stay / crowd)) + beta
+
+    return hump(lambda t: _exponent(rates, growth, t)[0], steepness, peak, lower, upper)
+
+
+def density(rates: Rates, t: Real) -> Density:
+    delta = rates.balk_rate
+    growth = joining_rate(rates) - delta
+    log, y = _exponent(rates, growth, t)
+    ahead_per_y = growth / (1 + delta * y)
+    endless = Density(log, y, ahead_per_y, delta * (1 + y * ahead_per_y))
+    return only_if(delta > 0, lambda: _cut_short(rates, t, endless), endless)
+
+
+def _exponent(rates: Rates, growth: Real, t: Real) -> tuple[Real, Real]:
+    """growth · log(1 + δy) / δ − (C + β)t, and y. Nothing cancels when the load is near capacity."""
+    hung_up = exp_shortfall(rates.abandon_rate * t)
+    y = t * (1 - hung_up)
+    lag = t * hung_up + y * log_shortfall(rates.balk_rate * y)
+    return (growth - rates.capacity - rates.abandon_rate) * t - growth * lag, y
+
+
+def _last(rates: Rates) -> Real:
+    """The most that a customer who joins can find waiting, if there is balking."""
+    xp = namespace(rates.servers)
+    return xp.maximum(
+        xp.ceil(joining_rate(rates) / xp.where(rates.balk_rate > 0, rates.balk_rate, 1.0)) - 1, 0
+    )
+
+
+def _cut_short(rates: Rates, t: Real, endless: Density) -> Density:
+    """The binomial series stops where the arrival rate reaches 0, which tells unless Λ/δ is whole."""
+    xp, gammaln = namespace(t), special(t).gammaln
+    joining, last = joining_rate(rates), _last(rates)
+    delta = xp.where(rates.balk_rate > 0, rates.balk_rate, 1.0)
+    x = delta * endless.y + 1e-100
+    matters = (rates.balk_rate > 0) & (last * xp.log1p(1 / x) < _ENDLESS)
+
+    exists, k = last >= _FROM_LAST, xp.maximum(last - _FROM_LAST, 0)
+    m = xp.where((last > 0) & (last < 1e15), joining / delta, 1.0)
+    binomials = xp.where(exists, gammaln(m) - gammaln(k + 1) - gammaln(xp.maximum(m - k, 1e-16)), -xp.inf)
+    refused = xp.where(k < last, delta * (k + 1), joining)
+    k, binomials, refused = k[..., None, :], binomials[..., None, :], refused[..., None, :]
+    log_sum, shares = normalize(binomials + k * xp.log(x)[..., None])
+    finite = Density(
+        log_sum[..., 0] - (rates.capacity + rates.abandon_rate) * t,
+        endless.y,
+        delta * (shares * k).sum(axis=-1) / x,
+        (shares * refused).sum(axis=-1),
+    )
+    return Density(*(xp.where(matters, new, old) for new, old in zip(finite, endless, strict=True)))
