@@ -5,7 +5,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, ParamSpec, TypeVar
 
+import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from dynq.errors import InputError
@@ -56,13 +58,24 @@ def require(value: T, holds: Any, message: str) -> T:
 
     Under tracing the error comes when the compiled code runs, provided that the result is used.
     """
-    if is_traced(holds):
-        import equinox
+    return require_all(value, {message: holds})
 
-        return equinox.error_if(value, ~holds.all(), message)
-    if not np.all(holds):
-        raise InputError(message)
+
+def require_all(value: T, checks: dict[str, Any]) -> T:
+    """`require` for several messages at once."""
+    if is_traced(checks):
+        broken = jnp.stack([~jnp.all(holds) for holds in checks.values()])
+        return eqx.branched_error_if(value, broken.any(), broken.argmax(), list(checks))
+    for message, holds in checks.items():
+        if not np.all(holds):
+            raise InputError(message)
     return value
+
+
+def within_range(value: jax.Array, highest: float = np.inf) -> jax.Array:
+    """Clip rounding error to the range from 0 to `highest`, and leave the derivative as it is."""
+    plain = jax.lax.stop_gradient(value)
+    return jnp.clip(plain, 0, highest) + (value - plain)
 
 
 def _is_function(leaf: Any) -> bool:

@@ -1,0 +1,80 @@
+"""The wait of a customer who arrives at a given time and never hangs up."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from dynq.errors import InputError
+from dynq.models.march import longest_step, march, states_at
+from dynq.models.methods.base import Method, Stretch, Wait
+from dynq.models.precision import float64, within_range
+from dynq.models.queue import Queue, varying
+from dynq.models.rates import as_float
+from dynq.models.transient import FAILED, Checks, compute, leak
+
+# The wait is followed over spans that double, from a quarter of a service time to a million.
+_SPANS = tuple(2.0**k for k in range(-2, 21))
+_NEGLIGIBLE = 1e-11
+_NEVER = "The wait never ends, because no server comes on. Give the queue at least one server."
+
+
+@float64
+def virtual_delay(
+    queue: Queue, ts: ArrayLike, method: str = "gsa", initial: ArrayLike = 0, *, states: int | None = None
+) -> Array:
+    """The wait of a customer who arrives at each of `ts` and never hangs up.
+
+    For "exact" it is the mean wait. For a closure it is the time that the closure's mean takes to
+    fall to the number of servers once arrivals stop (Massey and Pender 2018, section 5.1), which is
+    well below the mean wait in a small queue. Rates and servers may change during the wait. The
+    arguments are those of `solve`.
+    """
+    return compute(_delay, queue, ts, method, initial, states, jnp.zeros(0))[0]
+
+
+@float64
+def virtual_delay_cdf(
+    queue: Queue, ts: ArrayLike, within: ArrayLike, initial: ArrayLike = 0, *, states: int | None = None
+) -> Array:
+    """The exact chance that the virtual delay is at most `within`, with the axes of `ts` and then of `within`."""
+    if not jnp.size(within := as_float(within)):
+        raise InputError("within is empty. Give at least one length of wait.")
+    return compute(_delay, queue, ts, "exact", initial, states, within)[1]
+
+
+def _delay(
+    method: Method, states: int, queue: Queue, state: Array, ts: Array, within: Array
+) -> tuple[tuple[Array, Array], Checks]:
+    valid = (jnp.isfinite(within) & (within >= 0)).all()
+    limits = jnp.where(valid, jnp.ravel(within), 0)
+    # Later arrivals do not matter to this customer.
+    ahead = queue.replace(arrival_rate=0.0, arrival_cut=0.0, balk_rate=0.0)
+
+    def one(arrival: tuple[Array, Array]) -> tuple[Array, Array, Array, Array]:
+        state, t = arrival
+        rates = ahead.at(t)
+        if not varying(ahead) and (known := method.steady_wait(state, rates, limits)):
+            return *known, rates.servers > 0, jnp.array(True)
+
+        def step(queue: Queue, start: Array, end: Array, wait: Wait) -> tuple[Wait, Array]:
+            stretch = Stretch(queue, start, end, longest_step(queue, 8 * (end - start)))
+            over = wait.waiting < _NEGLIGIBLE
+            stretch = stretch._replace(end=jnp.where(over, start, end))
+            return lax.cond(over, lambda: (wait, jnp.array(True)), lambda: method.wait(stretch, wait))
+
+        spans = jnp.array(_SPANS) / lax.stop_gradient(rates.service_rate)
+        waits, okay = march(
+            step, ahead, Wait(state, jnp.zeros(()), jnp.ones(())), t, t + jnp.append(limits, spans)
+        )
+        return waits.delay[-1], waits.waiting[: len(limits)], waits.waiting[-1] < _NEGLIGIBLE, okay
+
+    visited, arrived = states_at(method, queue, state, jnp.ravel(ts))
+    delay, late, ends, okay = lax.map(jax.checkpoint(one), (visited, jnp.ravel(ts)))
+    checks = {
+        FAILED: arrived & okay.all(),
+        _NEVER: ends.all() | ~okay.all() | (limits.size > 0),
+        "within is negative or not finite. Give lengths of wait from 0 on.": valid,
+    }
+    delay = jnp.where(ends, within_range(delay), 0).reshape(ts.shape)
+    return (delay, within_range(1 - late, 1).reshape(ts.shape + within.shape)), checks | leak(method, visited)

@@ -1,0 +1,88 @@
+"""A plan's measures as one function that JAX can transform."""
+
+import functools
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from dynq.errors import InputError
+from dynq.models.measures import Intervals, Measures, follow_interval, most_crossings
+from dynq.models.methods.base import Method
+from dynq.models.precision import float64, is_traced, within_range
+from dynq.models.queue import Queue, jump_times, varying
+from dynq.models.rates import Piecewise, as_float
+from dynq.models.transient import FAILED, TOO_FEW_STATES, Checks, compute
+
+# The most arrivals that one interval may drop at the highest state.
+MOST_OVERFLOW = 1e-6
+
+
+@float64
+def interval_measures(
+    queue: Queue,
+    edges: ArrayLike,
+    threshold: ArrayLike,
+    method: str = "exact",
+    initial: ArrayLike = 0,
+    *,
+    states: int | None = None,
+) -> Measures:
+    """The measures that a plan reports, for the customers who arrive in each interval.
+
+    Args:
+        queue: Its rates are numbers, or `Piecewise` with jumps only at `edges`. The last interval's
+            rates and servers stay until everyone is served.
+        edges: The ends of the intervals, rising from 0.
+        threshold: The longest wait that counts towards the service level.
+        method, initial: As for `solve`.
+        states: As for `solve`, but every method needs it here, to lay its law out state by state.
+    """
+    edges, threshold = as_float(edges), as_float(threshold)
+    if np.ndim(edges) != 1 or len(edges) < 2 or np.ndim(threshold):
+        raise InputError("Give edges as a list of two or more times, and threshold as one number.")
+    for name, rate in varying(queue).items():
+        if not isinstance(rate, Piecewise):
+            raise InputError(f"{name} changes within an interval. Give a number or a dynq.Piecewise.")
+    known = not is_traced((edges, threshold))
+    crossings = most_crossings(np.diff(edges), threshold) if known else len(edges) - 1
+    return compute(_core(crossings), queue, edges, method, initial, states, threshold, counted=True)
+
+
+@functools.cache
+def _core(crossings: int) -> Any:
+    return functools.partial(_measure, crossings)
+
+
+def _measure(
+    crossings: int, method: Method, states: int, queue: Queue, state: Array, edges: Array, threshold: Array
+) -> tuple[Measures, Checks]:
+    lengths, jumps = jnp.diff(edges), jump_times(queue)
+    rising, sound = (edges[0] == 0) & (lengths > 0).all(), jnp.isfinite(threshold) & (threshold >= 0)
+    rates = jax.vmap(queue.at)(edges[:-1] + lengths / 2)
+    intervals = Intervals(rates, jnp.where(rising, lengths, 1), jnp.array(len(lengths)))
+
+    def step(state: Array, index: Array) -> Any:
+        return follow_interval(
+            method, states, crossings, intervals, index, state, jnp.where(sound, threshold, 0)
+        )
+
+    outcome = lax.scan(jax.checkpoint(step), state, jnp.arange(len(lengths)))[1]
+    last = intervals.at(len(lengths))
+    aligned = (jnp.abs(jumps[:, None] - edges).min(1) < 1e-9 * edges[-1]) | (jumps < 0) | (jumps > edges[-1])
+    checks = {
+        "edges must start at 0 and rise.": rising,
+        "threshold is negative or not finite. Give a length of wait from 0 on.": sound,
+        "A rate jumps inside an interval. Add the time of each jump to edges.": aligned.all(),
+        "The last interval has no servers and nobody hangs up, so waits never end. Give it a server.": (
+            last.servers + last.abandon_rate > 0
+        ),
+        FAILED: outcome.succeeded.all(),
+        TOO_FEW_STATES: ~(outcome.overflow > MOST_OVERFLOW).any()
+        & (jnp.abs(state.sum() - 1) < 1e-6 if method.counts_states else True),
+    }
+    highest = Measures(1, 1, 1, 1, np.inf, 1, np.inf)
+    return jax.tree.map(within_range, outcome.measures, highest), checks

@@ -1,0 +1,71 @@
+"""The Gaussian skewness approximation (Massey and Pender 2018, section 4.5)."""
+
+import math
+
+import jax.numpy as jnp
+import optimistix as optx
+from jax import Array
+from jax.scipy.special import ndtr, ndtri
+from jax.typing import ArrayLike
+
+from dynq.models.chain import Rates
+from dynq.models.laws import Law, deviation, gaussian_tails, skewness
+from dynq.models.methods.closure import Closure
+
+# The law's skewness cannot pass 2√2, and its shape has an infinite slope there.
+MOST_SKEW = 2.8
+_GAUSSIAN_MOMENTS = (1, 0, 1, 0, 3, 0, 15)
+
+
+class Skewed(Law):
+    """Q = mean + H √variance, where H = aG + b(G² - 1) for a standard Gaussian G (equation 85)."""
+
+    def _shape(self) -> tuple[Array, Array]:
+        """a = cos θ and b = sin θ / √2, by equation 87."""
+        sine = 2 * jnp.sin(jnp.arcsin(self.skewness / math.sqrt(8)) / 3)
+        return jnp.sqrt(1 - sine**2), sine / math.sqrt(2)
+
+    def above(self, x: ArrayLike) -> list[Array]:
+        """Equations 111 to 115, extended to negative skew and to an x beyond the parabola's vertex."""
+        sd, (a, b) = deviation(self.variance), self._shape()
+        chi = (x - self.mean) / sd
+        discriminant = a**2 + 4 * b * (chi + b)
+        real = discriminant > 1e-12
+        sum_ = a + jnp.sqrt(jnp.where(real, discriminant, 1))
+        flat = jnp.abs(b) < 1e-3  # The far root is then too far out to hold any mass.
+        near = gaussian_tails(2 * (chi + b) / sum_, 6)
+        far = gaussian_tails(sum_ / (2 * jnp.where(flat, 1e-3, jnp.abs(b))), 6)
+        # E[Gᵐ; H > χ]. Positive skew adds a lower tail of G, and negative skew removes an upper one.
+        parts = [
+            jnp.where(real, near[m] + jnp.where(b > 0, (-1) ** m, -1) * far[m], jnp.where(b > 0, whole, 0))
+            for m, whole in enumerate(_GAUSSIAN_MOMENTS)
+        ]
+        moments = []
+        for k in range(4):
+            moments.append(sd**k * parts[0])
+            parts = [b * (parts[m + 2] - parts[m]) + a * parts[m + 1] for m in range(len(parts) - 2)]
+        return moments
+
+    def level(self, target: Array) -> Array:
+        """Equation 117, solved for the near root z, in which the tail is smooth and monotone."""
+        a, b = self._shape()
+        gap = a / jnp.maximum(jnp.abs(b), 1e-3)  # The two roots add up to -a / b.
+
+        def excess(z: Array, given: tuple[Array, Array, Array]) -> Array:
+            side, gap, target = given
+            return ndtr(-z) + side * ndtr(-gap - side * z) - target
+
+        given = jnp.where(b > 0, 1.0, -1.0), gap, target
+        solver = optx.Newton(rtol=1e-11, atol=1e-11)
+        z = optx.root_find(excess, solver, -ndtri(target), given, max_steps=60, throw=False).value
+        return self.mean + deviation(self.variance) * (a * z + b * (z**2 - 1))
+
+
+class GaussianSkewness(Closure):
+    cumulants = 3
+
+    def law(self, state: Array, rates: Rates) -> Law:
+        return Skewed(state[0], state[1], jnp.clip(skewness(state[1], state[2]), -MOST_SKEW, MOST_SKEW))
+
+
+METHOD = GaussianSkewness()

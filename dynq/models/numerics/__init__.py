@@ -1,0 +1,1 @@
+"""Integrators and loops that know nothing of queues."""
