@@ -49,3 +49,7 @@ class Target:
         """By how much the measures beat the bound. Negative is a miss."""
         kind = KINDS[self.name]
         return kind.measure(measures) - self.bound if kind.at_least else self.bound - kind.measure(measures)
+
+    def margin(self, measures: Any) -> Any:
+        """The slack on a scale that targets can share: a mean wait's is relative to its bound."""
+        return self.slack(measures) / (1 if KINDS[self.name].is_share else 4 * self.bound)

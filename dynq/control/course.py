@@ -1,0 +1,206 @@
+"""A staff followed through a whole timeline, in a form that is cheap to change.
+
+A queue forgets. A change to one segment's staff reaches back only to callers who are still waiting,
+and forward only until the state is as it was, so its cost does not grow with the timeline.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+
+from dynq.control.progress import track
+from dynq.control.stepper import Step, Stepper
+from dynq.control.timeline import Floats, Staff, Timeline
+from dynq.control.uncertainty import CERTAIN, Uncertainty
+from dynq.errors import InputError
+from dynq.models.measures import Measures
+
+# States this close, summed over their entries, count as the same.
+SAME_STATE = 2e-8
+# Two rules of quadrature must agree this well in every share.
+SAME_AVERAGE = 1e-4
+_MOST_LAPS = 200
+
+
+class Trial(NamedTuple):
+    """What a change would do: its new steps by segment, unless it was given up at the step that `failed`."""
+
+    changes: Mapping[int, int]
+    steps: dict[int, Step]
+    failed: Step | None
+
+
+class Course:
+    def __init__(self, stepper: Stepper, staff: Staff) -> None:
+        """Nothing is followed until `settle` or `refresh`."""
+        self.stepper, self.timeline, self.staff = stepper, stepper.timeline, staff.copy()
+        self.steps: dict[int, Step] = {}
+        # The step last set aside for each segment. A search often comes back to it.
+        self._spare: dict[int, Step] = {}
+        self._reach = 0
+
+    def measures(self) -> Measures:
+        """Arrays with a value for each segment."""
+        return Measures(*np.array([self.steps[i].measures for i in range(len(self.timeline))]).T)
+
+    def start_of(self, index: int) -> Floats | None:
+        last = len(self.timeline) - 1
+        if index > 0 or (self.timeline.cyclic and last in self.steps):
+            return self.steps[index - 1 if index else last].end
+        if self.timeline.start == "steady":
+            return self.stepper.balanced(0, self.staff[0])
+        return self.stepper.empty()
+
+    def refresh(self, index: int) -> bool:
+        """Bring one step into line with the staff and with the step before it. Say if it changed."""
+        old, step = self.steps.get(index), self._follow(index, self.start_of(index))
+        if old is not None and old is not step:
+            self._spare[index] = old
+        self.steps[index] = step
+        return old is not step
+
+    def settle(self, label: str = "Checking") -> "Course":
+        """Bring every step into line."""
+        for index in track(range(len(self.timeline)), label):
+            self.refresh(index)
+        if self.timeline.cyclic:
+            self._close_cycle()
+        return self
+
+    def alone(self, index: int, agents: int) -> Step:
+        """The step of one segment with another number of agents, and its start as it is."""
+        with self._changed(dict.fromkeys(self.timeline.shift(index, self.staff), agents)):
+            step = self._follow(index, self.start_of(index))
+        if step is not self.steps.get(index):
+            self._spare[index] = step
+        return step
+
+    def trial(self, changes: Mapping[int, int], holds: Callable[[Step, Step], bool] = lambda *_: True) -> Trial:
+        """Follow a change of staff in a settled course until `holds(new step, old step)` is false.
+
+        The course stays as it is.
+        A closed segment does not follow the one before it by itself: see `Timeline.shift`.
+        """
+        before: dict[int, Step] = {}
+        with self._changed(changes):
+            try:
+                ripple = self._ripple(changes, before)
+                failed = next((step for step in ripple if not holds(step, before[step.segment])), None)
+                after = {index: self.steps[index] for index in before}
+            finally:
+                self._spare |= {index: self.steps[index] for index in before}
+                self.steps |= before
+        return Trial(changes, after, failed)
+
+    def commit(self, trial: Trial) -> None:
+        """Keep a trial that did not fail, made since the last change."""
+        self.staff[list(trial.changes)] = list(trial.changes.values())
+        self._spare |= {index: self.steps[index] for index in trial.steps}
+        self.steps |= trial.steps
+
+    def refined(self) -> "Course | None":
+        """This course under a finer quadrature of the forecast error, if that makes a difference."""
+        old = self.stepper
+        if not old.uncertainty:
+            return None
+        stepper = Stepper(self.timeline, old.uncertainty, old.method, None, old.refinement + 1, old.states)
+        finer = Course(stepper, self.staff).settle("Checking the forecast error")
+        fine, coarse = (course.measures()._replace(sent_back=0) for course in (finer, self))
+        gaps = [np.abs(a - b) / np.maximum(a, 1) for a, b in zip(fine, coarse, strict=True)]
+        gaps[Measures._fields.index("asa")] /= 10
+        return finer if max(np.max(gap) for gap in gaps) > SAME_AVERAGE else None
+
+    def _follow(self, index: int, start: Floats | None) -> Step:
+        for known in self.steps.get(index), self._spare.get(index):
+            if known is not None and self.is_same(known.start, start):
+                staff = self.staff[self.stepper.ahead(index, len(known.staff))]
+                if staff.tobytes() == known.staff.tobytes():
+                    return known
+        step = self.stepper.step(index, self.staff, start)
+        self._reach = max(self._reach, len(step.staff) - 1)
+        return step
+
+    def is_same(self, one: Floats | None, other: Floats | None) -> bool:
+        if one is other or one is None or other is None:
+            return one is other
+        gap = np.abs(self.stepper.widened(one) - self.stepper.widened(other)).sum(1)
+        return bool((gap @ self.stepper.level.weights if len(gap) > 1 else gap[0]) < SAME_STATE)
+
+    @contextmanager
+    def _changed(self, changes: Mapping[int, int]) -> Iterator[None]:
+        where = list(changes)
+        old = self.staff[where]
+        self.staff[where] = list(changes.values())
+        try:
+            yield
+        finally:
+            self.staff[where] = old
+
+    def _ripple(self, changes: Mapping[int, int], before: dict[int, Step]) -> Iterator[Step]:
+        """Refresh each step that a change reaches, those likeliest to fail first, and note the old ones."""
+        count, cyclic = len(self.timeline), self.timeline.cyclic
+
+        def refresh(index: int) -> bool:
+            old = self.steps[index]
+            if changed := self.refresh(index):
+                before.setdefault(index, old)
+            return changed
+
+        for first in sorted(changes):
+            if refresh(first):
+                yield self.steps[first]
+            for back in range(1, 1 + min(self._reach, count - 1 if cyclic else first)):
+                if refresh(index := (first - back) % count):
+                    yield self.steps[index]
+            for later in range(first + 1, first + 1 + count if cyclic else count):
+                if not refresh(index := later % count):
+                    break
+                yield self.steps[index]
+                if index in changes and index > first:
+                    break  # Its own turn carries the change on.
+            else:
+                if cyclic:  # The change has come all the way round.
+                    before |= self.steps | before
+                    yield from list(self.settle().steps.values())
+
+    def _close_cycle(self) -> None:
+        """Find the start that a lap returns to, by Anderson's (1965) mixing of the laps so far."""
+        count = len(self.timeline)
+        if is_overloaded(self.timeline, self.staff):
+            self.steps = {i: self.stepper.step(i, self.staff, None) for i in range(count)}
+            return
+        laps: list[tuple[Floats, Floats]] = []
+        for _ in range(_MOST_LAPS):
+            start, end = self.steps[0].start, self.steps[count - 1].end
+            if self.is_same(start, end):
+                return
+            laps = [*laps[-7:], (self.stepper.empty() if start is None else start, end)]
+            starts, ends = (np.vstack([self.stepper.widened(x) for x in side]) for side in zip(*laps, strict=True))
+            gaps = ends - starts
+            mix = np.linalg.lstsq((gaps[:-1] - gaps[-1]).T, -gaps[-1], rcond=1e-9)[0]
+            self.steps[0] = self._follow(0, (ends[-1] + mix @ (ends[:-1] - ends[-1]))[None])
+            for index in range(1, count):
+                self.refresh(index)
+        raise InputError(
+            "With --start cyclic the queue does not settle into a cycle: the staff barely keeps up. "
+            "Give --patience, add agents, or use --start empty."
+        )
+
+
+def is_overloaded(timeline: Timeline, staff: Staff) -> bool:
+    """Whether the queue would grow without bound if the timeline repeated."""
+    rates = timeline.at(slice(None), staff)
+    joining = (1 - rates.arrival_cut) * rates.arrival_rate * (rates.balk_rate == 0) @ timeline.length
+    return not rates.abandon_rate.any() and joining > 0 and joining >= rates.capacity @ timeline.length * (1 - 1e-12)
+
+
+def follow(
+    timeline: Timeline, staff: Staff, uncertainty: Uncertainty = CERTAIN, method: str = "exact", states: int = 0
+) -> Course:
+    """The settled course of a staff, with the quadrature as fine as it needs."""
+    course = Course(Stepper(timeline, uncertainty, method, staff, states=states), staff).settle()
+    while finer := course.refined():
+        course = finer
+    return course

@@ -1,0 +1,126 @@
+"""A forecast laid out as the model sees it: an unbroken run of segments, each with fixed rates."""
+
+import dataclasses
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dynq.models.chain import Rates
+
+Floats = NDArray[np.float64]
+Staff = NDArray[np.int64]
+
+STARTS = ("empty", "steady", "cyclic")
+DAY = 86_400.0
+# A run of rows with no calls is a closure, not a lull, from this many handle times on.
+CLOSING_HANDLE_TIMES = 5
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The forecast's rows, and the gaps between them. Times are in seconds.
+
+    Attributes:
+        rates: For each segment. `servers` is not used: the staff is held apart, as `Staff`.
+        row: The forecast's row, or -1 for a gap.
+        closed: Whether it is closed. The staff before it then stay until the work is done.
+        day: Which day it belongs to.
+        threshold: The longest wait that counts towards the service level.
+        start: One of `STARTS`.
+    """
+
+    rates: Rates
+    length: Floats
+    row: NDArray[np.intp]
+    closed: NDArray[np.bool_]
+    day: NDArray[np.intp]
+    threshold: float
+    start: str
+
+    def __len__(self) -> int:
+        return len(self.length)
+
+    @property
+    def cyclic(self) -> bool:
+        return self.start == "cyclic"
+
+    @cached_property
+    def volume(self) -> Floats:
+        return np.asarray(self.rates.arrival_rate) * self.length
+
+    @cached_property
+    def busy(self) -> list[int]:
+        """The segments that have calls, and so have targets to meet."""
+        return np.flatnonzero(self.volume > 0).tolist()
+
+    @cached_property
+    def rows(self) -> NDArray[np.intp]:
+        """The segment of each of the forecast's rows."""
+        return np.flatnonzero(self.row >= 0)
+
+    def at(self, index: Any, servers: Any) -> Rates:
+        return Rates(*(field[index] for field in self.rates))._replace(servers=servers)
+
+    def scaled(self, factor: float) -> "Timeline":
+        """The same with more calls, or fewer."""
+        rates = self.rates._replace(arrival_rate=self.rates.arrival_rate * factor)
+        return dataclasses.replace(self, rates=rates)
+
+    def staffed(self, agents: NDArray) -> Staff:
+        """The staff of each segment, from the agents in each row."""
+        return self._kept(np.asarray(agents, np.int64)[self.row], ~self.closed)
+
+    def through_lulls(self, staff: NDArray) -> Staff:
+        """The staff when every segment with no calls keeps the staff before it."""
+        return self._kept(np.asarray(staff, np.int64), self.volume > 0)
+
+    def agents(self, staff: Staff) -> Staff:
+        """The agents to plan in each row: none while closed."""
+        return np.where(self.closed, 0, staff)[self.rows]
+
+    def hours(self, staff: Staff) -> float:
+        return float(staff @ np.where(self.closed, 0, self.length)) / 3600
+
+    def shift(self, index: int, staff: Staff) -> list[int]:
+        """A segment, and those after it that have no calls and keep its staff."""
+        found = [index]
+        for later in range(index + 1, index + len(self) if self.cyclic else len(self)):
+            if self.volume[later % len(self)] > 0 or staff[later % len(self)] != staff[index]:
+                break
+            found.append(later % len(self))
+        return found
+
+    def _kept(self, staff: Staff, own: NDArray[np.bool_]) -> Staff:
+        source = np.maximum.accumulate(np.where(own, np.arange(len(self)), -1))
+        before_opening = staff[source[-1]] if self.cyclic and own.any() else 0
+        return np.where(source >= 0, staff[source], before_opening)
+
+
+def lay_out(
+    rates: Rates, elapsed: Floats, length: Floats, day: NDArray, threshold: float, start: str | None = None
+) -> Timeline:
+    """The timeline of rows that begin at `elapsed`. With no `start`, it is chosen as the forecast suggests."""
+    gap = np.append(np.diff(elapsed) - length[:-1], 0)
+    source = np.repeat(np.arange(len(length)), 1 + (gap > 1e-3))
+    is_gap = np.diff(source, prepend=-1) == 0
+    rates = Rates(*(np.broadcast_to(np.asarray(field, float), length.shape)[source] for field in rates))  # type: ignore[arg-type]
+    rates = rates._replace(arrival_rate=np.where(is_gap, 0, rates.arrival_rate))  # type: ignore[arg-type]
+    lengths = np.where(is_gap, gap[source], length[source])
+    closed = _closed(rates, lengths, is_gap)
+    start = start or ("steady" if lengths.sum() >= DAY and not closed.any() else "empty")
+    days = np.unique(day, return_inverse=True)[1][source]
+    return Timeline(rates, lengths, np.where(is_gap, -1, source), closed, days, threshold, start)
+
+
+def _closed(rates: Rates, length: Floats, is_gap: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    closed = is_gap.copy()
+    quiet = np.asarray(rates.arrival_rate) == 0
+    for first, after in np.flatnonzero(np.diff(quiet, prepend=False, append=False)).reshape(-1, 2):
+        handle_times = length[first:after].sum() * rates.service_rate[first - 1]
+        at_an_end = first == 0 or after == len(length)
+        long = handle_times >= CLOSING_HANDLE_TIMES - 1e-9
+        closed[first:after] = at_an_end or long or is_gap[first:after].any()
+    return closed
