@@ -1,9 +1,12 @@
+from .control.beds import plan_beds as plan_beds
 from .control.stabilize import Schedule as Schedule
 from .control.stabilize import stabilize as stabilize
 from .errors import InputError as InputError
+from .io.beds import beds as beds
 from .io.erlang import erlang as erlang
 from .io.fit import fit as fit
 from .io.reader import read as read
+from .io.solve import solve_file as solve_file
 from .models import steady as steady
 from .models.delay import virtual_delay as virtual_delay
 from .models.delay import virtual_delay_cdf as virtual_delay_cdf

@@ -50,16 +50,17 @@ def logistic(x: Real) -> Real:
 def exp_shortfall(x: Real) -> Real:
     """1 − (1 − e^−x) / x, smooth through 0."""
     series = [-((-1) ** k) / math.factorial(k + 1) for k in _ORDERS]
-    return _smooth(x, series, lambda x: 1 + namespace(x).expm1(-x) / x)
+    return smooth(x, series, lambda x: 1 + namespace(x).expm1(-x) / x)
 
 
 def log_shortfall(x: Real) -> Real:
     """1 − log(1 + x) / x, smooth through 0."""
     series = [-((-1) ** k) / (k + 1) for k in _ORDERS]
-    return _smooth(x, series, lambda x: 1 - namespace(x).log1p(x) / x)
+    return smooth(x, series, lambda x: 1 - namespace(x).log1p(x) / x)
 
 
-def _smooth(x: Real, series: list[float], formula: Callable[[Real], Real]) -> Real:
+def smooth(x: Real, series: list[float], formula: Callable[[Real], Real]) -> Real:
+    """A formula that is 0/0 at 0, and near 0 its series, from the highest power down to the first."""
     xp = namespace(x)
     small = xp.abs(x) < _SMALL
     near, total = xp.where(small, x, 0.0), 0.0

@@ -4,25 +4,23 @@ The chain is split at n = c. Each side is weighed against state c, in logarithms
 a sum of positive terms, so none overflows and a tiny one keeps its digits.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from dynq.models.steady.arrays import Real, frozen, logistic, namespace
 from dynq.models.steady.quadrature import hump, normalize
-from dynq.models.steady.waiting import Waiting, joining_rate, limited_room, unlimited_room
-
-if TYPE_CHECKING:
-    from dynq.models.chain import Rates
+from dynq.models.steady.rates import Rates
+from dynq.models.steady.waiting import Waiting, limited_room, unlimited_room
 
 T = TypeVar("T", bound=tuple)
 
 # These stand in for no servers and no load, so that values and derivatives are their limits.
 _FEWEST_SERVERS, _LEAST_LOAD, _NOTHING = 1e-40, 1e-60, 1e-30
 _BLOCK = 128
+
+MOST_PLACES = 1_000_000
 
 
 class SteadyState(NamedTuple):
@@ -64,7 +62,7 @@ class Split(NamedTuple):
 
 def is_stable(rates: Rates) -> Real:
     """Whether there is a steady state. A load within rounding error of capacity has none."""
-    joining = joining_rate(rates)
+    joining = rates.joining
     balks = (rates.balk_rate > 0) & (rates.servers > 0)
     return (joining < rates.capacity * (1 - 1e-13)) | (joining == 0) | (rates.abandon_rate > 0) | balks
 
@@ -90,7 +88,7 @@ def split(rates: Rates, log_idle: Real, log_waiting: Real) -> Split:
     """Join the two sides (Sasanuma et al., 1 and 2)."""
     xp = namespace(log_idle)
     inverse = xp.exp(-log_waiting)
-    both = inverse + joining_rate(rates)
+    both = inverse + rates.joining
     log_odds = log_waiting + xp.log(both) - log_idle
     busy = logistic(log_odds)
     return Split(logistic(-log_odds), busy, busy * inverse / both, busy / both)
@@ -131,31 +129,27 @@ def solve(rates: Rates, threshold: Real, places: int | None = None) -> SteadySta
         if places == 0:
             rates = rates._replace(arrival_cut=1 + 0 * rates.arrival_cut)
         waiting = limited_room(rates, threshold, places) if places else unlimited_room(rates, threshold)
-        return measures(rates, log_idle_weight(rates.servers, offered_load(rates)), waiting)
+        return measures(rates, log_idle_weight(rates.servers(rates)), waiting)
 
     return elementwise(each, rates, threshold)
 
 
-def offered_load(rates: Rates) -> Real:
-    return rates.arrival_rate / rates.service_rate
-
-
-def elementwise(function: Callable[[Rates, Real], T], rates: Rates, extra: Real) -> T:
+def elementwise(function: Callable[..., T], rates: Rates, *extras: Real) -> T:
     """Broadcast the arguments, give each the last axis that the integrals need, and call `function`."""
-    xp = namespace(*rates, extra)
-    arrays = xp.broadcast_arrays(*(xp.asarray(x, float) for x in (*rates, extra)))
+    xp = namespace(*rates, *extras)
+    arrays = xp.broadcast_arrays(*(xp.asarray(x, float) for x in (*rates, *extras)))
 
     def block(*columns: Real) -> T:
-        given = rates._make(columns[:-1])
+        given = rates._make(columns[: len(rates)])
         no_calls, no_servers = given.arrival_rate == 0, given.servers == 0
         nudged = given._replace(
             arrival_rate=given.arrival_rate + frozen(_LEAST_LOAD * given.service_rate),
             # With neither calls nor servers, nobody waits.
             servers=given.servers + xp.where(no_calls & no_servers, 1.0, _FEWEST_SERVERS),
         )
-        result = function(nudged, columns[-1])
+        result = function(nudged, *columns[len(rates) :])
         edge = no_calls | no_servers
-        return type(result)(*(x - frozen(xp.where(edge & (x < _NOTHING), x, 0)) for x in result))
+        return type(result)(*(x - frozen(xp.where(edge & (xp.abs(x) < _NOTHING), x, 0)) for x in result))
 
     columns = [x.reshape(-1, 1) for x in arrays]
     # NumPy is quickest, and its memory bounded, on blocks that fit the processor's cache.

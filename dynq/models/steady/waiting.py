@@ -10,17 +10,13 @@ e^−(C + β)t (1 + δy)^(Λ/δ − 1), or e^(Λy − (C + β)t) with no balking
 queue and the wait, at a cost that does not grow with either. Arrays here have a last axis of length 1.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from dynq.models.steady.arrays import Real, exp_shortfall, log_shortfall, namespace, only_if, special
 from dynq.models.steady.quadrature import hump, normalize, total
-
-if TYPE_CHECKING:
-    from dynq.models.chain import Rates
+from dynq.models.steady.rates import Rates
 
 # Where the last term of the series has a share below e^−28, the series is as good as endless.
 # Elsewhere its last 80 terms hold all of it but 1e-15.
@@ -47,10 +43,6 @@ class Density(NamedTuple):
     refusal_rate: Real
 
 
-def joining_rate(rates: Rates) -> Real:
-    return (1 - rates.arrival_cut) * rates.arrival_rate
-
-
 def unlimited_room(rates: Rates, threshold: Real) -> Waiting:
     xp = namespace(rates.servers)
     t, weights = rule(rates)
@@ -66,14 +58,42 @@ def limited_room(rates: Rates, threshold: Real, places: int) -> Waiting:
     """The same for a waiting room of one place or more, by summing over its states."""
     xp = namespace(rates.servers)
     k = np.arange(1.0, places + 1)
-    joining, leaving = joining_rate(rates), rates.capacity + rates.abandon_rate * k
-    refused = xp.where((rates.balk_rate * k <= joining) & (k < places), rates.balk_rate * k, joining)
-    log_weight, shares = normalize(_log_products(joining - refused) - xp.cumsum(xp.log(leaving), axis=-1))
-    # The number who leave within the threshold is negative binomial, and the k-th in line needs k of them.
-    y = threshold * (1 - exp_shortfall(rates.abandon_rate * threshold))
-    late = xp.cumsum(xp.exp(_log_products(leaving * y / k) - leaving[..., :1] * threshold), axis=-1)
+    log_weight, shares, refused = _room(rates, k)
+    leaving = rates.capacity + rates.abandon_rate * k
+    in_time = xp.maximum(1 - _fewer_than(k, leaving, rates.abandon_rate, threshold), 0)
     wait = xp.cumsum(1 / leaving, axis=-1)
-    return Waiting(log_weight, *(total(shares * x) for x in (k, refused, wait, xp.maximum(1 - late, 0))))
+    return Waiting(log_weight, *(total(shares * x) for x in (k, refused, wait, in_time)))
+
+
+def still_waiting(rates: Rates, t: Real, log_weight: Real, places: int | None) -> Real:
+    """The rate of customers who join and are waiting `t` later, for each unit of P(n > c)."""
+    xp, beta = namespace(t), rates.abandon_rate
+    if places:
+        k = np.arange(1.0, places + 1)
+        leaving = rates.capacity + beta * k
+        unserved = _fewer_than(k, leaving - beta, beta, t)
+        return xp.exp(-beta * t) * total(_room(rates, k)[1] * leaving * unserved)
+    # The offered wait has C e^βs times the density of the answered. Its tail is integrated by parts.
+    later, weights = rule(rates, lower=t)
+    tail = density(rates, later)
+    rest = total(weights * tail.ahead_per_y * xp.exp(tail.log - beta * t - log_weight))
+    return xp.exp(density(rates, t).log - log_weight) + rest
+
+
+def _room(rates: Rates, k: Real) -> tuple[Real, Real, Real]:
+    """The log weight of the states with `k` waiting, the share of each, and its refusal rate."""
+    xp = namespace(rates.servers)
+    balking = rates.balk_rate * k
+    refused = xp.where((balking <= rates.joining) & (k < k[-1]), balking, rates.joining)
+    log_deaths = xp.cumsum(xp.log(rates.capacity + rates.abandon_rate * k), axis=-1)
+    return *normalize(_log_products(rates.joining - refused) - log_deaths), refused
+
+
+def _fewer_than(k: Real, speeds: Real, beta: Real, t: Real) -> Real:
+    """The chance of fewer than `k` steps by time `t`, at `speeds` that rise by β: a negative binomial."""
+    xp = namespace(t)
+    y = t * (1 - exp_shortfall(beta * t))
+    return xp.cumsum(xp.exp(_log_products(speeds * y / k) - speeds[..., :1] * t), axis=-1)
 
 
 def _log_products(factors: Real) -> Real:
@@ -88,7 +108,7 @@ def rule(rates: Rates, lower: Real = 0.0, upper: Real = np.inf) -> tuple[Real, R
     xp = namespace(rates.servers)
     beta, delta, decay = rates.abandon_rate, rates.balk_rate, rates.capacity + rates.abandon_rate
     # With Λ/δ rounded up the density is log-concave, and its hump is much the same.
-    growth = xp.where(delta > 0, delta * _last(rates), joining_rate(rates))
+    growth = xp.where(delta > 0, delta * _last(rates), rates.joining)
     rises = growth > decay
     y = xp.where(rises, (growth - decay) / xp.where(rises, growth * beta + decay * delta, 1.0), 0.0)
     peak = y * (1 - log_shortfall(-xp.minimum(beta * y, 1 - 1e-16)))
@@ -103,7 +123,7 @@ def rule(rates: Rates, lower: Real = 0.0, upper: Real = np.inf) -> tuple[Real, R
 
 def density(rates: Rates, t: Real) -> Density:
     delta = rates.balk_rate
-    growth = joining_rate(rates) - delta
+    growth = rates.joining - delta
     log, y = _exponent(rates, growth, t)
     ahead_per_y = growth / (1 + delta * y)
     endless = Density(log, y, ahead_per_y, delta * (1 + y * ahead_per_y))
@@ -121,15 +141,13 @@ def _exponent(rates: Rates, growth: Real, t: Real) -> tuple[Real, Real]:
 def _last(rates: Rates) -> Real:
     """The most that a customer who joins can find waiting, if there is balking."""
     xp = namespace(rates.servers)
-    return xp.maximum(
-        xp.ceil(joining_rate(rates) / xp.where(rates.balk_rate > 0, rates.balk_rate, 1.0)) - 1, 0
-    )
+    return xp.maximum(xp.ceil(rates.joining / xp.where(rates.balk_rate > 0, rates.balk_rate, 1.0)) - 1, 0)
 
 
 def _cut_short(rates: Rates, t: Real, endless: Density) -> Density:
     """The binomial series stops where the arrival rate reaches 0, which tells unless Λ/δ is whole."""
     xp, gammaln = namespace(t), special(t).gammaln
-    joining, last = joining_rate(rates), _last(rates)
+    joining, last = rates.joining, _last(rates)
     delta = xp.where(rates.balk_rate > 0, rates.balk_rate, 1.0)
     x = delta * endless.y + 1e-100
     matters = (rates.balk_rate > 0) & (last * xp.log1p(1 / x) < _ENDLESS)

@@ -1,0 +1,65 @@
+"""What every method counts in a home, and the levers that its counts are differentiated by."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from dynq.models.chain import Rates
+from dynq.models.queue import Queue
+
+
+class Flows(NamedTuple):
+    """Rates at one moment, or their integrals over time.
+
+    Attributes:
+        offered, joined, completed: Applications, those not turned away, and stays that end.
+        beds, occupied, waiting: Beds that are paid for, beds in use, and people on the list.
+        full: The chance that no bed is free.
+    """
+
+    offered: Any
+    joined: Any
+    completed: Any
+    beds: Any
+    occupied: Any
+    waiting: Any
+    full: Any
+
+
+class Tally(NamedTuple):
+    """At each time asked for: the flows summed since time 0, and the mean numbers in bed and waiting."""
+
+    totals: Flows
+    occupied: Any
+    waiting: Any
+
+
+class Levers(NamedTuple):
+    """The number of beds, and changes to the queue: relative for a rate, and added for a share."""
+
+    beds: Any = 0.0
+    arrival_rate: Any = 0.0
+    service_rate: Any = 0.0
+    abandon_rate: Any = 0.0
+    arrival_cut: Any = 0.0
+    speedup: Any = 0.0
+
+    def rates(self, queue: Queue, t: Array | float) -> Rates:
+        lam, mu, beta, _, cut, speedup, balk = queue.at(t)
+        return Rates(
+            lam * (1 + self.arrival_rate),
+            mu * (1 + self.service_rate),
+            beta * (1 + self.abandon_rate),
+            jnp.asarray(self.beds),
+            cut + self.arrival_cut,
+            speedup + self.speedup,
+            balk,
+        )
+
+
+class Start(NamedTuple):
+    """The number present at time 0, and how many of them keep their bed. None is for nobody."""
+
+    present: Any
+    residents: Any

@@ -1,0 +1,138 @@
+"""The exact steady state of a queue, and Erlang's formulas as its special cases."""
+
+from typing import NamedTuple
+
+from jax.typing import ArrayLike
+
+from dynq.models.precision import float64, require
+from dynq.models.queue import Queue
+from dynq.models.steady import core
+from dynq.models.steady.arrays import Real, logistic, namespace
+from dynq.models.steady.core import MOST_PLACES, SteadyState
+from dynq.models.steady.inputs import constant_rates, not_negative, run, stable_rates, whole
+from dynq.models.steady.quadrature import total
+from dynq.models.steady.rates import Rates
+from dynq.models.steady.waiting import density, rule, unlimited_room
+
+
+@float64
+def steady_state(queue: Queue, threshold: ArrayLike = 0.0, *, waiting_room: int | None = None) -> SteadyState:
+    """The exact long-run measures of a queue whose rates are constant.
+
+    The fields of the queue and the threshold may be arrays, which broadcast. The number of servers may
+    be any real number: the measures are continued between whole numbers, and can be differentiated.
+
+    Args:
+        queue: Erlang C as it stands, Erlang A with an `abandon_rate`, Erlang B with `arrival_cut=1`.
+        threshold: The wait that counts as in time for `service_level`, in the unit of the rates.
+        waiting_room: The most customers who can wait. By default there is no limit.
+
+    Raises:
+        InputError: If the queue is overloaded and nothing holds it back.
+    """
+    threshold = not_negative(threshold, "threshold")
+    if waiting_room is None:
+        return run(core.solve, stable_rates(queue, threshold), threshold)
+    places = whole(waiting_room, "waiting_room", 0, MOST_PLACES)
+    rates = constant_rates(queue, threshold)
+    if places:
+        moves = (rates.servers > 0) | (rates.abandon_rate > 0) | (rates.joining == 0)
+        rates = require(rates, moves, "There is no steady state: with no servers, nobody leaves. Add one.")
+    return run(core.solve, rates, threshold, places=places)
+
+
+@float64
+def erlang_b(servers: ArrayLike, load: ArrayLike) -> Real:
+    """The share of calls that find all lines busy and are lost. `load` is in erlangs."""
+    return steady_state(_unit_queue(servers, load), waiting_room=0).delay_probability
+
+
+@float64
+def erlang_c(servers: ArrayLike, load: ArrayLike) -> Real:
+    """The share of calls that wait when nobody hangs up, for any real servers > load (Janssen et al., 0.5)."""
+    return steady_state(_unit_queue(servers, load)).delay_probability
+
+
+def _unit_queue(servers: ArrayLike, load: ArrayLike) -> Queue:
+    return Queue(not_negative(load, "load"), 1.0, servers=servers)
+
+
+class WaitDistribution(NamedTuple):
+    """Where the customers offered are, some time after they arrive. The four shares add up to 1."""
+
+    answered: Real
+    abandoned: Real
+    waiting: Real
+    turned_away: Real
+
+
+@float64
+def wait_distribution(queue: Queue, t: ArrayLike) -> WaitDistribution:
+    """The law of the wait in the steady state: what has become of customers `t` after they arrive.
+
+    Of those who would never hang up, `waiting` · exp(abandon_rate · t) are still waiting.
+    """
+    t = not_negative(t, "t")
+    return run(_wait_distribution, stable_rates(queue, t), t)
+
+
+def _wait_distribution(rates: Rates, t: Real) -> WaitDistribution:
+    def each(rates: Rates, t: Real) -> WaitDistribution:
+        xp = namespace(t)
+        log_idle = core.log_idle_weight(rates.servers, rates.load)
+        above = unlimited_room(rates, t)
+        state = core.measures(rates, log_idle, above)
+        # The offered wait has density C e^βs times that of the answered. Its tail is integrated by parts.
+        later, weights = rule(rates, lower=t)
+        tail = density(rates, later)
+        rest = total(
+            weights * tail.ahead_per_y * xp.exp(tail.log - rates.abandon_rate * t - above.log_weight)
+        )
+        joins = (1 - rates.arrival_cut) * core.split(rates, log_idle, above.log_weight).queued
+        waiting = xp.minimum(joins * (xp.exp(density(rates, t).log - above.log_weight) + rest), 1)
+        abandoned = xp.clip(1 - state.turned_away - state.service_level - waiting, 0, state.abandonment)
+        return WaitDistribution(state.service_level, abandoned, waiting, state.turned_away)
+
+    return core.elementwise(each, rates, t)
+
+
+class Decomposition(NamedTuple):
+    """The chain split at n = c, in the terms of Sasanuma et al.
+
+    Attributes:
+        left: π¹, the probability of n = c given n ≤ c. It is Erlang's B, their P_block.
+        right: π², the probability of n = c given n ≥ c.
+        full: π, the probability of n = c.
+        queueing: The probability of n > c.
+        loss_slope: However the abandon rate, balk rate and arrival cut are set, the loss probability is
+            `loss_intercept` + `loss_slope` · the delay probability (Corollary 1). If the slope is
+            negative, fewer delays cost more losses. If it is positive, both fall together (Corollary 2).
+        loss_intercept: See `loss_slope`.
+    """
+
+    left: Real
+    right: Real
+    full: Real
+    queueing: Real
+    loss_slope: Real
+    loss_intercept: Real
+
+
+@float64
+def decompose(queue: Queue) -> Decomposition:
+    """The parts from which Lemma 1 of Sasanuma et al. builds the measures."""
+    return run(_decompose, stable_rates(queue))
+
+
+def _decompose(rates: Rates) -> Decomposition:
+    def each(rates: Rates, zero: Real) -> Decomposition:
+        xp = namespace(zero)
+        log_idle = core.log_idle_weight(rates.servers, rates.load)
+        log_waiting = unlimited_room(rates, zero).log_weight
+        parts, inverse = core.split(rates, log_idle, log_waiting), xp.exp(-log_waiting)
+        # In (8), (1 − p) / (1 − P_block) is this.
+        ratio = rates.capacity / rates.arrival_rate / logistic(log_idle)
+        left, right = logistic(-log_idle), inverse / (inverse + rates.joining)
+        return Decomposition(left, right, parts.full, rates.joining * parts.queued, 1 - ratio, ratio * left)
+
+    return core.elementwise(each, rates, 0.0)

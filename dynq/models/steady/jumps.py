@@ -1,0 +1,128 @@
+"""The offered wait under general service times (Liu and Kulkarni, section 3).
+
+Each customer who joins makes the offered wait jump. A jump from above 0 is taken to be S/s. So is a
+jump from 0 in Approximation I; in II it is the least of one service and s − 1 residual services.
+In units of 1/(sμ) both have mean 1, and each enters through its excess E(J − x)⁺.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import fft
+from scipy.interpolate import CubicHermiteSpline
+from scipy.optimize import brentq
+from scipy.special import logsumexp
+
+from dynq.errors import InputError
+from dynq.models.rates import as_float
+from dynq.models.steady.arrays import Real
+
+Excess = Callable[[Real], Real]
+
+_GRID = np.concatenate([[0.0], np.geomspace(1e-15, 1e15, 30_001)])
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
+_CELLS_A_JUMP, _FEWEST_CELLS, _MOST_CELLS, _MOST_JUMPS = 64, 256, 2**19, 100_000
+
+
+class Busy(NamedTuple):
+    """The logarithms of ∫f₁ and ∫f₂, and the mean of f₁."""
+
+    log_joins: Real
+    log_balks: Real
+    wait: Real
+
+
+class Shape(NamedTuple):
+    """A service time of mean 1. Its excess is the paper's G_e."""
+
+    excess: Excess
+    second_moment: float
+
+
+FIRST_JUMPS: dict[str, Callable[[Excess, float], Excess]] = {
+    "approximation-1": lambda excess, servers: excess,
+    "approximation-2": lambda excess, servers: lambda x: excess(x / servers) ** servers,
+}
+
+
+def read_shape(given: Any) -> Shape:
+    if given is None:
+        return Shape(lambda x: np.exp(-x), 2.0)
+    survival = getattr(given, "sf", None) or getattr(given, "ccdf", given)
+    return _from_survival(survival) if callable(survival) else _from_times(np.ravel(as_float(given)))
+
+
+def _from_times(times: Real) -> Shape:
+    if not (np.all(np.isfinite(times) & (times >= 0)) and times.any()):
+        raise InputError("The service times in service_shape must be finite, 0 or more, and not all 0.")
+    knots = np.concatenate([[0.0], np.sort(times) / times.mean()])
+    excess = _from_right(np.diff(knots) * np.arange(len(times), 0, -1) / len(times))
+    return Shape(lambda x: np.interp(x, knots, excess), float(np.mean(knots[1:] ** 2)))
+
+
+def _from_survival(survival: Callable[[Real], Real]) -> Shape:
+    with np.errstate(all="ignore"):
+        tail, pieces = np.asarray(survival(_GRID), float), _integrals(survival, _GRID)
+    if not (tail.shape == _GRID.shape and abs(tail[0] - 1) < 1e-6 and np.all(np.diff(tail) <= 1e-12)):
+        raise InputError(
+            "service_shape must be a law of positive times: P(S > x) has to fall from 1 at x = 0."
+        )
+    excess = _from_right(pieces)
+    if not tail[-1] * _GRID[-1] ** 2 < 1e-3 * excess[0] ** 2:
+        raise InputError("The service times in service_shape have too long a tail. Give a finite variance.")
+    grid = _GRID / excess[0]
+    spline = CubicHermiteSpline(grid, excess / excess[0], -tail)
+    return Shape(lambda x: np.clip(spline(np.minimum(x, grid[-1])), 0, 1), 2 * spline.integrate(0, grid[-1]))
+
+
+def _from_right(pieces: Real) -> Real:
+    return np.append(np.cumsum(pieces[::-1])[::-1], 0.0)
+
+
+def _integrals(function: Callable[[Real], Real], edges: Real) -> Real:
+    """The integral over each cell."""
+    half = np.diff(edges) / 2
+    return half * sum(
+        w * function(edges[:-1] + half * (1 + x)) for x, w in zip(_NODES, _WEIGHTS, strict=True)
+    )
+
+
+def solve(
+    shape: Shape, first_jump: Callable[[Excess, float], Excess], servers: float, rho: float, b: float
+) -> Busy:
+    first = first_jump(shape.excess, servers)
+    if b == 0:
+        return Busy(-1e3, 0.0, 0.0)
+    if b == np.inf:  # (3.11) and (3.12)
+        wait = _integrals(first, _GRID).sum() + rho * shape.second_moment / (2 * (1 - rho))
+        return Busy(-np.log1p(-rho), -1e3, wait)
+    jumps = b * max(rho, 1)
+    if jumps > _MOST_JUMPS:
+        raise InputError(
+            f"max_wait spans {jumps:,.0f} arrivals or services, and the approximations stop at {_MOST_JUMPS:,}. "
+            "Give a shorter one, or math.inf."
+        )
+    cells = int(np.clip(_CELLS_A_JUMP * jumps, _FEWEST_CELLS, _MOST_CELLS))
+    coarse, fine = (np.array(_on_grid(shape.excess, first, rho, b, n)) for n in (cells, 2 * cells))
+    # The error falls with the square of the cell, so Richardson's step removes its leading term.
+    step = np.where(np.abs(fine - coarse) < 0.1 * (1 + np.abs(fine)), (fine - coarse) / 3, 0)
+    return Busy(*(fine + step))
+
+
+def _on_grid(excess: Excess, first: Excess, rho: float, b: float, cells: int) -> Busy:
+    """Solve (3.6) for a density that is level within each cell. It is then a division of power series."""
+    edges, j = np.linspace(0, b, cells + 1), np.arange(cells)
+    beyond = np.maximum(_integrals(excess, edges) * cells / b, 1e-300)
+    kernel = np.log(np.maximum(-rho * np.diff(beyond, prepend=1.0), 1e-300))
+    # An overloaded density grows exponentially, and is tilted level. Damping stops the FFT wrapping round.
+    growth = (
+        brentq(lambda g: logsumexp(kernel - g * j), 0, 10, xtol=0.01 / cells) if logsumexp(kernel) > 0 else 0
+    )
+    tilt, size = (growth + 6 / cells) * j, fft.next_fast_len(5 * cells, real=True)
+    source = fft.rfft(-np.diff(first(edges)) * np.exp(-tilt), size)
+    tilted = fft.irfft(source / (1 - fft.rfft(np.exp(kernel - tilt), size)), size)[:cells]
+    mass = tilted * np.exp(tilt - growth * cells)
+    balks = first(b) * np.exp(-growth * cells) + rho * mass @ beyond[::-1]  # (3.7)
+    logs = np.log(np.maximum([mass.sum(), balks], 1e-300)) + growth * cells
+    return Busy(logs[0], logs[1], mass @ (j + 0.5) / max(mass.sum(), 1e-300) * b / cells)
