@@ -82,7 +82,7 @@ def _from_poisson(tails: Callable[[Real, Real], tuple[Real, Real]], rates: Rates
     )
     log_above = xp.where(rates.balk_rate > 0, balking, reneging)
     log_above = xp.where(_patient(rates), xp.log(joining / spare), log_above)
-    log_odds = xp.logaddexp(0.0, log_above) - tails(rates.servers(rates))[0]
+    log_odds = xp.logaddexp(0.0, log_above) - tails(rates.servers, rates.load)[0]
     delay = logistic(log_odds)
     return _corollary_3(rates, delay, delay * logistic(-log_above), delay * logistic(log_above))
 

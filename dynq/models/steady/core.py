@@ -129,7 +129,7 @@ def solve(rates: Rates, threshold: Real, places: int | None = None) -> SteadySta
         if places == 0:
             rates = rates._replace(arrival_cut=1 + 0 * rates.arrival_cut)
         waiting = limited_room(rates, threshold, places) if places else unlimited_room(rates, threshold)
-        return measures(rates, log_idle_weight(rates.servers(rates)), waiting)
+        return measures(rates, log_idle_weight(rates.servers, rates.load), waiting)
 
     return elementwise(each, rates, threshold)
 
