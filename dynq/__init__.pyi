@@ -1,3 +1,4 @@
+from . import steady as steady
 from .control.beds import plan_beds as plan_beds
 from .control.stabilize import Schedule as Schedule
 from .control.stabilize import stabilize as stabilize
@@ -7,7 +8,6 @@ from .io.erlang import erlang as erlang
 from .io.fit import fit as fit
 from .io.reader import read as read
 from .io.solve import solve_file as solve_file
-from .models import steady as steady
 from .models.delay import virtual_delay as virtual_delay
 from .models.delay import virtual_delay_cdf as virtual_delay_cdf
 from .models.intervals import interval_measures as interval_measures
@@ -18,5 +18,5 @@ from .models.rates import RateFunction as RateFunction
 from .models.rates import Sinusoid as Sinusoid
 from .models.solve import Path as Path
 from .models.solve import solve as solve
-from .models.steady import steady_state as steady_state
-from .models.steady import wait_balking as wait_balking
+from .models.steady.balking import wait_balking as wait_balking
+from .models.steady.exact import steady_state as steady_state

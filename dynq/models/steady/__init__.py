@@ -1,8 +1,1 @@
-"""Queues whose rates stay the same: exact measures, the papers' approximations, and staffing rules.
-
-The public names are listed in `__init__.pyi`, and load on first use.
-"""
-
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+"""Queues whose rates stay the same. `dynq.steady` lists the public names."""
