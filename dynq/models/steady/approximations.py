@@ -9,7 +9,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
 from jax.typing import ArrayLike
 
 from dynq.models.precision import float64, require
@@ -75,13 +74,14 @@ def _from_poisson(tails: Callable[[Real, Real], tuple[Real, Real]], rates: Rates
     """Lemma 2 with approximate Poisson tails. With θ = 0 the right side is geometric (Appendix C)."""
     xp = namespace(rates.servers)
     joining, capacity, theta = rates.joining + 1e-100 * rates.capacity, rates.capacity, _theta(rates)
-    spare = xp.where(_patient(rates), capacity - joining, 1.0)
+    geometric = _patient(rates) | (rates.joining == 0)
+    spare = xp.where(geometric, capacity - joining, 1.0)
     reneging, balking = (
         tails(capacity / theta, joining / theta)[1],
         tails(joining / theta, capacity / theta)[0],
     )
     log_above = xp.where(rates.balk_rate > 0, balking, reneging)
-    log_above = xp.where(_patient(rates), xp.log(joining / spare), log_above)
+    log_above = xp.where(geometric, xp.log(joining / spare), log_above)
     log_odds = xp.logaddexp(0.0, log_above) - tails(rates.servers, rates.load)[0]
     delay = logistic(log_odds)
     return _corollary_3(rates, delay, delay * logistic(-log_above), delay * logistic(log_above))
@@ -148,43 +148,55 @@ def _table_8(rates: Rates, *, fine: bool) -> Estimate:
     on_step = (intervention(rates) < ROUNDING) & (fine | (xp.abs(staffing - 1) < ROUNDING))
     delay = xp.where(on_step, _garnett(rates)[0], linear_delay(staffing, intervention(rates)))
     excess = xp.maximum(rates.joining - rates.capacity, 0)
+    # The table has no queue length. This is the fluid's, from Appendix C.
     return Estimate(delay, rates.arrival_cut * delay + excess / rates.arrival_rate, excess / _theta(rates))
 
 
 class Method(NamedTuple):
-    """An approximation, and the least and most 1 − R_Q/R for which it holds, also in words."""
+    """An approximation, which queues it covers, and the same in words."""
 
     estimate: Callable[[Rates], Estimate]
-    least: float = -np.inf
-    most: float = np.inf
-    wanted: str = ""
+    covers: Callable[[Rates], Real] = lambda rates: True
+    needs: str = ""
 
+
+def _uncontrolled(rates: Rates) -> Real:
+    return abs(intervention(rates)) < ROUNDING
+
+
+_CONTROL = (lambda rates: intervention(rates) > -ROUNDING, "arrival_cut + speedup to be 0 or more")
+_NO_CONTROL = (_uncontrolled, "arrival_cut + speedup to be 0")
+_ERLANG_C = (
+    lambda rates: _uncontrolled(rates) & _patient(rates),
+    "abandon_rate, balk_rate and arrival_cut + speedup to be 0",
+)
 
 METHODS = {
     "normal": Method(partial(_from_poisson, _normal_tails)),
     "wilson-hilferty": Method(partial(_from_poisson, _wilson_hilferty_tails)),
-    "asymptotic": Method(partial(_table_8, fine=True), 0, np.inf, "0 or more"),
-    "linear": Method(partial(_table_8, fine=False), 0, np.inf, "0 or more"),
-    "square-root": Method(_square_root, 0, 0, "0"),
-    "refined-square-root": Method(_refined_square_root, 0, 0, "0"),
+    "asymptotic": Method(partial(_table_8, fine=True), *_CONTROL),
+    "linear": Method(partial(_table_8, fine=False), *_CONTROL),
+    "square-root": Method(_square_root, *_NO_CONTROL),
+    "refined-square-root": Method(_refined_square_root, *_NO_CONTROL),
+    "halfin-whitt": Method(_square_root, *_ERLANG_C),
 }
 
 
 def suited(rates: Rates, method: str) -> Rates:
     """The rates, if the method covers them."""
-    _, least, most, wanted = pick(METHODS, method)
+    _, covers, needs = pick(METHODS, method)
     rates = require(
         rates,
         (rates.abandon_rate == 0) | (rates.balk_rate == 0),
         "The approximations cover reneging or balking, not both. Set abandon_rate or balk_rate to 0, "
         "or use steady_state.",
     )
-    holds = (intervention(rates) > least - ROUNDING) & (intervention(rates) < most + ROUNDING)
-    return require(rates, holds, f"{method!r} needs arrival_cut + speedup to be {wanted}. Use 'normal'.")
+    return require(rates, run(covers, rates), f"{method!r} needs {needs}. Use 'normal'.")
 
 
 def estimate(rates: Rates, method: str) -> Estimate:
-    return core.elementwise(METHODS[method].estimate, rates)
+    found = core.elementwise(METHODS[method].estimate, rates)
+    return Estimate(*(measure * (rates.arrival_rate > 0) for measure in found))
 
 
 @float64
@@ -194,7 +206,8 @@ def approximate(queue: Queue, method: str = "normal") -> Approximation:
     Args:
         queue: A queue with reneging, balking or neither.
         method: "normal" (Table 5), "wilson-hilferty" (Remark 2), "asymptotic" (Table 8), "linear"
-            (Table 8 on the linear scale alone), "square-root" (23) or "refined-square-root" (25).
+            (Table 8 on the linear scale alone), "square-root" (23), "refined-square-root" (25), or for
+            Erlang C "halfin-whitt" (Janssen et al., 0.4).
     """
     rates = suited(stable_rates(queue), method)
     return Approximation(*run(estimate, rates, method=method), exact=run(core.solve, rates, 0.0))

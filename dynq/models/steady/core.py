@@ -19,6 +19,7 @@ T = TypeVar("T", bound=tuple)
 # These stand in for no servers and no load, so that values and derivatives are their limits.
 _FEWEST_SERVERS, _LEAST_LOAD, _NOTHING = 1e-40, 1e-60, 1e-30
 _BLOCK = 128
+_FULLEST = 1 - 1e-13
 
 MOST_PLACES = 1_000_000
 
@@ -64,7 +65,13 @@ def is_stable(rates: Rates) -> Real:
     """Whether there is a steady state. A load within rounding error of capacity has none."""
     joining = rates.joining
     balks = (rates.balk_rate > 0) & (rates.servers > 0)
-    return (joining < rates.capacity * (1 - 1e-13)) | (joining == 0) | (rates.abandon_rate > 0) | balks
+    return (joining < rates.capacity * _FULLEST) | (joining == 0) | (rates.abandon_rate > 0) | balks
+
+
+def most_overloaded(rates: Rates) -> Real:
+    """The whole number of servers above which there is always a steady state."""
+    need = rates.joining / rates._replace(servers=_FULLEST).capacity
+    return np.where(rates.abandon_rate + rates.balk_rate > 0, 0.0, np.floor(need))
 
 
 def log_idle_weight(servers: Real, load: Real) -> Real:
@@ -122,16 +129,17 @@ def measures(rates: Rates, log_idle: Real, waiting: Waiting) -> SteadyState:
     )
 
 
+def sides(rates: Rates, threshold: Real, places: int | None = None) -> tuple[Rates, Real, Waiting]:
+    """The rates in force, and the two sides of the chain. No waiting room is a cut of all arrivals."""
+    if places == 0:
+        rates = rates._replace(arrival_cut=1 + 0 * rates.arrival_cut)
+    waiting = limited_room(rates, threshold, places) if places else unlimited_room(rates, threshold)
+    return rates, log_idle_weight(rates.servers, rates.load), waiting
+
+
 def solve(rates: Rates, threshold: Real, places: int | None = None) -> SteadyState:
     """The measures of a queue that has a steady state, with `places` to wait in or no limit."""
-
-    def each(rates: Rates, threshold: Real) -> SteadyState:
-        if places == 0:
-            rates = rates._replace(arrival_cut=1 + 0 * rates.arrival_cut)
-        waiting = limited_room(rates, threshold, places) if places else unlimited_room(rates, threshold)
-        return measures(rates, log_idle_weight(rates.servers, rates.load), waiting)
-
-    return elementwise(each, rates, threshold)
+    return elementwise(lambda rates, t: measures(*sides(rates, t, places)), rates, threshold)
 
 
 def elementwise(function: Callable[..., T], rates: Rates, *extras: Real) -> T:

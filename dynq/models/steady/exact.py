@@ -10,9 +10,8 @@ from dynq.models.steady import core
 from dynq.models.steady.arrays import Real, logistic, namespace
 from dynq.models.steady.core import MOST_PLACES, SteadyState
 from dynq.models.steady.inputs import constant_rates, not_negative, run, stable_rates, whole
-from dynq.models.steady.quadrature import total
 from dynq.models.steady.rates import Rates
-from dynq.models.steady.waiting import density, rule, unlimited_room
+from dynq.models.steady.waiting import still_waiting
 
 
 @float64
@@ -31,14 +30,16 @@ def steady_state(queue: Queue, threshold: ArrayLike = 0.0, *, waiting_room: int 
         InputError: If the queue is overloaded and nothing holds it back.
     """
     threshold = not_negative(threshold, "threshold")
-    if waiting_room is None:
-        return run(core.solve, stable_rates(queue, threshold), threshold)
-    places = whole(waiting_room, "waiting_room", 0, MOST_PLACES)
-    rates = constant_rates(queue, threshold)
-    if places:
-        moves = (rates.servers > 0) | (rates.abandon_rate > 0) | (rates.joining == 0)
-        rates = require(rates, moves, "There is no steady state: with no servers, nobody leaves. Add one.")
+    rates, places = _checked(queue, threshold, waiting_room)
     return run(core.solve, rates, threshold, places=places)
+
+
+def _checked(queue: Queue, t: Real, waiting_room: int | None) -> tuple[Rates, int | None]:
+    if waiting_room is None:
+        return stable_rates(queue, t), None
+    rates, places = constant_rates(queue, t), whole(waiting_room, "waiting_room", 0, MOST_PLACES)
+    moves = (rates.servers > 0) | (rates.abandon_rate > 0) | (rates.joining == 0) | (places == 0)
+    return require(rates, moves, "There is no steady state: with no servers, nobody leaves. Add one."), places
 
 
 @float64
@@ -49,7 +50,7 @@ def erlang_b(servers: ArrayLike, load: ArrayLike) -> Real:
 
 @float64
 def erlang_c(servers: ArrayLike, load: ArrayLike) -> Real:
-    """The share of calls that wait when nobody hangs up, for any real servers > load (Janssen et al., 0.5)."""
+    """The share who wait when nobody hangs up, for any real servers > load (Janssen et al., 0.5)."""
     return steady_state(_unit_queue(servers, load)).delay_probability
 
 
@@ -67,29 +68,23 @@ class WaitDistribution(NamedTuple):
 
 
 @float64
-def wait_distribution(queue: Queue, t: ArrayLike) -> WaitDistribution:
+def wait_distribution(queue: Queue, t: ArrayLike, *, waiting_room: int | None = None) -> WaitDistribution:
     """The law of the wait in the steady state: what has become of customers `t` after they arrive.
 
     Of those who would never hang up, `waiting` · exp(abandon_rate · t) are still waiting.
     """
     t = not_negative(t, "t")
-    return run(_wait_distribution, stable_rates(queue, t), t)
+    rates, places = _checked(queue, t, waiting_room)
+    return run(_wait_distribution, rates, t, places=places)
 
 
-def _wait_distribution(rates: Rates, t: Real) -> WaitDistribution:
+def _wait_distribution(rates: Rates, t: Real, places: int | None) -> WaitDistribution:
     def each(rates: Rates, t: Real) -> WaitDistribution:
         xp = namespace(t)
-        log_idle = core.log_idle_weight(rates.servers, rates.load)
-        above = unlimited_room(rates, t)
+        rates, log_idle, above = core.sides(rates, t, places)
         state = core.measures(rates, log_idle, above)
-        # The offered wait has density C e^βs times that of the answered. Its tail is integrated by parts.
-        later, weights = rule(rates, lower=t)
-        tail = density(rates, later)
-        rest = total(
-            weights * tail.ahead_per_y * xp.exp(tail.log - rates.abandon_rate * t - above.log_weight)
-        )
         joins = (1 - rates.arrival_cut) * core.split(rates, log_idle, above.log_weight).queued
-        waiting = xp.minimum(joins * (xp.exp(density(rates, t).log - above.log_weight) + rest), 1)
+        waiting = xp.minimum(joins * still_waiting(rates, t, above.log_weight, places), 1)
         abandoned = xp.clip(1 - state.turned_away - state.service_level - waiting, 0, state.abandonment)
         return WaitDistribution(state.service_level, abandoned, waiting, state.turned_away)
 
@@ -127,9 +122,8 @@ def decompose(queue: Queue) -> Decomposition:
 def _decompose(rates: Rates) -> Decomposition:
     def each(rates: Rates, zero: Real) -> Decomposition:
         xp = namespace(zero)
-        log_idle = core.log_idle_weight(rates.servers, rates.load)
-        log_waiting = unlimited_room(rates, zero).log_weight
-        parts, inverse = core.split(rates, log_idle, log_waiting), xp.exp(-log_waiting)
+        _, log_idle, above = core.sides(rates, zero)
+        parts, inverse = core.split(rates, log_idle, above.log_weight), xp.exp(-above.log_weight)
         # In (8), (1 − p) / (1 − P_block) is this.
         ratio = rates.capacity / rates.arrival_rate / logistic(log_idle)
         left, right = logistic(-log_idle), inverse / (inverse + rates.joining)

@@ -100,8 +100,8 @@ def solve(
     jumps = b * max(rho, 1)
     if jumps > _MOST_JUMPS:
         raise InputError(
-            f"max_wait spans {jumps:,.0f} arrivals or services, and the approximations stop at {_MOST_JUMPS:,}. "
-            "Give a shorter one, or math.inf."
+            f"max_wait spans {jumps:,.0f} arrivals or services, and the approximations stop at "
+            f"{_MOST_JUMPS:,}. Give a shorter one, or math.inf."
         )
     cells = int(np.clip(_CELLS_A_JUMP * jumps, _FEWEST_CELLS, _MOST_CELLS))
     coarse, fine = (np.array(_on_grid(shape.excess, first, rho, b, n)) for n in (cells, 2 * cells))

@@ -83,8 +83,8 @@ def _read_matrix(given: ArrayLike) -> tuple[NDArray[np.float64], bool]:
     sound = np.isfinite(sums) & (np.abs(sums - discrete) <= tolerance) & signed.all(axis=1)
     if not sound.all():
         raise InputError(
-            f"Row {np.argmin(sound)} of the matrix does not fit. Give a generator, whose rows add up to 0, or "
-            "transition probabilities, whose rows add up to 1. Only a generator's diagonal may be negative."
+            f"Row {np.argmin(sound)} of the matrix does not fit. Give a generator, whose rows add up to 0, "
+            "or transition probabilities, whose rows add up to 1. Only a generator's diagonal is negative."
         )
     return matrix, discrete
 

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from dynq.models.steady.arrays import Real
 
 
@@ -30,3 +32,7 @@ class Rates(NamedTuple):
     def capacity(self) -> Real:
         """C = c(1 + τ)μ."""
         return self.servers * (1 + self.speedup) * self.service_rate
+
+    def take(self, rows: Real) -> "Rates":
+        """Some rows of the fields that are arrays."""
+        return Rates(*(field[rows] if np.ndim(field) else field for field in self))

@@ -3,19 +3,19 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import jax
 import numpy as np
 from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
 from dynq.errors import InputError
-from dynq.models.precision import eagerly
 from dynq.models.queue import Queue
 from dynq.models.rates import as_float
 from dynq.models.steady.approximations import ROUNDING, intervention
 from dynq.models.steady.arrays import Real
 from dynq.models.steady.exact import steady_state
 from dynq.models.steady.inputs import constant_rates, not_negative
+
+_STEP = 1e-6
 
 
 class Phase(NamedTuple):
@@ -75,12 +75,9 @@ def compare_policies(queue: Queue, policies: Sequence[tuple[float, float]]) -> P
     rank = max(np.ndim(field) for field in constant_rates(queue))
     cut, speedup = pairs.T.reshape(2, -1, *[1] * rank)
     queue = queue.replace(arrival_cut=cut, speedup=speedup)
-    state = steady_state(queue)
-
-    def delay(scale: Real) -> Real:
-        return steady_state(queue.replace(arrival_rate=scale * queue.arrival_rate)).delay_probability
-
-    with eagerly():
-        slope = np.array(jax.jvp(delay, (1.0,), (1.0,))[1])
+    # A backward difference of second order: a lighter load is never overloaded, and nothing is compiled.
+    lighter = (queue.replace(arrival_rate=queue.arrival_rate * np.exp(-k * _STEP)) for k in range(3))
+    state, less, least = map(steady_state, lighter)
+    slope = (3 * state.delay_probability - 4 * less.delay_probability + least.delay_probability) / (2 * _STEP)
     width = np.broadcast_to(intervention(constant_rates(queue)), slope.shape)
     return Policies(width, state.delay_probability, state.loss_probability, slope)

@@ -1,12 +1,10 @@
 """Staffing rules for a steady state, each beside the exact number of servers."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from jax.typing import ArrayLike
 from numpy.typing import NDArray
-from scipy.optimize.elementwise import find_root
 
 from dynq.errors import InputError
 from dynq.models.precision import is_traced
@@ -15,10 +13,10 @@ from dynq.models.rates import as_float
 from dynq.models.steady import core
 from dynq.models.steady.approximations import METHODS, estimate, halfin_whitt, suited
 from dynq.models.steady.arrays import Real
-from dynq.models.steady.exact import erlang_b, erlang_c
+from dynq.models.steady.exact import erlang_c
 from dynq.models.steady.inputs import constant_rates, not_negative, pick
 from dynq.models.steady.rates import Rates
-from dynq.models.steady.search import least_whole
+from dynq.models.steady.search import falling_root, least_whole, most_load
 
 
 class Staffing(NamedTuple):
@@ -56,13 +54,12 @@ def staffing(
     rates = constant_rates(queue.replace(servers=0.0), target)
     *fields, target = np.broadcast_arrays(*(rates if method == "exact" else suited(rates, method)), target)
     calls = fields[0] > 0
-    table, target = np.array([field[calls] for field in fields]), target[calls]
-    rates = Rates(*table)
+    rates, target = Rates(*fields).take(calls), target[calls]
 
     def excess(servers: Real, rows: Real, method: str) -> Real:
-        trial = Rates(*table[:, rows])._replace(servers=servers)
+        trial = rates.take(rows)._replace(servers=servers)
         stable = core.is_stable(trial)
-        trial = Rates(*(field[stable] for field in trial))
+        trial = trial.take(stable)
         measures = core.solve(trial, 0.0) if method == "exact" else estimate(trial, method)
         result = np.ones(len(rows))
         result[stable] = getattr(measures, name)
@@ -75,7 +72,7 @@ def staffing(
     )
     rows = np.arange(len(load))
     plenty = least_whole(lambda servers, rows: excess(servers, rows, method) < 0, load)
-    level[calls] = _root(lambda servers, rows: excess(servers, rows, method), 0 * load, plenty, rows)
+    level[calls] = falling_root(lambda servers, rows: excess(servers, rows, method), 0 * load, plenty, rows)
     servers = exact if method == "exact" else np.ceil(level * (1 - 1e-13)).astype(np.int64)
     return Staffing(servers[()], level[()], exact[()])
 
@@ -83,14 +80,12 @@ def staffing(
 def halfin_whitt_margin(delay_probability: ArrayLike) -> NDArray[np.float64]:
     """The β of square-root staffing: the inverse of `halfin_whitt`."""
     target = _probability(delay_probability, "delay_probability")
-    return _root(lambda margin, target: halfin_whitt(margin) / target - 1, 0.0, 40.0, target)
+    return falling_root(lambda margin, target: halfin_whitt(margin) / target - 1, 0.0, 40.0, target)
 
 
 def erlang_b_load(servers: ArrayLike, blocking: ArrayLike) -> NDArray[np.float64]:
     """The load in erlangs at which `servers` lines lose the share `blocking`: the inverse of `erlang_b`."""
-    target, lines = _probability(blocking, "blocking", servers), not_negative(servers, "servers")
-    # The load that is carried cannot exceed the lines.
-    return _root(lambda load, c, b: 1 - erlang_b(c, load) / b, 0.0, (lines + 1) / (1 - target), lines, target)
+    return most_load(not_negative(servers, "servers"), _probability(blocking, "blocking", servers))
 
 
 class Conjectures(NamedTuple):
@@ -124,9 +119,3 @@ def _probability(value: ArrayLike | None, name: str, *others: object) -> Real:
     if not np.all((value > 0) & (value < 1)):
         raise InputError(f"{name} must lie strictly between 0 and 1.")
     return value
-
-
-def _root(falling: Callable[..., Real], low: Real, high: Real, *args: Real) -> Real:
-    """Where a falling function crosses 0, or `low` if it starts below."""
-    found = find_root(falling, (low, high), args=args, tolerances={"xrtol": 1e-14})
-    return np.where(found.status == -1, low, found.x)[()]

@@ -1,4 +1,4 @@
-"""Find many least numbers of servers at once."""
+"""Search for many numbers of servers, or many loads, at once. Nothing here imports JAX."""
 
 from collections.abc import Callable
 
@@ -6,6 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dynq.errors import InputError
+from dynq.models.steady.arrays import Real
+from dynq.models.steady.core import solve
+from dynq.models.steady.rates import Rates
 
 MOST_SERVERS = 10**12
 
@@ -22,12 +25,29 @@ def least_whole(
     """
     low = np.maximum(too_few, np.zeros_like(load))
     high = np.full_like(load, np.inf)
-    margin = np.sqrt(load) + 1
+    start, margin = np.maximum(load, low), np.sqrt(load) + 1
     while (rows := np.flatnonzero(high - low > 1)).size:
-        trial = np.floor(np.where(np.isinf(high), load + margin, (low + high) / 2)[rows])
+        trial = np.floor(np.where(np.isinf(high), start + margin, (low + high) / 2)[rows])
         if trial.max() > MOST_SERVERS:
             raise InputError(f"This needs more than {MOST_SERVERS:,} servers. Check the units of the input.")
         met = enough(trial.astype(np.int64), rows)
         high[rows[met]], low[rows[~met]] = trial[met], trial[~met]
         margin *= 2
     return high.astype(np.int64)
+
+
+def falling_root(falling: Callable[..., Real], low: Real, high: Real, *args: Real) -> Real:
+    """Where a falling function crosses 0, or `low` if it starts below."""
+    from scipy.optimize.elementwise import find_root  # Slow to import, and seldom needed.
+
+    found = find_root(falling, (low, high), args=args, tolerances={"xrtol": 1e-14})
+    return np.where(found.status == -1, low, found.x)[()]
+
+
+def most_load(lines: Real, blocking: Real) -> Real:
+    """The erlangs at which Erlang's B reaches `blocking`. The load that is carried is below the lines."""
+
+    def slack(load: Real, lines: Real, blocking: Real) -> Real:
+        return 1 - solve(Rates(load, 1.0, servers=lines), 0.0, places=0).delay_probability / blocking
+
+    return falling_root(slack, 0.0, (lines + 1) / (1 - blocking), lines, blocking)
