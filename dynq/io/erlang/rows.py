@@ -1,0 +1,24 @@
+"""The rows of the calculator's table, and figures as its sentences give them."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_EACH_SIDE = 2
+
+
+def around(answer: NDArray[np.int64], least: Any) -> NDArray[np.int64]:
+    """One answer with its neighbours from `least` on, or a list of answers as it is."""
+    if answer.ndim:
+        return answer
+    return np.arange(max(answer - _EACH_SIDE, min(least, answer)), answer + _EACH_SIDE + 1, dtype=np.int64)
+
+
+def count(number: Any, noun: str) -> str:
+    digits = np.format_float_positional(number, 12 if number % 1 == 0 else 6, fractional=False, trim="-")
+    return f"{float(digits):,.15g} {noun}{'' if digits == '1' else 's'}"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.10g}%"
