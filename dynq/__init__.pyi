@@ -3,11 +3,14 @@ from .control.beds import plan_beds as plan_beds
 from .control.stabilize import Schedule as Schedule
 from .control.stabilize import stabilize as stabilize
 from .errors import InputError as InputError
+from .errors import QueueWarning as QueueWarning
 from .io.beds import beds as beds
 from .io.erlang import erlang as erlang
 from .io.fit import fit as fit
 from .io.reader import read as read
 from .io.solve import solve_file as solve_file
+from .io.staffing import evaluate as evaluate
+from .io.staffing import staff as staff
 from .models.delay import virtual_delay as virtual_delay
 from .models.delay import virtual_delay_cdf as virtual_delay_cdf
 from .models.intervals import interval_measures as interval_measures

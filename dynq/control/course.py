@@ -77,7 +77,9 @@ class Course:
             self._spare[index] = step
         return step
 
-    def trial(self, changes: Mapping[int, int], holds: Callable[[Step, Step], bool] = lambda *_: True) -> Trial:
+    def trial(
+        self, changes: Mapping[int, int], holds: Callable[[Step, Step], bool] = lambda *_: True
+    ) -> Trial:
         """Follow a change of staff in a settled course until `holds(new step, old step)` is false.
 
         The course stays as it is.
@@ -177,7 +179,9 @@ class Course:
             if self.is_same(start, end):
                 return
             laps = [*laps[-7:], (self.stepper.empty() if start is None else start, end)]
-            starts, ends = (np.vstack([self.stepper.widened(x) for x in side]) for side in zip(*laps, strict=True))
+            starts, ends = (
+                np.vstack([self.stepper.widened(x) for x in side]) for side in zip(*laps, strict=True)
+            )
             gaps = ends - starts
             mix = np.linalg.lstsq((gaps[:-1] - gaps[-1]).T, -gaps[-1], rcond=1e-9)[0]
             self.steps[0] = self._follow(0, (ends[-1] + mix @ (ends[:-1] - ends[-1]))[None])
@@ -193,11 +197,19 @@ def is_overloaded(timeline: Timeline, staff: Staff) -> bool:
     """Whether the queue would grow without bound if the timeline repeated."""
     rates = timeline.at(slice(None), staff)
     joining = (1 - rates.arrival_cut) * rates.arrival_rate * (rates.balk_rate == 0) @ timeline.length
-    return not rates.abandon_rate.any() and joining > 0 and joining >= rates.capacity @ timeline.length * (1 - 1e-12)
+    return (
+        not rates.abandon_rate.any()
+        and joining > 0
+        and joining >= rates.capacity @ timeline.length * (1 - 1e-12)
+    )
 
 
 def follow(
-    timeline: Timeline, staff: Staff, uncertainty: Uncertainty = CERTAIN, method: str = "exact", states: int = 0
+    timeline: Timeline,
+    staff: Staff,
+    uncertainty: Uncertainty = CERTAIN,
+    method: str = "exact",
+    states: int = 0,
 ) -> Course:
     """The settled course of a staff, with the quadrature as fine as it needs."""
     course = Course(Stepper(timeline, uncertainty, method, staff, states=states), staff).settle()

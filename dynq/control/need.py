@@ -1,13 +1,14 @@
 """The unrounded number of agents that each interval needs, with the other intervals as they are."""
 
-import math
 from typing import NamedTuple
 
 from dynq.control.course import Course
-from dynq.control.goal import UNSEEN, Goal, slack
+from dynq.control.goal import UNSEEN, Goal, over_day, slack
+from dynq.control.progress import track
 from dynq.control.staffing import Search, moved
-from dynq.control.stepper import Step
+from dynq.control.stepper import OVERLOADED, Step
 from dynq.control.targets import Target
+from dynq.models.measures import Measures
 
 
 class Need(NamedTuple):
@@ -22,6 +23,26 @@ class Need(NamedTuple):
     target: Target | None = None
     fewer: tuple[Step, ...] = ()
     enough: tuple[Step, ...] = ()
+
+
+def needs(course: Course, goal: Goal) -> dict[int, Need]:
+    """The need of each segment with calls."""
+    searches = Search(goal.each), Search(goal.daily)
+    missed, found = set(goal.missed_days(course)), {}
+    for index in track(course.timeline.busy if goal else [], "Working out the need"):
+        found[index] = need(course, index, searches[0]) if goal.each else Need(1)
+        if goal.daily:
+            # No one interval can be asked to save a whole day, so it answers for its own calls.
+            lost = course.timeline.day[index] in missed
+            daily = need(course, index, searches[1]) if lost else _held_by_the_day(course, index, goal.daily)
+            found[index] = max(found[index], daily, key=lambda need: need.agents)
+    return found
+
+
+def _held_by_the_day(course: Course, index: int, targets: tuple[Target, ...]) -> Need:
+    now, day = int(course.staff[index]), course.timeline.day[index]
+    trial = course.trial(moved(course, index, -1)) if now else None
+    return Need(_between(targets, now, over_day(course, day, trial), over_day(course, day), 0).agents)
 
 
 def need(course: Course, index: int, search: Search) -> Need:
@@ -39,11 +60,11 @@ def need(course: Course, index: int, search: Search) -> Need:
 
     if now > 0 and slack(targets, own.measures) >= -UNSEEN:
         if slack(targets, attempt(now - 1).measures) < 0:
-            return _between(targets, now, (tried[now - 1],), (own,))
+            return _along(targets, now, (tried[now - 1],), (own,))
         if held := _held_by_another(course, index, targets):
             return held
     agents = int(search.fewest(attempt, now).staff[0])
-    return _between(targets, agents, (attempt(agents - 1),), (attempt(agents),))
+    return _along(targets, agents, (attempt(agents - 1),), (attempt(agents),))
 
 
 def _held_by_another(course: Course, index: int, targets: tuple[Target, ...]) -> Need | None:
@@ -59,13 +80,23 @@ def _held_by_another(course: Course, index: int, targets: tuple[Target, ...]) ->
     is_earlier = course.is_same(trial.failed.start, course.steps[last].start)
     path = [last] if is_earlier else course.stepper.ahead(index, (last - index) % len(timeline) + 1).tolist()
     fewer = tuple(trial.steps.get(i, course.steps[i]) for i in path)
-    return _between(targets, int(course.staff[index]), fewer, (course.steps[last],))
+    return _along(targets, int(course.staff[index]), fewer, (course.steps[last],))
 
 
-def _between(targets: tuple[Target, ...], agents: int, fewer: tuple[Step, ...], enough: tuple[Step, ...]) -> Need:
-    needs = []
+def _between(targets: tuple[Target, ...], agents: int, low: Measures, high: Measures, otherwise: int) -> Need:
+    """Where the line from one agent fewer meets the target that binds, if the target is missed there."""
+    found = []
     for target in targets:
-        low, high = target.slack(fewer[-1].measures), target.slack(enough[-1].measures)
-        if low < min(high, 0) and math.isfinite(low):
-            needs.append(Need(agents - max(high, 0) / (high - low), target, fewer, enough))
-    return max(needs, key=lambda need: need.agents, default=Need(agents))
+        short, spare = target.slack(low), target.slack(high)
+        if short < min(spare, 0):
+            found.append(Need(agents - max(spare, 0) / (spare - short), target))
+    return max(found, key=lambda need: need.agents, default=Need(otherwise))
+
+
+def _along(
+    targets: tuple[Target, ...], agents: int, fewer: tuple[Step, ...], enough: tuple[Step, ...]
+) -> Need:
+    if fewer[-1].measures is OVERLOADED:
+        return Need(agents)
+    found = _between(targets, agents, fewer[-1].measures, enough[-1].measures, agents)
+    return found._replace(fewer=fewer, enough=enough)

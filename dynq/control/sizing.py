@@ -29,7 +29,9 @@ def likely_states(timeline: Timeline, staff: Staff | None) -> int:
     peak = offered_load(timeline)[1]
     if staff is not None:
         peak = max(peak, _fluid_peak(timeline, staff))
-    impatience = np.min((rates.abandon_rate + rates.balk_rate) / rates.service_rate + 16 * rates.arrival_cut**2)
+    impatience = np.min(
+        (rates.abandon_rate + rates.balk_rate) / rates.service_rate + 16 * rates.arrival_cut**2
+    )
     spread = np.clip(1 / math.sqrt(impatience + 1e-9), 1, 4)
     return enough_states(peak + 7 * spread * math.sqrt(peak) + 24)
 

@@ -12,7 +12,7 @@ from dynq.control.uncertainty import CERTAIN, Uncertainty
 from dynq.errors import InputError
 from dynq.models.compiled import compiled
 from dynq.models.intervals import MOST_OVERFLOW
-from dynq.models.measures import Measures, most_crossings
+from dynq.models.measures import Measures
 from dynq.models.methods import find_method
 from dynq.models.steady.core import is_stable
 from dynq.models.window import ARRIVALS, SERVERS, WIDTH, balanced_state, follow_window
@@ -56,9 +56,7 @@ class Stepper:
         self.table = np.column_stack([*timeline.rates, timeline.length])
         high = 1 + 2.5 * math.hypot(uncertainty.level, uncertainty.shape)
         self.states = max(states, likely_states(timeline.scaled(high), staff))
-        laps = 2 + math.ceil(timeline.threshold / timeline.length.sum()) if timeline.cyclic else 1
-        self.crossings = most_crossings(np.tile(timeline.length, laps), timeline.threshold)
-        self.rows = max(_FIRST_ROWS, 2 * self.crossings)
+        self.rows = max(_FIRST_ROWS, 2 * self.timeline.crossings)
         self._closure = getattr(find_method(method), "cumulants", None)
 
     @property
@@ -143,10 +141,12 @@ class Stepper:
             return ends
         ends = self.shape.weights @ ends.reshape(len(self.level.weights), len(self.shape.weights), -1)
         day = self.timeline.day
-        return ends if index + 1 < len(day) and day[index + 1] == day[index] else self.level.weights[None] @ ends
+        return (
+            ends if index + 1 < len(day) and day[index + 1] == day[index] else self.level.weights[None] @ ends
+        )
 
     def _follow(self, segments: Staff, staff: Staff, start: Floats) -> tuple[Floats, Floats]:
-        settings = self.method, self.states, self.crossings
+        settings = self.method, self.states, self.timeline.crossings
         follow = compiled(follow_window, settings, (self.rows, WIDTH), (self.size,), (2,))
         extent, start = np.array([len(segments), self.timeline.threshold], float), self.widened(start)
         results = [

@@ -53,3 +53,10 @@ class Target:
     def margin(self, measures: Any) -> Any:
         """The slack on a scale that targets can share: a mean wait's is relative to its bound."""
         return self.slack(measures) / (1 if KINDS[self.name].is_share else 4 * self.bound)
+
+    def loosened(self) -> "Target":
+        """Twice as far from perfect, but never past halfway from this bound to the worst there is."""
+        kind = KINDS[self.name]
+        gap = 1 - self.bound if kind.at_least else self.bound
+        gap = min(2 * gap, (1 + gap) / 2) if kind.is_share else 2 * gap
+        return Target(self.name, round(1 - gap if kind.at_least else gap, 12))

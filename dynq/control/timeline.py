@@ -1,6 +1,7 @@
 """A forecast laid out as the model sees it: an unbroken run of segments, each with fixed rates."""
 
 import dataclasses
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dynq.models.chain import Rates
+from dynq.models.measures import most_crossings
 
 Floats = NDArray[np.float64]
 Staff = NDArray[np.int64]
 
-STARTS = ("empty", "steady", "cyclic")
 DAY = 86_400.0
 # A run of rows with no calls is a closure, not a lull, from this many handle times on.
 CLOSING_HANDLE_TIMES = 5
@@ -29,7 +30,7 @@ class Timeline:
         closed: Whether it is closed. The staff before it then stay until the work is done.
         day: Which day it belongs to.
         threshold: The longest wait that counts towards the service level.
-        start: One of `STARTS`.
+        start: "empty", "steady" or "cyclic".
     """
 
     rates: Rates
@@ -60,6 +61,12 @@ class Timeline:
     def rows(self) -> NDArray[np.intp]:
         """The segment of each of the forecast's rows."""
         return np.flatnonzero(self.row >= 0)
+
+    @cached_property
+    def crossings(self) -> int:
+        """No wait as short as the threshold crosses more boundaries than this."""
+        laps = 2 + min(math.ceil(self.threshold / self.length.sum()), 128) if self.cyclic else 1
+        return most_crossings(np.tile(self.length, laps), self.threshold)
 
     def at(self, index: Any, servers: Any) -> Rates:
         return Rates(*(field[index] for field in self.rates))._replace(servers=servers)

@@ -10,7 +10,6 @@ from scipy.special import gammaincinv
 from dynq.control.timeline import Floats, Timeline
 from dynq.errors import InputError
 
-MOST_ERROR = 0.5
 _ORDERS = (3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)
 _NEGLIGIBLE_WEIGHT = 1e-7
 

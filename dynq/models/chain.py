@@ -47,7 +47,9 @@ def balanced(rates: Rates, states: int) -> Array:
     mode = jnp.argmax(jnp.append(0, jnp.cumsum(jnp.log(lax.stop_gradient(ratio)))))
 
     def products(factors: Array, reverse: bool) -> Array:
-        return lax.scan(lambda total, factor: (total * factor,) * 2, jnp.ones(()), factors, reverse=reverse)[1]
+        return lax.scan(lambda total, factor: (total * factor,) * 2, jnp.ones(()), factors, reverse=reverse)[
+            1
+        ]
 
     above = products(jnp.where(n > mode, ratio, 1), reverse=False)
     below = products(1 / jnp.where(n > mode, 1, ratio), reverse=True)

@@ -1,0 +1,29 @@
+"""dynq evaluate"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from dynq.cli import planning
+
+
+@click.command("evaluate", short_help="Show what a plan delivers.")
+@click.argument("plan")
+@planning.settings
+@click.option("--method", metavar="NAME", help="Approximate the figures by fluid, diffusion, gva or gsa.")
+@planning.report
+def command(plan: str, output: Path | None, **given: Any) -> None:
+    """What PLAN, a forecast with an agents column, delivers in each interval.
+
+    A plan from dynq staff carries its assumptions and targets. An option overrides one, and the value
+    none removes it.
+
+    \b
+    Example:
+      dynq evaluate plan.csv --aht 4:20
+    """
+    from dynq.io.staffing import evaluate
+
+    result = planning.compute(evaluate, plan, given)
+    planning.finish(result, output, planning.plan_formats(result))

@@ -1,0 +1,88 @@
+"""What the commands that work on forecasts share: their options, workers, progress and exit status."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from dynq.cli import options, reading
+from dynq.cli.printing import emit
+from dynq.cli.progress import showing_progress
+from dynq.cli.workers import executor_for
+from dynq.errors import QueueWarning
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PLAN_FORMATS = {
+    "queue": "",
+    "start": "",
+    "volume": ",.6g",
+    "agents": ",d",
+    "fte": ",.1f",
+    "scheduled": ",d",
+    "service_level": ".1%",
+    "abandonment": ".1%",
+    "asa_s": ",.1f",
+    "occupancy": ".1%",
+}
+
+settings = options.together(
+    options.targets,
+    click.option(
+        "--per", metavar="interval|day", help="Hold the targets in each interval, or over each day."
+    ),
+    click.option("--floor", metavar="60%", help="The least service level in any interval."),
+    click.option("--threshold", metavar="20s", help="The service level's time, if no target gives it."),
+    options.aht,
+    options.patience,
+    options.shrinkage,
+    click.option("--start", metavar="empty|steady|cyclic", help="Who is there as the forecast begins."),
+    options.congestion,
+    click.option("--forecast-error", metavar="6%", help="How far a day's total is typically off."),
+    click.option("--shape-error", metavar="5%", help="How far each interval is off, beyond that."),
+    click.option("--confidence", metavar="90%", help="Meet the targets this often, not on average."),
+    reading.options,
+    click.option(
+        "--workers", type=click.IntRange(1, 1024), metavar="N", help="Share queues among N processes."
+    ),
+    click.option("--scheduler", metavar="ADDRESS", help="Share queues among a Dask cluster's workers."),
+    options.output,
+)
+report = options.file_option("--report", suffixes=(".html", ".htm"), help="Write a one-page HTML report.")
+
+
+def compute(function: Callable[..., Any], source: str, given: dict[str, Any]) -> Any:
+    """Call a function of a forecast with the options of `settings`, other than `output`."""
+    with (
+        executor_for(given.pop("workers"), given.pop("scheduler")) as executor,
+        showing_progress(),
+        warnings.catch_warnings(action="ignore", category=QueueWarning),  # The summary names them.
+    ):
+        return function(source, executor=executor, **given)
+
+
+def finish(table: pd.DataFrame, output: Path | None, formats: dict[str, str]) -> None:
+    """Show the result, and exit with status 1 if a queue was left out."""
+    emit(table, output, formats)
+    if table.attrs["failures"]:
+        raise click.exceptions.Exit(1)
+
+
+def plan_formats(plan: pd.DataFrame) -> dict[str, str]:
+    """The columns of a plan that say something."""
+    shown = dict(PLAN_FORMATS)
+    if "target_delay_probability" in plan:
+        shown["delay_probability"] = ".1%"
+    if plan["turned_away"].any():
+        shown["turned_away"] = ".1%"
+    silent = {
+        "fte": plan["fte"].isna().all(),
+        "scheduled": plan["scheduled"].equals(plan["agents"]),
+        "abandonment": "patience_s" not in plan,
+    }
+    return {name: shown[name] for name in plan if name in shown and not silent.get(name)}

@@ -1,0 +1,29 @@
+"""dynq staff"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from dynq.cli import planning
+
+
+@click.command("staff", short_help="Turn a forecast into the least staffing plan.")
+@click.argument("forecast")
+@planning.settings
+@click.option("--budget", metavar="HOURS", help="Get the best service that these agent hours can buy.")
+@click.option(
+    "--method", metavar="NAME", help="Keep the plan of fluid, diffusion, gva, gsa, erlang-c or erlang-a."
+)
+@planning.report
+def command(forecast: str, output: Path | None, **given: Any) -> None:
+    """The fewest agents in each interval of FORECAST that meet the targets, by the exact model.
+
+    \b
+    Example:
+      dynq staff forecast.csv --aht 4m --patience 5m --service-level 80/20s -o plan.csv
+    """
+    from dynq.io.staffing import staff
+
+    plan = planning.compute(staff, forecast, given)
+    planning.finish(plan, output, planning.plan_formats(plan))

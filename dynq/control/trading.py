@@ -1,0 +1,180 @@
+"""Plans for a day's target or a budget: move agents from where they do least to where they do most.
+
+Staff comes in whole numbers, so the slope that guides a move is the exact model's change for one
+step up or down, with all that it does to the neighbouring intervals. The result is a local optimum.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+
+from dynq.control.course import Course, Trial
+from dynq.control.goal import Goal, busy_days, over, slack
+from dynq.control.progress import track
+from dynq.control.sizing import offered_load
+from dynq.control.staffing import MOST_AGENTS, add, least_plan, moved, trim
+from dynq.control.stepper import Stepper
+from dynq.control.targets import KINDS, Target
+from dynq.control.timeline import Staff, Timeline
+from dynq.control.uncertainty import CERTAIN, Uncertainty
+from dynq.errors import InputError
+
+# A gain smaller than this is rounding error.
+_WORTHWHILE = 1e-8
+
+
+@dataclass
+class Market:
+    """The segments that trade agents, the targets whose margin over them is the score, and what must hold."""
+
+    course: Course
+    segments: Sequence[int]
+    targets: tuple[Target, ...]
+    goal: Goal
+
+    def score(self, trial: Trial | None = None) -> float:
+        return slack(self.targets, over(self.course, self.segments, trial))
+
+    def offers(self, agents: int) -> list[tuple[float, int]]:
+        """For each segment that may change by `agents`, the score that an hour is worth there, best first."""
+        course, now, found = self.course, self.score(), []
+        for index in self.segments:
+            if course.timeline.volume[index] > 0 and course.staff[index] + agents >= 1:
+                changes = moved(course, index, agents)
+                trial = Goal(self.goal.each).allows(course, changes)
+                if trial and math.isfinite(change := self.score(trial) - now):
+                    found.append((change / self.hours(changes), index))
+        return sorted(found, reverse=agents > 0)
+
+    def hours(self, changes: dict[int, int]) -> float:
+        """The hours that a change adds."""
+        course, timeline = self.course, self.course.timeline
+        open_ = [index for index in changes if not timeline.closed[index]]
+        return sum((changes[i] - course.staff[i]) * timeline.length[i] for i in open_) / 3600
+
+    def take(self, changes: dict[int, int], worth_it: Callable[[Trial], bool] = lambda _: True) -> bool:
+        trial = self.goal.allows(self.course, changes) if min(changes.values()) >= 1 else None
+        if trial is None or not worth_it(trial):
+            return False
+        self.course.commit(trial)
+        return True
+
+    def improves(self, trial: Trial) -> bool:
+        return self.score(trial) > self.score() + _WORTHWHILE
+
+    def exchange(self, stride: int) -> bool:
+        """Pair the best places to add with the cheapest places to cut. Say if any pair was worth it."""
+        sellers, traded = self.offers(-stride), False
+        for gain, buyer in self.offers(stride):
+            for loss, seller in sellers[:3]:
+                changes = moved(self.course, buyer, stride) | moved(self.course, seller, -stride)
+                fair = gain > loss and seller != buyer and self.hours(changes) < 1e-9
+                if fair and self.take(changes, self.improves):
+                    sellers.remove((loss, seller))
+                    traded = True
+                    break
+        return traded
+
+    def shed(self, stride: int, going: Callable[[], bool] = lambda: True) -> bool:
+        """Cut where it costs least, once in each segment at most. Say if anything went."""
+        offers = self.offers(-stride)
+        return sum(going() and self.take(moved(self.course, index, -stride)) for _, index in offers) > 0
+
+    def spend(self, stride: int, left: Callable[[], float]) -> bool:
+        def take(changes: dict[int, int]) -> bool:
+            return self.hours(changes) <= left() and self.take(changes, self.improves)
+
+        return sum(take(moved(self.course, index, stride)) for _, index in self.offers(stride)) > 0
+
+    def strides(self) -> list[int]:
+        """Powers of two down to one. Service changes over about √c agents."""
+        first = math.isqrt(int(np.median(self.course.staff[list(self.segments)]))) // 4
+        return [2**k for k in reversed(range(max(first, 1).bit_length()))]
+
+
+def best_plan(
+    timeline: Timeline, goal: Goal, uncertainty: Uncertainty = CERTAIN, method: str = "exact"
+) -> Course:
+    """The least plan for a goal. With daily targets it starts from the plan that meets them in every interval."""
+    course = least_plan(timeline, goal.each + goal.daily, uncertainty, method)
+    if goal.daily:
+        for day in track(busy_days(timeline), "Trading hours"):
+            market = Market(course, np.flatnonzero(timeline.day == day).tolist(), goal.daily, goal)
+            for stride in market.strides():
+                while market.exchange(stride):
+                    pass
+                while market.shed(stride):
+                    market.exchange(stride)
+        trim(course, goal)
+    return course
+
+
+def budget_plan(
+    timeline: Timeline,
+    hours: float,
+    targets: tuple[Target, ...],
+    floor: Target | None,
+    uncertainty: Uncertainty = CERTAIN,
+    method: str = "exact",
+) -> Course:
+    """The best margin on `targets` over all calls that `hours` buy, with every interval above `floor`.
+
+    With no floor the best plan would abandon whole intervals to perfect the rest. So none is then
+    allowed to become more than twice as bad as the service that the hours give when spread evenly.
+    """
+    staff = _spread(timeline, hours)
+    course = Course(Stepper(timeline, uncertainty, method, staff), staff).settle()
+    if math.isinf(slack(targets, even := over(course, timeline.busy))):
+        raise InputError(f"--budget {hours:g} cannot keep up with the calls. Raise it, or use --start empty.")
+    limits = (floor,) if floor else tuple(_guard(target, even) for target in targets)
+
+    def left() -> float:
+        return hours - timeline.hours(course.staff) + 1e-9
+
+    add(course, limits)
+    market = Market(course, range(len(timeline)), targets, Goal(limits))
+    for stride in market.strides():
+        while left() < 0 and market.shed(stride, lambda: left() < 0):
+            pass
+    if left() < 0 and floor:
+        market.course = course = least_plan(timeline, limits, uncertainty, method)
+        if left() < 0:
+            needed = timeline.hours(course.staff)
+            raise InputError(
+                f"--floor needs {needed:,.10g} agent hours, more than --budget. Change one of them."
+            )
+    elif left() < 0:
+        course = Course(course.stepper, staff).settle()
+        market = Market(course, market.segments, targets, Goal())
+    for stride in track(market.strides(), "Trading hours"):
+        while market.spend(stride, left) | market.exchange(stride):
+            pass
+    return course
+
+
+def _guard(target: Target, even: object) -> Target:
+    kind = KINDS[target.name]
+    return Target(
+        target.name, float(np.clip(kind.measure(even), 1e-4, 1 - 1e-4 if kind.is_share else None))
+    ).loosened()
+
+
+def _spread(timeline: Timeline, hours: float) -> Staff:
+    """Square-root staffing with the largest margin that the hours allow."""
+    load = offered_load(timeline)[0]
+    root = np.sqrt(load) + 0.1
+
+    def staff(margin: float) -> Staff:
+        return timeline.through_lulls(np.clip(np.floor(load + margin * root), 1, MOST_AGENTS))
+
+    low, high = -root.max() - 1, 12.0  # Beyond twelve, nobody waits and more agents buy nothing.
+    if (least := timeline.hours(staff(low))) > hours:
+        raise InputError(
+            f"--budget is {hours:g}, but one agent in each open interval takes {least:,.10g} hours."
+        )
+    if timeline.hours(staff(high)) <= hours:
+        return staff(high)
+    return staff(brentq(lambda margin: timeline.hours(staff(margin)) - hours - 1e-9, low, high) - 1e-9)

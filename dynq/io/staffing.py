@@ -1,0 +1,171 @@
+"""From a forecast to a plan, and from a plan to what it delivers."""
+
+import functools
+import math
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from dynq.control.assess import Assessment, assess
+from dynq.control.staffing import erlang_plan
+from dynq.control.targets import KINDS, Target
+from dynq.control.timeline import Staff
+from dynq.control.uncertainty import CERTAIN, Uncertainty
+from dynq.errors import InputError
+from dynq.io import summary, words
+from dynq.io.case import Case
+from dynq.io.plan import measure_columns, plan_table
+from dynq.io.queues import Result, Results, for_each_queue
+from dynq.io.reader import Source
+from dynq.io.settings import place
+from dynq.models.methods import METHODS
+
+ERLANGS = {"erlang-c": False, "erlang-a": True}  # Whether each knows of patience.
+
+
+def staff(
+    forecast: Source,
+    *,
+    method: str | None = None,
+    budget: float | str | None = None,
+    report: str | Path | None = None,
+    executor: Executor | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """The least plan that meets the targets, as `dynq staff` makes it.
+
+    Args:
+        forecast: A data frame, or the name of a file.
+        method: Keep the plan of a closure, "erlang-c" or "erlang-a". Its figures are still exact.
+        budget: Agent hours for each queue. The plan is then the best that they buy.
+        report: An HTML file to write.
+        executor: Plans the queues side by side.
+        options: The command's other options, written as there: `service_level="80/20s", aht="4m"`.
+
+    Returns:
+        The plan. Its `attrs` hold "summary", "assumptions" and "failures".
+    """
+    method = _checked(method, [*METHODS, *ERLANGS])
+    hours = None if budget is None else _hours(budget, method)
+    return _finish(
+        for_each_queue(functools.partial(_staff, method, hours), forecast, options, executor), report
+    )
+
+
+def evaluate(
+    plan: Source,
+    *,
+    method: str | None = None,
+    report: str | Path | None = None,
+    executor: Executor | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """What a forecast with an `agents` column delivers. Options override what the plan carries.
+
+    With a closure as `method`, the figures are that closure's. The rest is as for `staff`.
+    """
+    work = functools.partial(_evaluate, _checked(method, list(METHODS)))
+    return _finish(for_each_queue(work, plan, options, executor), report)
+
+
+def judge(case: Case, agents: Staff, method: str = "exact", states: int = 0) -> Assessment:
+    """What the agents in each row deliver. A queue with no state to start from is refused."""
+    found = assess(case.timeline, case.timeline.staffed(agents), case.goal, case.uncertainty, method, states)
+    if found.overloaded:
+        where = "over the whole cycle" if case.timeline.cyclic else "in the first interval"
+        raise InputError(
+            f"{place(case.forecast)}: with --start {case.timeline.start} there is no state to start from, because "
+            f"the agents cannot keep up {where} and nobody hangs up. Give --start empty or --patience, or add agents."
+        )
+    return found
+
+
+def plan_result(case: Case, agents: Staff, method: str = "exact", states: int = 0) -> Result:
+    """The plan with these agents in each row. The extra "erlang_c" is what Erlang C would deliver."""
+    found = judge(case, agents, method, states)
+    rival, extras = summary.by_erlang_c(case, found), {}
+    if rival is not None:
+        staffed = {"start": case.forecast.start, "agents": case.timeline.agents(rival.course.staff)}
+        extras["erlang_c"] = pd.DataFrame(staffed | measure_columns(rival.course))
+    lines = summary.describe(case, agents, found)
+    lines += summary.compare(case, agents, rival) + summary.with_more_calls(case, found)
+    totals = {"agent hours": round(summary.hours(case, agents), 2)}
+    totals |= {"missed intervals": found.missed} if case.goal else {}
+    return Result(case, plan_table(case, agents, found), lines, words.assumptions(case), extras, totals)
+
+
+def _evaluate(method: str, case: Case) -> Result:
+    return plan_result(case, case.agents(), method)
+
+
+def _staff(method: str, budget: float | None, case: Case) -> Result:
+    if budget is None:
+        case.require_goal()
+    agents, states = _choose(case, method, budget, case.uncertainty)
+    result = plan_result(case, agents, states=states)
+    if method != "exact":
+        result.summary.insert(
+            1, f"This is the {method} plan, uncorrected. Its figures are the exact model's."
+        )
+    if budget is not None:
+        aim = words.listed(target.name.replace("_", " ").replace("max ", "") for target in _aims(case))
+        guard = "" if "floor" in case.settings else ", sacrificing no interval (--floor sets that limit)"
+        result.summary.insert(1, f"It is the best {aim} found for {words.amount(budget)} hours{guard}.")
+    elif case.uncertainty and case.timeline.busy and method not in ERLANGS:
+        plain = summary.hours(case, _choose(case, method, None, CERTAIN)[0])
+        extra = summary.hours(case, agents) - plain
+        result.summary.append(
+            f"Allowing for forecast error {'costs' if extra >= 0 else 'saves'} {words.amount(abs(extra))} hours "
+            f"({abs(extra) / plain:.1%}): a perfect forecast would need {words.amount(plain)}."
+        )
+    return result
+
+
+def _choose(case: Case, method: str, budget: float | None, uncertainty: Uncertainty) -> tuple[Staff, int]:
+    """The agents in each row, and the states that they took."""
+    from dynq.control.trading import best_plan, budget_plan
+
+    timeline, rest = uncertainty.judged(case.timeline)
+    if method in ERLANGS or not timeline.busy:
+        staff = erlang_plan(timeline, case.goal.daily + case.goal.each, patience=ERLANGS.get(method, False))
+        return timeline.agents(staff), 0
+    if budget is None:
+        course = best_plan(timeline, case.goal, rest, method)
+    else:
+        floor = (
+            Target("service_level", float(case.settings["floor"][0])) if "floor" in case.settings else None
+        )
+        course = budget_plan(timeline, budget, _aims(case), floor, rest, method)
+    return timeline.agents(course.staff), course.stepper.states
+
+
+def _aims(case: Case) -> tuple[Target, ...]:
+    """What a budget is spent on: the targets, or else the service level."""
+    given = tuple(Target(name, float(case.settings[name][0])) for name in KINDS if name in case.settings)
+    return given or (Target("service_level", 0.0),)
+
+
+def _checked(method: str | None, known: list[str]) -> str:
+    if method is not None and method not in known:
+        raise InputError(f"There is no --method {method} here. Choose one of {', '.join(known)}.")
+    return method or "exact"
+
+
+def _hours(budget: float | str, method: str) -> float:
+    if method in ERLANGS:
+        raise InputError(f"--method {method} staffs to a target and cannot spend --budget. Leave one out.")
+    try:
+        hours = float(str(budget).strip().removesuffix("h"))
+    except ValueError:
+        hours = math.nan
+    if not 0 < hours < math.inf:
+        raise InputError(f"--budget is {budget}. Give a number of agent hours, such as 2500.")
+    return hours
+
+
+def _finish(results: Results, report: str | Path | None) -> pd.DataFrame:
+    if report is not None:
+        raise InputError("--report is not built.")
+    return results.table()
