@@ -21,6 +21,7 @@ COMMANDS = (
     "erlang",
     "read",
     "fit",
+    "forecast-error",
 )
 
 
@@ -29,7 +30,9 @@ class Commands(click.Group):
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return importlib.import_module(f"dynq.cli.{cmd_name}").command if cmd_name in COMMANDS else None
+        if cmd_name not in COMMANDS:
+            return None
+        return importlib.import_module(f"dynq.cli.{cmd_name.replace('-', '_')}").command
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
