@@ -43,7 +43,7 @@ class _Home(NamedTuple):
 
 def tally(method: Closure, queue: Queue, levers: Levers, start: Start, ts: Array) -> tuple[Tally, Array]:
     """The tally at each of `ts`, and whether the solver succeeded."""
-    horizon, residents = ts.max(), 0.0 if start.residents is None else start.residents
+    horizon, residents = ts.max(), start.residents
     surplus = jnp.where(residents > levers.beds, residents - levers.beds, 0)
     fits = jnp.log1p(surplus / (levers.beds + 1e-100)) / levers.rates(queue, 0.0).service_rate
     longest = longest_step(queue, horizon)
@@ -80,7 +80,9 @@ def _closure_travel(method: Closure, home: _Home, stretch: Stretch, y: Array) ->
         waiting = law.mean_queue(c)
         completed = mu * (law.mean - waiting + c * speedup * law.above(c + 0.5)[0])
         joined = change[0] + completed + beta * waiting
-        return jnp.append(change, home.flows(t, joined, completed, law.mean, waiting, law.delay_probability(c)))
+        return jnp.append(
+            change, home.flows(t, joined, completed, law.mean, waiting, law.delay_probability(c))
+        )
 
     stop = follow(field, home, stretch, y)
     return stop.state, stop.succeeded
@@ -121,5 +123,7 @@ def _fluid_travel(_: Closure, home: _Home, stretch: Stretch, y: Array) -> tuple[
         return stop.time, stop.state, stop.guarded, stop.succeeded, count + 1
 
     first = stretch.start, y, jnp.array(True), jnp.array(True), 0
-    _, y, going, okay, _ = lax.while_loop(lambda c: c[2] & c[3] & (c[4] < fluid.MOST_CROSSINGS), next_spell, first)
+    _, y, going, okay, _ = lax.while_loop(
+        lambda c: c[2] & c[3] & (c[4] < fluid.MOST_CROSSINGS), next_spell, first
+    )
     return y, okay & ~going

@@ -71,10 +71,10 @@ def tally(states: int, queue: Queue, levers: Levers, start: Start, ts: Array) ->
 
 def _system(states: int) -> Any:
     """Each phase's probabilities; for each, the time, joiners and ended stays by state; and the demand."""
-    n, still = jnp.arange(states), Band(jnp.zeros(states))
 
     def system(given: tuple[Queue, Levers, Array | None], t: Array) -> System:
         queue, levers, ways = given
+        n, still = jnp.arange(states), Band(jnp.zeros(states))
         rates = levers.rates(queue, t)
         usual = generator(rates, states, leaking=True)
         phases, ending = [Block(usual)], [deaths(rates._replace(abandon_rate=jnp.zeros(())), n)]

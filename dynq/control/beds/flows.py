@@ -59,7 +59,10 @@ class Levers(NamedTuple):
 
 
 class Start(NamedTuple):
-    """The number present at time 0, and how many of them keep their bed. None is for nobody."""
+    """The number present at time 0, and how many of them keep their bed.
+
+    With None for nobody, the exact method has half as much to do.
+    """
 
     present: Any
     residents: Any

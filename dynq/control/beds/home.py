@@ -1,33 +1,33 @@
 """One home's question, checked, and what each number of beds would bring it."""
 
 import dataclasses
-import functools
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from numpy.typing import NDArray
 
-from dynq.control.beds import exact
+from dynq.control.beds.counting import count
 from dynq.control.beds.flows import Flows, Levers, Start, Tally
+from dynq.control.beds.survey import MOST_PERIODS, survey
 from dynq.errors import InputError
-from dynq.models.chain import Rates
-from dynq.models.march import longest_step
 from dynq.models.methods import find_method
 from dynq.models.precision import float64, is_traced
-from dynq.models.queue import RANGES, Queue, jump_times
+from dynq.models.queue import Queue
 from dynq.models.rates import Varying
-from dynq.models.transient import FAILED, TOO_FEW_STATES, Checks, compute, leak, padded
+from dynq.models.transient import FAILED, MOST_LEAK, padded
 
 PERIODS = 120
-MOST_PERIODS = 20_000
 # A closure's explicit solver takes about a step for each mean stay or patience in the horizon.
 MOST_STIFFNESS = 100_000
 MOST_EXACT_BEDS = 20_000
+MOST_STATES = 65_536
+# Up to this many states, compiling the exact method costs more than running it.
+FEW_STATES = 384
+
+ONE_MORE_BED = Levers(beds=1.0)
+_TRACED = "Bed planning searches, so it cannot be traced. For derivatives, pass sensitivity=True."
 
 
 class Outcome(NamedTuple):
@@ -67,18 +67,23 @@ class Home:
     residents: int = 0
     occupied_revenue: float = 0
     period: float | None = None
+    sensitivity: bool = False
 
     def __post_init__(self) -> None:
+        if not isinstance(self.queue, Queue):
+            raise InputError(f"The queue is a {type(self.queue).__name__}. Give a dynq.Queue.")
+        self.queue = float64(Queue.replace)(self.queue, servers=0.0)
         self._check()
         self.whole = find_method(self.method).counts_states
-        self.queue = self.queue.replace(servers=0.0)
+        if self.method == "diffusion":  # It has the fluid's mean, and so the fluid's profit.
+            self.method = "fluid"
         period = self.period or self.horizon / PERIODS
         self.times = np.append(np.arange(1, self.horizon / period - 1e-6) * period, self.horizon)
-        self.grid, self.rates = _survey(self.queue, self.horizon)
-        self.most_beds = self._most_beds()
+        self.survey = survey(self.queue, self.horizon, self.initial)
         self._check_size()
-        self._known: dict[float, Tally] = {}
-        self._states = padded(self.most_beds + self._longest_list() + 16) if self.whole else None
+        self.has_lagrangian = self.method == "fluid" and self.survey.is_erlang_a
+        self._known: dict[float, list[Tally]] = {}
+        self._states = padded(self.survey.most_beds + self._longest_list()) if self.whole else 0
 
     def outcome(self, beds: float) -> Outcome:
         """Over the whole horizon."""
@@ -89,57 +94,63 @@ class Home:
         return self._between(beds, np.arange(len(self.times)))
 
     def profit(self, beds: float) -> float:
-        return self.earned(self._tally(beds).totals)[-1].item()
+        return float(self.earned(self._tallies(beds)[0].totals)[-1])
+
+    def slope(self, beds: float) -> float:
+        """The derivative of the profit by the number of beds, for a method that takes a real number."""
+        tallies = self._tallies(beds)
+        slopes = tallies[1] if len(tallies) > 1 else self.follow(beds, ONE_MORE_BED)[1]
+        return float(self.earned(slopes.totals)[-1])
 
     def earned(self, flows: Flows) -> NDArray:
         """Equation 120 of Massey and Pender (2018), with revenue for occupied time too."""
-        return self.revenue * flows.completed + self.occupied_revenue * flows.occupied - self.cost * flows.beds
+        return (
+            self.revenue * flows.completed + self.occupied_revenue * flows.occupied - self.cost * flows.beds
+        )
 
     @property
     def margin(self) -> float:
         """The most that a bed can earn in a unit of time, less its cost."""
-        fastest = np.max(self.rates.service_rate * (1 + np.maximum(self.rates.speedup, 0)))
+        rates = self.survey.rates
+        fastest = np.max(rates.service_rate * (1 + np.maximum(rates.speedup, 0)))
         return float(self.revenue * fastest + self.occupied_revenue - self.cost)
-
-    def profit_ceiling(self, beds: float) -> float:
-        """No number of beds up to this one earns more, as long as `margin` is positive."""
-        stay = min(self.horizon, 1 / self.rates.service_rate[0])
-        return self.margin * (beds * self.horizon + max(self.residents - beds, 0) * stay)
 
     def follow(self, beds: float, *directions: Levers, times: NDArray | None = None) -> list[Tally]:
         """The tally, then its derivative along one direction, then along a second and along both."""
         times = self.times if times is None else times
         # Each length is compiled afresh. The fluid's one length serves its multiplier too.
-        least = max(len(times), len(self.grid) if self.method == "fluid" else 128)
+        least = max(len(times), len(self.survey.times) if self.method == "fluid" else 128)
         ts = np.pad(times, (0, 2 ** math.ceil(math.log2(least)) - len(times)), mode="edge")
-        start = Start(float(self.initial), float(self.residents) or None)
-        given = start, Levers(float(beds)), directions
+        directions += (Levers(),) * (self._order() - len(directions))
+        start = Start(self.initial, self.residents or (None if self.whole else 0.0))
         while True:
-            try:
-                results = float64(compute)(_core, self.queue, ts, self.method, 0, self._states, *given)
-                break
-            except InputError as error:
-                if str(error) != TOO_FEW_STATES:
-                    raise
-                self._states = padded(2 * (self._states or 0))
-        results = jax.tree.map(lambda values: values[: len(times)], results)
-        if times is self.times:
-            self._known.setdefault(beds, results[0])
-        return results
+            tallies, okay, leak = count(
+                self.method, self._states, self.queue, start, ts, Levers(float(beds)), *directions
+            )
+            if not (okay and all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(tallies))):
+                raise InputError(f"By the method {self.method}, with {beds:,.6g} beds: {FAILED}")
+            if leak <= MOST_LEAK:
+                return jax.tree.map(lambda values: values[: len(times)], tallies)
+            self._states = padded(2 * self._states)
+            if self._states > MOST_STATES:
+                raise InputError(
+                    f"With {beds:,.0f} beds the waiting list grows too long for the exact method. "
+                    "Give a patience, or use the method gsa."
+                )
 
-    def _tally(self, beds: float) -> Tally:
-        # A closure's search has compiled the form with a derivative already.
-        directions = () if self.whole or self.is_erlang_a else (Levers(beds=1.0),)
-        return self._known.get(beds) or self.follow(beds, *directions)[0]
+    def _order(self) -> int:
+        """How many derivatives every run carries. One form, compiled once, then serves all questions."""
+        if self.whole:
+            return int(self.sensitivity and self._states <= FEW_STATES)
+        return 2 if self.sensitivity else int(not self.has_lagrangian)
 
-    @property
-    def is_erlang_a(self) -> bool:
-        """Whether this is the paper's fluid model: only demand varies, and there is no congestion control."""
-        _, mu, beta, _, *control = self.rates
-        return self.method == "fluid" and not any(map(np.any, (np.ptp(mu), np.ptp(beta), *control)))
+    def _tallies(self, beds: float) -> list[Tally]:
+        if beds not in self._known:
+            self._known[beds] = self.follow(beds, *[ONE_MORE_BED][: 0 if self.whole else self._order()])
+        return self._known[beds]
 
     def _between(self, beds: float, ends: NDArray) -> Outcome:
-        tally = self._tally(beds)
+        tally = self._tallies(beds)[0]
         listed = max(self.initial - max(beds, self.residents), 0)
         flows = Flows(*(np.diff(total[ends], prepend=0) for total in tally.totals))
         span, growth = np.diff(self.times[ends], prepend=0), np.diff(tally.waiting[ends], prepend=listed)
@@ -157,25 +168,21 @@ class Home:
             full=(flows.full / span).clip(0, 1),
         )
 
-    def _most_beds(self) -> int:
-        """So many that the home is as good as never full: far above the peak of the offered load."""
-        load = peak = float(self.initial)
-        for span, lam, mu in zip(np.diff(self.grid), *self.rates[:2], strict=True):
-            load += (lam / mu - load) * -math.expm1(-mu * span)
-            peak = max(peak, load)
-        return math.ceil(peak + 6 * math.sqrt(peak) + 6)
-
     def _longest_list(self) -> float:
         """A first guess, for the number of states."""
-        drain = np.min(self.rates.abandon_rate + self.rates.balk_rate)
-        return min(np.max(self.rates.arrival_rate) / (drain + 1e-100), self.most_beds / (4 if drain else 1))
+        rates = self.survey.rates
+        drain = np.min(rates.abandon_rate + rates.balk_rate)
+        longest = np.max(rates.arrival_rate) / (drain + 1e-100)
+        return 16 + min(longest, self.survey.most_beds / (4 if drain else 1))
 
     def _check(self) -> None:
-        if not isinstance(self.queue, Queue):
-            raise InputError(f"The queue is a {type(self.queue).__name__}. Give a dynq.Queue.")
+        if is_traced(self.queue):
+            raise InputError(_TRACED)
         names = ("horizon", "revenue", "cost", "initial", "residents", "occupied_revenue", "period")
         for name in names[: None if self.period is not None else -1]:
-            setattr(self, name, number(getattr(self, name), name, zero=name not in ("horizon", "cost", "period")))
+            setattr(
+                self, name, number(getattr(self, name), name, zero=name not in ("horizon", "cost", "period"))
+            )
         if self.residents % 1 or self.residents > self.initial:
             raise InputError(
                 f"residents is {self.residents:g}. Give a whole number, at most initial ({self.initial:g}), "
@@ -185,16 +192,14 @@ class Home:
             raise InputError("With residents=, service_rate cannot change through time. Give a number.")
         if self.period and self.horizon / self.period > MOST_PERIODS:
             raise InputError(f"period cuts the horizon into over {MOST_PERIODS:,} parts. Give a longer one.")
-        if self.method == "diffusion":  # It has the fluid's mean, and so the fluid's profit.
-            self.method = "fluid"
 
     def _check_size(self) -> None:
-        if self.whole and self.most_beds > MOST_EXACT_BEDS:
+        if self.whole and self.survey.most_beds > MOST_EXACT_BEDS:
             raise InputError(
-                f"The exact method would have to try up to {self.most_beds:,} beds, and stops at "
+                f"The exact method would have to try up to {self.survey.most_beds:,} beds, and stops at "
                 f"{MOST_EXACT_BEDS:,}. Check the demand and the stay, or use the method gsa."
             )
-        _, mu, beta, _, _, speedup, balk = self.rates
+        _, mu, beta, _, _, speedup, balk = self.survey.rates
         if not self.whole and np.max(mu * (1 + speedup) + beta + balk) * self.horizon > MOST_STIFFNESS:
             raise InputError(
                 f"The horizon is over {MOST_STIFFNESS:,} times the stay or the patience, which is too much for "
@@ -206,66 +211,15 @@ def number(value: Any, name: str, *, zero: bool = False) -> float:
     """A finite number above zero, or at it where `zero` allows."""
     if is_traced(value):
         raise InputError(_TRACED)
-    if np.ndim(value) or np.asarray(value).dtype.kind not in "iuf" or not 0 <= value < math.inf or not (value or zero):
+    if (
+        np.ndim(value)
+        or np.asarray(value).dtype.kind not in "iuf"
+        or not 0 <= value < math.inf
+        or not (value or zero)
+    ):
         raise InputError(f"{name} is {value!r}. Give a finite number, {'0 or more' if zero else 'above 0'}.")
     return float(value)
 
 
-_TRACED = "Bed planning searches, so it cannot be traced. For derivatives, call dynq.bed_sensitivity."
-
-
 def _ratio(top: NDArray, bottom: NDArray, least: NDArray, otherwise: Any = 0.0) -> NDArray:
     return np.where(bottom > least, top / np.where(bottom > least, bottom, 1), otherwise)
-
-
-@float64
-def _survey(queue: Queue, horizon: float) -> tuple[NDArray, Rates]:
-    """A grid from 0 that resolves the rates and holds their jumps, and the rates between its times."""
-    if is_traced(queue):
-        raise InputError(_TRACED)
-    jumps, longest = jax.device_get(jax.jit(_landmarks)(queue, horizon))
-    if not longest > 0 or len(jumps) + horizon / longest / 8 > MOST_PERIODS:
-        raise InputError(f"The rates have over {MOST_PERIODS:,} seasons or jumps. Give a coarser demand.")
-    even = np.linspace(0, horizon, 1 + max(math.ceil(4 * horizon / longest), 1000))
-    grid = np.union1d(even, jumps[(jumps > 0) & (jumps < horizon)])
-    grid = grid[np.append(np.diff(grid) > 1e-12 * horizon, True)]
-    rates = Rates(*map(np.asarray, jax.jit(_sample)(queue, (grid[1:] + grid[:-1]) / 2)))
-    for name, values in rates._asdict().items():
-        wanted, allowed = RANGES[name]
-        if values.ndim > 1 or not np.all(np.isfinite(values) & allowed(values)):
-            raise InputError(f"{name} is out of range at some time. Keep it one finite number, {wanted}.")
-    return grid, rates
-
-
-def _landmarks(queue: Queue, horizon: Array) -> tuple[Array, Array]:
-    return jump_times(queue), longest_step(queue, horizon)
-
-
-def _sample(queue: Queue, times: Array) -> Rates:
-    return jax.vmap(queue.at)(times)
-
-
-def _core(
-    method: Any, states: int, queue: Queue, _: Array, ts: Array, start: Start, levers: Levers, directions: Any
-) -> tuple[list[Tally], Checks]:
-    def count(levers: Levers) -> tuple[list[Tally], Checks]:
-        if method.counts_states:
-            tally, okay, law = exact.tally(states, queue, levers, start, ts)
-            return [tally], {FAILED: okay} | leak(method, law)
-        from dynq.control.beds import closures  # Only they need diffrax.
-
-        tally, okay = closures.tally(method, queue, levers, start, ts)
-        return [tally], {FAILED: okay}
-
-    return functools.reduce(_along, directions, count)(levers)
-
-
-def _along(count: Callable, direction: Levers) -> Callable:
-    """`count`, with the derivatives of its tallies added to their list."""
-
-    def both(levers: Levers) -> tuple[list[Tally], Checks]:
-        tangent = jax.tree.map(lambda x: jnp.asarray(x, float), direction)
-        tallies, slopes, checks = jax.jvp(count, (levers,), (tangent,), has_aux=True)
-        return tallies + slopes, checks
-
-    return both

@@ -1,0 +1,56 @@
+"""Count a home's flows by any method, with their derivatives, in code that is compiled once."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from dynq.control.beds import exact
+from dynq.control.beds.flows import Levers, Start, Tally
+from dynq.models.compiled import compiled
+from dynq.models.methods import find_method
+from dynq.models.queue import Queue
+
+# The tallies, whether the solver succeeded, and the probability that left by the highest state.
+Counted = tuple[list[Tally], Any, Any]
+
+
+def count(
+    method: str, states: int, queue: Queue, start: Start, times: NDArray, levers: Levers, *directions: Levers
+) -> Counted:
+    """The tally at `times`, then its derivative along a first direction, then along a second and both."""
+    leaves, tree = jax.tree.flatten((queue, start, times, levers, directions))
+    kinds = tuple(np.asarray(leaf).dtype.name for leaf in leaves)
+    function = compiled(_count, (method, states, tree, kinds), *map(np.shape, leaves))
+    return function(*(np.asarray(leaf, float) for leaf in leaves))
+
+
+def _count(name: str, states: int, tree: Any, kinds: tuple[str, ...], *leaves: Array) -> Counted:
+    queue, start, times, levers, directions = tree.unflatten(map(jax.lax.convert_element_type, leaves, kinds))
+    method: Any = find_method(name)
+
+    def tallies(levers: Levers) -> tuple[list[Tally], tuple[Any, Any]]:
+        if method.counts_states:
+            tally, okay, law = exact.tally(states, queue, levers, start, times)
+            return [tally], (okay, 1 - law.sum())
+        from dynq.control.beds import closures  # Only they need diffrax.
+
+        tally, okay = closures.tally(method, queue, levers, start, times)
+        return [tally], (okay, 0.0)
+
+    results, checks = functools.reduce(_along, directions, tallies)(levers)
+    return results, *checks
+
+
+def _along(tallies: Callable, direction: Levers) -> Callable:
+    """`tallies`, with their derivatives added to the list."""
+
+    def both(levers: Levers) -> tuple[list[Tally], Any]:
+        values, slopes, checks = jax.jvp(tallies, (levers,), (direction,), has_aux=True)
+        return values + slopes, checks
+
+    return both

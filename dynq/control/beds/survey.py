@@ -1,0 +1,72 @@
+"""A look at a queue's rates over the horizon: to check them, and to size the search."""
+
+import math
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from dynq.errors import InputError
+from dynq.models.chain import Rates
+from dynq.models.march import longest_step
+from dynq.models.precision import eagerly
+from dynq.models.queue import RANGES, Queue, jump_times
+
+MOST_PERIODS = 20_000
+
+
+class Survey(NamedTuple):
+    """Times from 0 that resolve the rates and hold their jumps, and what lies between each and the next.
+
+    `load` is the number who would be there with no end of beds, q[∞] in equation 119.
+    """
+
+    times: NDArray
+    rates: Rates
+    load: NDArray
+
+    @property
+    def most_beds(self) -> int:
+        """So many that the home is as good as never full."""
+        peak = self.load.max()
+        return math.ceil(peak + 6 * math.sqrt(peak) + 6)
+
+    @property
+    def is_erlang_a(self) -> bool:
+        """Whether only demand varies, and there is no congestion control."""
+        _, mu, beta, _, *control = self.rates
+        return not any(map(np.any, (np.ptp(mu), np.ptp(beta), *control)))
+
+
+def survey(queue: Queue, horizon: float, initial: float) -> Survey:
+    with eagerly():
+        jumps, longest = jax.device_get(_landmarks(queue, horizon))
+        jumps = jumps[(jumps > 0) & (jumps < horizon)]
+        if not longest > 0 or len(jumps) + horizon / longest / 8 > MOST_PERIODS:
+            raise InputError(
+                f"The rates have over {MOST_PERIODS:,} seasons or jumps within the horizon. "
+                "Give a coarser demand or a shorter horizon."
+            )
+        times = np.union1d(np.linspace(0, horizon, 1 + max(math.ceil(4 * horizon / longest), 1000)), jumps)
+        times = times[np.append(np.diff(times) > 1e-12 * horizon, True)]
+        rates = jax.device_get(_sample(queue, (times[1:] + times[:-1]) / 2))
+    for name, values in rates._asdict().items():
+        wanted, allowed = RANGES[name]
+        if values.ndim > 1 or not np.all(np.isfinite(values) & allowed(values)):
+            raise InputError(f"{name} is out of range at some time. Keep it one finite number, {wanted}.")
+    load = [initial]
+    for span, lam, mu in zip(np.diff(times), rates.arrival_rate, rates.service_rate, strict=True):
+        load.append(load[-1] + (lam / mu - load[-1]) * -math.expm1(-mu * span))
+    return Survey(times, rates, np.array(load))
+
+
+@jax.jit
+def _landmarks(queue: Queue, horizon: Array) -> tuple[Array, Array]:
+    return jump_times(queue), longest_step(queue, horizon)
+
+
+@jax.jit
+def _sample(queue: Queue, times: Array) -> Rates:
+    return jax.vmap(queue.at)(times)
