@@ -139,10 +139,10 @@ def sides(rates: Rates, threshold: Real, places: int | None = None) -> tuple[Rat
 
 def solve(rates: Rates, threshold: Real, places: int | None = None) -> SteadyState:
     """The measures of a queue that has a steady state, with `places` to wait in or no limit."""
-    return elementwise(lambda rates, t: measures(*sides(rates, t, places)), rates, threshold)
+    return elementwise(lambda rates, t: measures(*sides(rates, t, places)), rates, threshold, places=places)
 
 
-def elementwise(function: Callable[..., T], rates: Rates, *extras: Real) -> T:
+def elementwise(function: Callable[..., T], rates: Rates, *extras: Real, places: int | None = None) -> T:
     """Broadcast the arguments, give each the last axis that the integrals need, and call `function`."""
     xp = namespace(*rates, *extras)
     arrays = xp.broadcast_arrays(*(xp.asarray(x, float) for x in (*rates, *extras)))
@@ -162,7 +162,7 @@ def elementwise(function: Callable[..., T], rates: Rates, *extras: Real) -> T:
     columns = [x.reshape(-1, 1) for x in arrays]
     # NumPy is quickest, and its memory bounded, on blocks that fit the processor's cache.
     rows = max(len(columns[0]), 1)
-    step = _BLOCK if xp is np else rows
+    step = max(_BLOCK // (1 + (places or 0) // 100), 1) if xp is np else rows
     with np.errstate(over="ignore"):
         parts = [block(*(x[start : start + step] for x in columns)) for start in range(0, rows, step)]
     fields = zip(*parts, strict=True)

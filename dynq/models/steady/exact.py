@@ -45,17 +45,29 @@ def _checked(queue: Queue, t: Real, waiting_room: int | None) -> tuple[Rates, in
 @float64
 def erlang_b(servers: ArrayLike, load: ArrayLike) -> Real:
     """The share of calls that find all lines busy and are lost. `load` is in erlangs."""
-    return steady_state(_unit_queue(servers, load), waiting_room=0).delay_probability
+    return run(_blocking, constant_rates(_unit_queue(servers, load)))
 
 
 @float64
 def erlang_c(servers: ArrayLike, load: ArrayLike) -> Real:
     """The share who wait when nobody hangs up, for any real servers > load (Janssen et al., 0.5)."""
-    return steady_state(_unit_queue(servers, load)).delay_probability
+    rates = stable_rates(_unit_queue(servers, load))
+    blocking, servers = run(_blocking, rates), rates.servers + (rates.servers == 0)
+    return servers * blocking / (servers - rates.load + rates.load * blocking)
 
 
 def _unit_queue(servers: ArrayLike, load: ArrayLike) -> Queue:
     return Queue(not_negative(load, "load"), 1.0, servers=servers)
+
+
+class _Loss(NamedTuple):
+    blocking: Real
+
+
+def _blocking(rates: Rates) -> Real:
+    return core.elementwise(
+        lambda r: _Loss(logistic(-core.log_idle_weight(r.servers, r.load))), rates
+    ).blocking
 
 
 class WaitDistribution(NamedTuple):
@@ -88,7 +100,7 @@ def _wait_distribution(rates: Rates, t: Real, places: int | None) -> WaitDistrib
         abandoned = xp.clip(1 - state.turned_away - state.service_level - waiting, 0, state.abandonment)
         return WaitDistribution(state.service_level, abandoned, waiting, state.turned_away)
 
-    return core.elementwise(each, rates, t)
+    return core.elementwise(each, rates, t, places=places)
 
 
 class Decomposition(NamedTuple):

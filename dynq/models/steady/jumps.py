@@ -114,15 +114,23 @@ def _on_grid(excess: Excess, first: Excess, rho: float, b: float, cells: int) ->
     """Solve (3.6) for a density that is level within each cell. It is then a division of power series."""
     edges, j = np.linspace(0, b, cells + 1), np.arange(cells)
     beyond = np.maximum(_integrals(excess, edges) * cells / b, 1e-300)
-    kernel = np.log(np.maximum(-rho * np.diff(beyond, prepend=1.0), 1e-300))
-    # An overloaded density grows exponentially, and is tilted level. Damping stops the FFT wrapping round.
-    growth = (
-        brentq(lambda g: logsumexp(kernel - g * j), 0, 10, xtol=0.01 / cells) if logsumexp(kernel) > 0 else 0
-    )
+    kernel, source = (np.maximum(-np.diff(x), 1e-300) for x in (rho * np.append(1.0, beyond), first(edges)))
+    # The density is tilted level, so that both ends keep their digits. Damping stops the FFT wrapping round.
+    growth = _growth(np.log(kernel + (rho < 1) * (1 - rho) * source / 1e3))
     tilt, size = (growth + 6 / cells) * j, fft.next_fast_len(5 * cells, real=True)
-    source = fft.rfft(-np.diff(first(edges)) * np.exp(-tilt), size)
-    tilted = fft.irfft(source / (1 - fft.rfft(np.exp(kernel - tilt), size)), size)[:cells]
-    mass = tilted * np.exp(tilt - growth * cells)
-    balks = first(b) * np.exp(-growth * cells) + rho * mass @ beyond[::-1]  # (3.7)
-    logs = np.log(np.maximum([mass.sum(), balks], 1e-300)) + growth * cells
+    kernel, source = (fft.rfft(x * np.exp(-tilt), size) for x in (kernel, source))
+    scale = max(growth, 0) * cells
+    mass = fft.irfft(source / (1 - kernel), size)[:cells] * np.exp(tilt - scale)
+    balks = first(b) * np.exp(-scale) + rho * mass @ beyond[::-1]  # (3.7)
+    logs = np.log(np.maximum([mass.sum(), balks], 1e-300)) + scale
     return Busy(logs[0], logs[1], mass @ (j + 0.5) / max(mass.sum(), 1e-300) * b / cells)
+
+
+def _growth(log_kernel: Real) -> float:
+    """The rate, for each cell, at which a renewal density grows or decays. Decay stops short of underflow."""
+    j, steepest = np.arange(len(log_kernel)), -600 / len(log_kernel)
+
+    def log_mass(rate: float) -> float:
+        return logsumexp(log_kernel - rate * j)
+
+    return brentq(log_mass, steepest, 10, xtol=0.01 / len(j)) if log_mass(steepest) > 0 else steepest

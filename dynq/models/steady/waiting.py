@@ -60,7 +60,10 @@ def limited_room(rates: Rates, threshold: Real, places: int) -> Waiting:
     k = np.arange(1.0, places + 1)
     log_weight, shares, refused = _room(rates, k)
     leaving = rates.capacity + rates.abandon_rate * k
-    in_time = xp.maximum(1 - _fewer_than(k, leaving, rates.abandon_rate, threshold), 0)
+    # A small tail is summed from its far end. It is log-concave, so thrice as far out it is cubed.
+    steps = _steps(rates.capacity + rates.abandon_rate, rates.abandon_rate, threshold, 3 * places)
+    rough = 1 - xp.cumsum(steps[..., :places], axis=-1)
+    in_time = xp.where(rough > 1e-5, rough, xp.cumsum(steps[..., :0:-1], axis=-1)[..., ::-1][..., :places])
     wait = xp.cumsum(1 / leaving, axis=-1)
     return Waiting(log_weight, *(total(shares * x) for x in (k, refused, wait, in_time)))
 
@@ -70,9 +73,8 @@ def still_waiting(rates: Rates, t: Real, log_weight: Real, places: int | None) -
     xp, beta = namespace(t), rates.abandon_rate
     if places:
         k = np.arange(1.0, places + 1)
-        leaving = rates.capacity + beta * k
-        unserved = _fewer_than(k, leaving - beta, beta, t)
-        return xp.exp(-beta * t) * total(_room(rates, k)[1] * leaving * unserved)
+        unserved = xp.cumsum(_steps(rates.capacity, beta, t, places), axis=-1)
+        return xp.exp(-beta * t) * total(_room(rates, k)[1] * (rates.capacity + beta * k) * unserved)
     # The offered wait has C e^βs times the density of the answered. Its tail is integrated by parts.
     later, weights = rule(rates, lower=t)
     tail = density(rates, later)
@@ -85,15 +87,14 @@ def _room(rates: Rates, k: Real) -> tuple[Real, Real, Real]:
     xp = namespace(rates.servers)
     balking = rates.balk_rate * k
     refused = xp.where((balking <= rates.joining) & (k < k[-1]), balking, rates.joining)
-    log_deaths = xp.cumsum(xp.log(rates.capacity + rates.abandon_rate * k), axis=-1)
-    return *normalize(_log_products(rates.joining - refused) - log_deaths), refused
+    ratios = (rates.joining - refused) / (rates.capacity + rates.abandon_rate * (k + 1))
+    return *normalize(_log_products(ratios) - xp.log(rates.capacity + rates.abandon_rate)), refused
 
 
-def _fewer_than(k: Real, speeds: Real, beta: Real, t: Real) -> Real:
-    """The chance of fewer than `k` steps by time `t`, at `speeds` that rise by β: a negative binomial."""
-    xp = namespace(t)
-    y = t * (1 - exp_shortfall(beta * t))
-    return xp.cumsum(xp.exp(_log_products(speeds * y / k) - speeds[..., :1] * t), axis=-1)
+def _steps(speed: Real, beta: Real, t: Real, terms: int) -> Real:
+    """The chances of 0, 1, 2, ... steps by time `t`, at a speed that each raises by β: negative binomial."""
+    j, y = np.arange(float(terms)), t * (1 - exp_shortfall(beta * t))
+    return namespace(t).exp(_log_products((speed + beta * j) * y / (j + 1)) - speed * t)
 
 
 def _log_products(factors: Real) -> Real:
