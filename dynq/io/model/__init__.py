@@ -1,0 +1,146 @@
+"""A queue in a TOML file. Each command's file adds its own keys to these."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Self, TypeVar
+
+from pydantic import PlainValidator, ValidationInfo, model_validator
+
+from dynq.errors import InputError
+from dynq.io import toml
+from dynq.io.model.clock import Clock, share, unit_of
+from dynq.io.model.rates import Form, Quantity, Steps, Volumes, Wave, extremes, read_rate
+from dynq.io.units import SECONDS
+from dynq.models.queue import RANGES, Queue
+from dynq.models.rates import Piecewise
+
+Source = str | Path | Mapping[str, Any]
+
+
+def by_clock(read: Callable[[Clock, Any], Any]) -> Any:
+    """A validator for a key whose value depends on how the file counts time."""
+    return PlainValidator(lambda value, info: read(info.context, value))
+
+
+def changing(read: Callable[[Clock, Any], float], *forms: type[Form]) -> Any:
+    """A validator for a key whose value may change through time, in one of `forms`."""
+
+    def validate(value: Any, info: ValidationInfo) -> Any:
+        clock: Any = info.context
+        rate = read_rate(Quantity(clock, lambda value: read(clock, value), forms), value)
+        wanted, allowed = RANGES.get(info.field_name or "", RANGES["servers"])
+        times, values = extremes(rate, clock.horizon)
+        if not allowed(values).all():
+            first = allowed(values).argmin()
+            when = (
+                f"goes out of range by time {clock.show(times[first])}" if callable(rate) else f"is {value}"
+            )
+            raise InputError(f"{toml.KEY} {when}. Keep it {wanted}.")
+        return rate
+
+    return PlainValidator(validate)
+
+
+def _inverse(clock: Clock, value: Any) -> float:
+    return 1 / clock.duration(value)
+
+
+Duration = Annotated[float, by_clock(Clock.duration)]
+_Rate = Annotated[Any, changing(Clock.rate, Wave, Steps)]
+_Share = Annotated[Any, changing(lambda _, value: share(value), Wave, Steps)]
+# A mean duration, held as the rate that is one over it.
+MeanTime = Annotated[Any, changing(_inverse, Steps)]
+
+# Keys that say the same thing in two ways.
+EITHER = (("service_time", "service_rate"), ("patience", "abandon_rate"))
+
+
+class Model(toml.Table):
+    """The keys that describe a queue, in the file's unit of time."""
+
+    near_misses: ClassVar[Mapping[str, str]] = {
+        "lambda": "arrival_rate",
+        "arrivals": "arrival_rate",
+        "mu": "service_rate",
+        "beta": "abandon_rate",
+        "epsilon": "arrival_cut",
+        "tau": "speedup",
+        "delta": "balk_rate",
+        "title": "name",
+        "duration": "horizon",
+    }
+
+    name: str = ""
+    time_unit: str | None = None
+    horizon: Duration
+    step: Duration | None = None
+    arrival_rate: Annotated[Any, changing(Clock.rate, Wave, Steps, Volumes)]
+    service_time: MeanTime = None
+    service_rate: _Rate = None
+    patience: MeanTime = None
+    abandon_rate: _Rate = None
+    arrival_cut: _Share = 0.0
+    speedup: _Share = 0.0
+    balk_rate: _Rate = 0.0
+
+    @model_validator(mode="after")
+    def _each_said_once(self) -> Self:
+        for pair in EITHER:
+            time, rate = (type(self).model_fields[name].alias or name for name in pair)
+            given = sum(getattr(self, name) is not None for name in pair)
+            if given == 2:
+                raise InputError(f"{time} and {rate} say the same thing. Keep one.")
+            if not given and rate == "service_rate":
+                raise InputError(f"{time} is missing. Add it, or {rate}.")
+        return self
+
+    @property
+    def is_patient(self) -> bool:
+        """Whether the file says nothing of giving up."""
+        return self.patience is None and self.abandon_rate is None
+
+    def queue(self, servers: float | Piecewise | None = None) -> Queue:
+        service, abandon = self.service_time or self.service_rate, self.patience or self.abandon_rate or 0.0
+        return Queue(
+            self.arrival_rate, service, abandon, servers, self.arrival_cut, self.speedup, self.balk_rate
+        )
+
+
+class _Horizon(toml.Table):
+    horizon: Duration
+
+
+M = TypeVar("M", bound=Model)
+
+
+def load(source: Source, layout: type[M], *, months: bool = False) -> tuple[M, Clock]:
+    """A file, or a mapping with the same keys, and the clock by which it was read."""
+    return check(toml.read(source), layout, toml.name_of(source), folder_of(source), months=months)
+
+
+def folder_of(source: Source) -> Path:
+    return Path() if isinstance(source, Mapping) else Path(source).parent
+
+
+def check(
+    data: Mapping[str, Any], layout: type[M], name: str, folder: Path, *, months: bool = False
+) -> tuple[M, Clock]:
+    """The other keys are read by the horizon and its unit, so those come first, after any misspelling."""
+    if data.keys() - {field.alias or key for key, field in layout.model_fields.items()}:
+        toml.validate(data, layout, name)
+    unit, horizon = data.get("time_unit"), data.get("horizon")
+    if unit is None:
+        has_unit = isinstance(horizon, str) and not horizon.strip().replace(".", "").isdigit()
+        clock = Clock(unit_of(str(horizon)) if has_unit else None, bare=not has_unit)
+    elif (word := str(unit).strip().lower()) in SECONDS and word != "m":
+        clock = Clock(SECONDS[word], bare=True)
+    else:
+        words = ("second", "minute", "hour", "day", "week", "month", "year")
+        raise InputError(f"{name}: time_unit is {unit!r}. {toml.suggest(word, words)}")
+    clock = dataclasses.replace(clock, folder=folder, months=months)
+    length = toml.validate(
+        {key: data[key] for key in data.keys() & {"horizon"}}, _Horizon, name, clock
+    ).horizon
+    clock = dataclasses.replace(clock, horizon=length)
+    return toml.validate(data, layout, name, clock), clock
