@@ -3,10 +3,11 @@
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from dynq.errors import InputError
+from dynq.control.targets import KINDS, Target
 from dynq.io.erlang import inputs
-from dynq.io.erlang.agents import Centre, staff
+from dynq.io.erlang.agents import USUAL_THRESHOLD, Centre, staff
 from dynq.io.erlang.lines import size_lines
+from dynq.io.settings import parse_options
 from dynq.io.units import Duration, Share
 
 
@@ -45,33 +46,38 @@ def erlang(
     Raises:
         InputError: If the given agents are overloaded and nobody hangs up.
     """
-    bounds = {
+    options = {
+        "service_level": service_level,
         "delay_probability": delay_probability,
         "abandonment": abandonment,
         "asa": asa,
         "max_occupancy": max_occupancy,
+        "threshold": threshold,
+        "patience": patience,
+        "arrival_cut": arrival_cut,
+        "speedup": speedup,
+        "balk_rate": balk_rate,
+        "shrinkage": shrinkage,
     }
-    callers = {"patience": patience, "arrival_cut": arrival_cut, "speedup": speedup, "balk_rate": balk_rate}
     if lines is not None or blocking is not None:
-        inputs.refuse(
-            "does not go with --lines or --blocking, where a call that finds no line is lost. Leave it out.",
-            agents=agents,
-            service_level=service_level,
-            threshold=threshold,
-            waiting_room=waiting_room,
-            shrinkage=shrinkage,
-            **bounds,
-            **callers,
+        reason = (
+            "does not go with --lines or --blocking, where a call that finds no line is lost. Leave it out."
         )
+        inputs.refuse(reason, agents=agents, waiting_room=waiting_room, **options)
         no_traffic = volume is None and load is None and lines is not None and blocking is not None
         return size_lines(
             None if no_traffic else inputs.traffic(volume, interval, aht, load), lines, blocking
         )
 
+    settings = {
+        name: value for name, value in parse_options(options | {"aht": aht}).items() if value is not None
+    }
     traffic = inputs.traffic(volume, interval, aht, load)
-    if aht is None:
-        raise InputError("Waits depend on the handle time. Give --aht, such as --aht 3m.")
-    targets, seconds = inputs.targets(service_level, threshold, bounds)
-    rates = inputs.rates(traffic.load, aht, **callers)
-    centre = Centre(traffic, rates, inputs.places(waiting_room), seconds, inputs.shrinkage(shrinkage))
-    return staff(centre, agents, targets)
+    centre = Centre(
+        traffic,
+        inputs.rates(traffic.load, settings),
+        inputs.places(waiting_room),
+        settings.get("threshold", USUAL_THRESHOLD),
+        settings.get("shrinkage", 0.0),
+    )
+    return staff(centre, agents, [Target(name, settings[name]) for name in KINDS if name in settings])

@@ -17,13 +17,13 @@ from dynq.models.steady.core import most_overloaded
 from dynq.models.steady.patient import is_patient
 from dynq.models.steady.rates import Rates
 
-USUAL_TARGET = Target("service_level", 0.8)
+USUAL_TARGET, USUAL_THRESHOLD = Target("service_level", 0.8), 20.0
 _WORDS = {
     "service_level": "{bound} answered within {threshold}",
-    "delay_probability": "at most {bound} delayed",
-    "abandonment": "at most {bound} never served",
-    "asa": "an ASA of at most {bound}",
-    "max_occupancy": "an occupancy of at most {bound}",
+    "delay_probability": "at most {bound} waiting",
+    "abandonment": "at most {bound} lost",
+    "asa": "a mean wait of at most {bound}",
+    "max_occupancy": "occupancy of at most {bound}",
 }
 
 
@@ -84,8 +84,7 @@ def _table(centre: Centre, answer: NDArray[np.int64], targets: Sequence[Target])
     measures = delivered(centre.rates._replace(servers=agents), centre.threshold, centre.places)
     columns = centre.traffic.columns | {
         "agents": agents,
-        # In floating point 21 / (1 − 0.3) is a little over 30.
-        "scheduled": np.ceil(agents / (1 - centre.shrinkage) * (1 - 1e-13)).astype(np.int64),
+        "scheduled": _scheduled(agents, centre.shrinkage),
         "service_level": measures.service_level,
         "delay_probability": measures.delay_probability,
         "abandonment": measures.abandonment,
@@ -101,6 +100,14 @@ def _table(centre: Centre, answer: NDArray[np.int64], targets: Sequence[Target])
     return pd.DataFrame({name: np.broadcast_to(column, agents.shape) for name, column in columns.items()})
 
 
+def _scheduled(agents: NDArray[np.int64], shrinkage: float) -> NDArray[np.int64]:
+    """Rounded up, but not for rounding error: in floating point 21 / (1 − 0.3) is a little over 30."""
+    people = np.ceil(agents / (1 - shrinkage) * (1 - 1e-13))
+    if people.max() > 1e15:
+        raise InputError(f"--shrinkage {percent(shrinkage)} leaves next to nobody on the phones. Give less.")
+    return people.astype(np.int64)
+
+
 def _summary(centre: Centre, row: pd.Series, targets: Sequence[Target], *, chosen: bool) -> list[str]:
     if row["load"] == 0:
         return ["There are no calls, so 0 agents are needed."]
@@ -114,7 +121,7 @@ def _summary(centre: Centre, row: pd.Series, targets: Sequence[Target], *, chose
     )
     result = (
         f"{row['service_level']:.2%} of calls are answered within {format_duration(centre.threshold)}, "
-        f"{row['delay_probability']:.2%} find every agent busy{lost}, and the ASA is "
+        f"{row['delay_probability']:.2%} find every agent busy{lost}, and the mean wait of those answered is "
         f"{format_duration(round(row['asa_s'], 2))}."
     )
     if chosen:

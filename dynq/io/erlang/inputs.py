@@ -6,15 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dynq.control.targets import KINDS, Target
 from dynq.errors import InputError
-from dynq.io.units import Duration, Share, parse_duration, parse_rate, parse_service_level, parse_share
+from dynq.io.settings import flag
+from dynq.io.units import Duration, parse_duration
 from dynq.models.steady.core import MOST_PLACES
 from dynq.models.steady.rates import Rates
 from dynq.models.steady.search import MOST_SERVERS
 
 MOST_LOAD = 10**9
-USUAL_THRESHOLD = 20.0
 
 
 class Traffic(NamedTuple):
@@ -24,14 +23,10 @@ class Traffic(NamedTuple):
     columns: dict[str, NDArray[np.float64]]
 
 
-def option(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
 def refuse(reason: str, **options: Any) -> None:
     for name, value in options.items():
         if value is not None:
-            raise InputError(f"{option(name)} {reason}")
+            raise InputError(f"{flag(name)} {reason}")
 
 
 def numbers(value: Any, name: str, most: float, *, whole: bool = False) -> NDArray[np.float64]:
@@ -71,8 +66,10 @@ def traffic(
         return Traffic(erlangs, {"load": erlangs})
     if volume is None or interval is None or aht is None:
         given = {"--volume": volume, "--interval": interval, "--aht": aht}
-        missing = " and ".join(name for name, value in given.items() if value is None)
-        raise InputError(f"Give {missing}, as in --volume 100 --interval 30m --aht 3m.")
+        missing = next(name for name, value in given.items() if value is None)
+        raise InputError(
+            f"{missing} is missing. Give the calls like this: --volume 100 --interval 30m --aht 3m."
+        )
     calls = numbers(volume, "--volume", 1e15)
     erlangs = np.asarray(calls * parse_duration(aht, "--aht") / parse_duration(interval, "--interval"))
     if erlangs.max() > MOST_LOAD:
@@ -83,48 +80,12 @@ def traffic(
     return Traffic(erlangs, {"volume": calls, "load": erlangs})
 
 
-def rates(
-    load: NDArray[np.float64],
-    aht: Duration,
-    patience: Duration | None,
-    arrival_cut: Share | None,
-    speedup: Share | None,
-    balk_rate: str | None,
-) -> Rates:
+def rates(load: NDArray[np.float64], settings: Mapping[str, Any]) -> Rates:
     """The queue, in seconds."""
-    handle_time = parse_duration(aht, "--aht")
-    cut, faster = parse_share(arrival_cut or 0, "--arrival-cut"), parse_share(speedup or 0, "--speedup")
-    if not 0 <= cut <= 1:
-        raise InputError(f"--arrival-cut is {arrival_cut}. Give a share from 0% to 100%.")
-    if not -1 < faster < np.inf:
-        raise InputError(f"--speedup is {speedup}. Give a share above -100%.")
-    return Rates(
-        load / handle_time,
-        1 / handle_time,
-        0.0 if patience is None else 1 / parse_duration(patience, "--patience"),
-        arrival_cut=cut,
-        speedup=faster,
-        balk_rate=0.0 if balk_rate is None else parse_rate(balk_rate, "--balk-rate"),
-    )
-
-
-def targets(
-    service_level: str | None, threshold: Duration | None, bounds: Mapping[str, Any]
-) -> tuple[list[Target], float]:
-    """The targets, and the seconds within which an answer is in time."""
-    found, within = [], None if threshold is None else parse_duration(threshold, "--threshold", zero=True)
-    if service_level is not None:
-        share, seconds = parse_service_level(service_level)
-        if seconds is not None and within not in (None, seconds):
-            raise InputError(
-                f"--threshold {threshold} differs from --service-level {service_level}. Give one."
-            )
-        found, within = [Target("service_level", share)], within if seconds is None else seconds
-    for name, value in bounds.items():
-        if value is not None:
-            parse = parse_share if KINDS[name].is_share else parse_duration
-            found.append(Target(name, parse(value, option(name))))
-    return found, USUAL_THRESHOLD if within is None else within
+    if "aht" not in settings:
+        raise InputError("Waits depend on the handle time. Give --aht, such as --aht 3m.")
+    control = {name: settings.get(name, 0.0) for name in ("arrival_cut", "speedup", "balk_rate")}
+    return Rates(load / settings["aht"], 1 / settings["aht"], 1 / settings.get("patience", np.inf), **control)
 
 
 def places(waiting_room: int | str | None) -> int | None:
@@ -133,10 +94,3 @@ def places(waiting_room: int | str | None) -> int | None:
     if np.ndim(waiting_room):
         raise InputError("--waiting-room is a list. Give one number.")
     return int(numbers(waiting_room, "--waiting-room", MOST_PLACES, whole=True))
-
-
-def shrinkage(value: Share | None) -> float:
-    share = parse_share(value or 0, "--shrinkage")
-    if not 0 <= share <= 0.99:
-        raise InputError(f"--shrinkage is {value}. Give a share from 0% to 99%.")
-    return share
