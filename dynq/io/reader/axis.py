@@ -1,0 +1,283 @@
+"""Stage 5: check one queue's time axis, and find each interval's length."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from dynq.io.reader.dates import EPOCH
+from dynq.io.reader.numbers import duration
+from dynq.io.reader.settings import Notes, Settings, counted
+from dynq.io.reader.table import Column, Floats
+from dynq.io.reader.timing import Timing
+from dynq.io.units import DAY, format_duration
+
+HOUR = 3600.0
+# Steps up to this long may be intervals of another length. Longer ones are nights and weekends.
+_SHORT_GAP = 4 * HOUR
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Intervals in time order.
+
+    Attributes:
+        wall: Each start on the wall clock, in seconds from the epoch, or from midnight if not `dated`.
+        offset: Seconds ahead of UTC, if known.
+    """
+
+    wall: Floats
+    offset: Floats | None
+    length: Floats
+    dated: bool
+
+    @property
+    def instant(self) -> Floats:
+        return self.wall if self.offset is None else self.wall - self.offset
+
+    def labels(self) -> tuple[str, ...]:
+        unit = "s" if (self.wall % 60).any() else "m"
+        texts = np.datetime_as_string(self.wall.astype("datetime64[s]"), unit=unit).tolist()  # type: ignore[call-overload]
+        if not self.dated:
+            return tuple(text[11:] for text in texts)
+        if self.offset is None:
+            return tuple(texts)
+        zones = {
+            s: f"{'-' if s < 0 else '+'}{abs(s) // HOUR:02.0f}:{abs(s) // 60 % 60:02.0f}"
+            for s in set(self.offset)
+        }
+        return tuple(text + zones[offset] for text, offset in zip(texts, self.offset, strict=True))
+
+
+def lay_axis(
+    timing: Timing, volume: Floats, single: float | None, settings: Settings, notes: Notes
+) -> tuple[Axis, NDArray[np.intp]]:
+    """The axis, and the row that each interval came from. `single` is the length of a lone row."""
+    day, seconds = timing.wall()
+    column = timing.main.column
+    _refuse_half_day_clock(column, day, seconds)
+    if timing.date:
+        wall = _past_midnight(day * DAY + seconds, timing, settings, notes)
+    else:
+        wall = _undated(seconds, timing.length is not None, settings, notes)
+    dated = bool(timing.date or settings.first_date)
+    written = wall
+    wall, offset = _zoned(wall, timing, volume, settings) if dated else (wall, None)
+    instant = wall if offset is None else wall - offset
+    order = np.argsort(instant, kind="stable")[: np.isfinite(instant).sum()]
+    notes.skip("the clocks skip that time", column.rows[np.isnan(instant)])
+    if (np.diff(order) < 0).any():
+        notes.tell("Order: the rows were sorted by time.")
+    timing, instant = timing.take(order), instant[order]
+    axis = Axis(wall[order], None if offset is None else offset[order], np.zeros(len(order)), dated)
+    column = timing.main.column
+    _refuse_repeats(column, axis)
+    length = _stated_lengths(timing, written[order], instant, settings)
+    if length is None:
+        length = _inferred_lengths(column, axis, single, settings)
+    ending = _are_ends(timing, seconds[order], length, settings, notes)
+    axis = Axis(axis.wall - ending * length, axis.offset, length, dated)
+    gap = np.diff(axis.instant) - length[:-1]
+    column.refuse(
+        np.append(False, gap < -0.5), "starts before the interval before it ends. Correct the times."
+    )
+    _check_bare_dates(timing, gap)
+    if len(holes := np.flatnonzero((gap > 0.5) & (gap <= _SHORT_GAP))):
+        notes.assume(
+            f"Times with no row are closed: {counted(len(holes), 'short gap')}, the first after "
+            f"{axis.labels()[holes[0]]}.{'' if offset is not None else ' If the clocks change, give --timezone.' * dated}"
+        )
+    return axis, order
+
+
+def _refuse_half_day_clock(column: Column, day: Floats, seconds: Floats) -> None:
+    steps = np.diff(seconds)
+    if len(steps) > 1 and seconds.max() < 13 * HOUR and seconds.min() >= HOUR:
+        forward = np.append(steps[1], steps[:-1])
+        wraps = (steps + DAY / 2 == forward) & (forward <= HOUR) & (np.diff(day) == 0)
+        column.refuse(
+            np.append(False, wraps), "seems to be in the afternoon. Add AM and PM, or use 24 hours."
+        )
+
+
+def _past_midnight(wall: Floats, timing: Timing, settings: Settings, notes: Notes) -> Floats:
+    """A night's hours after midnight may be listed under the date on which it began."""
+    steps = np.diff(wall)
+    back = (steps < 0) & (np.diff(wall // DAY) == 0)
+    if settings.after_midnight == "same-day" or not back.any():
+        return wall
+    wraps = np.cumsum(np.append(False, back))
+    new_date = np.append(True, np.diff(wall // DAY) != 0)
+    moved = wall + DAY * (wraps - np.maximum.accumulate(np.where(new_date, wraps, 0)))
+    steps = np.diff(moved)
+    if settings.after_midnight:
+        return moved
+    if steps.min() <= 0 or (steps[back] > min(steps.min(), HOUR)).any():
+        return wall
+    notes.assume(
+        f"From row {timing.main.column.rows[back.argmax() + 1]}, times after midnight are moved to the day "
+        "after their date; --after-midnight same-day changes that."
+    )
+    return moved
+
+
+def _undated(seconds: Floats, in_order: bool, settings: Settings, notes: Notes) -> Floats:
+    """Times with no dates fill at most a day, which begins after the longest pause."""
+    steps = np.diff(seconds)
+    rolled = seconds + DAY * np.cumsum(np.append(False, steps < 0))
+    times = np.unique(seconds)
+    pauses = np.diff(times, prepend=times[-1] - DAY)
+    one_day = len(times) == len(seconds)
+    if settings.after_midnight == "same-day":
+        wall = seconds
+    elif not one_day:
+        wall = rolled if settings.first_date else seconds
+    elif rolled[-1] - rolled[0] < DAY and (
+        in_order or settings.after_midnight or pauses[times == seconds[0]] == pauses.max() or steps.min() > 0
+    ):
+        wall = rolled
+    else:
+        wall = seconds + DAY * (seconds < times[pauses.argmax()])
+        if pauses.argmax():
+            notes.assume(
+                "The times are read as one night across midnight; --after-midnight same-day changes that."
+            )
+    return wall + (DAY * (settings.first_date - EPOCH).days if settings.first_date else 0)
+
+
+def _zoned(wall: Floats, timing: Timing, volume: Floats, settings: Settings) -> tuple[Floats, Floats | None]:
+    """Wall clock and offset. A time that the clocks skip becomes NaN, if it has no calls."""
+    column, offset = timing.main.column, timing.main.offset
+    if not np.isnan(offset).all():
+        column.refuse(np.isnan(offset), "has no offset from UTC, while other rows have one. Add it.")
+        if not settings.timezone:
+            return wall, offset
+        instant = wall - offset
+        local = pd.to_datetime(instant, unit="s", utc=True).tz_convert(settings.timezone).tz_localize(None)
+        return _seconds(local), _seconds(local) - instant
+    if not settings.timezone:
+        return wall, None
+    times = pd.DatetimeIndex(pd.to_datetime(wall, unit="s"))
+    summer = ~times.duplicated(keep="first" if wall[0] <= wall[-1] else "last")
+    zoned = times.tz_localize(settings.timezone, ambiguous=summer, nonexistent="NaT")
+    missing = zoned.isna() & ((volume > 0) | zoned.isna().all())
+    column.refuse(missing, f"does not exist in {settings.timezone}. Correct it, or leave out --timezone.")
+    return wall, wall - _seconds(zoned.tz_convert(None))
+
+
+def _seconds(times: pd.DatetimeIndex) -> Floats:
+    return np.asarray((times - pd.Timestamp(0)).total_seconds(), float)
+
+
+def _refuse_repeats(column: Column, axis: Axis) -> None:
+    repeats = np.flatnonzero(np.diff(axis.instant) == 0)
+    if not len(repeats):
+        return
+    wall = axis.wall[repeats[0]]
+    remedy = "Remove one, or if they are different queues give --queue-column."
+    if not axis.dated:
+        remedy += " If they are different days, give --first-date."
+    elif axis.offset is None and wall % DAY < 4 * HOUR and (wall // DAY + 3) % 7 == 6:
+        remedy += " If the clocks go back, give --timezone."
+    raise column.error(
+        int(repeats[0]) + 1, f"is the same interval as row {column.rows[repeats[0]]}. {remedy}"
+    )
+
+
+def _stated_lengths(timing: Timing, wall: Floats, instant: Floats, settings: Settings) -> Floats | None:
+    if isinstance(settings.row_length, float):
+        return np.full(len(wall), settings.row_length)
+    if settings.row_length:
+        return None
+    if column := timing.length:
+        length, form = np.array(column.read(lambda cell: duration(cell, column.decimal))).T
+        if column.header.unit or form.all():
+            length = length * np.select([form == 0, form == 2], [column.header.unit or 1, 60], 1)
+            column.refuse(
+                ~(length >= 1) | (length > 366 * DAY), "is not a length from a second to a year. Correct it."
+            )
+            return length
+    if not (end := timing.end):
+        return None
+    seconds = np.where(np.isnan(end.seconds) & ~np.isnan(end.day), 0, end.seconds)
+    end.column.refuse(np.isnan(seconds), "has no time at which it ends. Write it like 09:30.")
+    length = np.where(np.isnan(end.day), DAY - (wall - seconds) % DAY, end.day * DAY + seconds - wall)
+    length = np.where(np.isnan(end.offset), length, length - end.offset + timing.main.offset)
+    length = length + np.select([length % 60 == 59, length % 300 == 240], [1, 60], 0) * (
+        length != 240
+    )  # To 09:29.
+    if settings.timezone:  # An end on the wall clock is an hour out when the clocks change.
+        steps = np.append(np.diff(instant), np.nan)
+        length = np.where(np.abs(length - steps) % DAY == HOUR, steps, length) if len(steps) > 1 else length
+    backwards = ~(length > 0) | (np.isnan(end.day) & (length > DAY / 2) & (length != DAY) & (len(length) > 1))
+    end.column.refuse(backwards, "does not end after it starts. Correct it, or give --row-length.")
+    return length
+
+
+def _inferred_lengths(column: Column, axis: Axis, single: float | None, settings: Settings) -> Floats:
+    if len(axis.wall) == 1:
+        if single is None:
+            raise column.error(0, "is the only interval, so its length is unknown. Give --row-length 30m.")
+        return np.array([single])
+    steps = np.diff(axis.instant)
+    if settings.row_length == "next":
+        long = np.append(steps > max(_SHORT_GAP, steps.min()), True)
+        kept = np.maximum.accumulate(np.where(long, 0, np.arange(len(long))))
+        return np.where(long[kept], steps.min(), np.append(steps, 0)[kept])
+    if (calendar := _calendar_lengths(axis)) is not None:
+        return calendar
+    step = usual_length(axis.instant)
+    short = (steps > step) & (steps <= _SHORT_GAP)
+    uneven = short & ((steps % step != 0) | np.append(False, np.diff(steps) == 0))
+    if uneven.any() or (step >= DAY and (axis.wall % DAY).any()):
+        at = int(uneven.argmax())
+        if not uneven.any():
+            raise column.error(
+                0, "is the only row of its day. Give its length, as in --row-length 30m or 1d."
+            )
+        raise column.error(
+            at + 1,
+            f"is {format_duration(steps[at])} after the row before, while others are {format_duration(step)} "
+            f"apart. Give --row-length {format_duration(step)} if the gaps are closed, or --row-length next if "
+            "each row lasts until the next.",
+        )
+    return np.full(len(axis.wall), step)
+
+
+def usual_length(instant: Floats) -> float:
+    return float(np.diff(instant).min())
+
+
+def _calendar_lengths(axis: Axis) -> Floats | None:
+    """Days, weeks, months, quarters and years, which clock changes and the calendar make unequal."""
+    if (axis.wall % DAY).any() or not axis.dated:
+        return None
+    days = (axis.wall // DAY).astype("datetime64[D]")
+    months = days.astype("datetime64[M]")
+    if (months == days).all():
+        ends = (months + np.diff(months).min()).astype("datetime64[D]")
+    else:
+        step = np.diff(days).min()
+        ends = days + (step if (np.diff(days) % step == np.timedelta64(0)).all() else 1)
+    length = (ends - days).astype(float) * DAY
+    return length - np.append(np.where(ends[:-1] == days[1:], length[:-1] - np.diff(axis.instant), 0), 0)
+
+
+def _are_ends(timing: Timing, seconds: Floats, length: Floats, settings: Settings, notes: Notes) -> bool:
+    if settings.stamps or timing.end:
+        return settings.stamps == "end" and not timing.end
+    if timing.ending or (seconds[0] == seconds.min() == length[0] and seconds.max() == DAY):
+        notes.assume(
+            f"The times in {timing.main.column} are the intervals' ends; --stamps start changes that."
+        )
+        return True
+    return False
+
+
+def _check_bare_dates(timing: Timing, gap: Floats) -> None:
+    """A date with no time is a midnight if it joins the rows beside it. If not, it may be a day's total."""
+    if timing.time and len(gap):
+        alone = np.append(gap > 0.5, True) & np.append(True, gap > 0.5)
+        problem = "has no time, while other rows have one. Add it, or remove the row."
+        timing.time.column.refuse(np.isnan(timing.time.seconds) & alone, problem)

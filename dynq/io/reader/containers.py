@@ -1,0 +1,185 @@
+"""Stage 1: from bytes, or a data frame, to cells."""
+
+import codecs
+import csv
+import io
+import itertools
+import json
+import os
+import re
+import sys
+from pathlib import Path
+from typing import IO, Any, TypeAlias
+
+import pandas as pd
+
+from dynq.errors import InputError
+from dynq.io.reader import workbooks
+from dynq.io.reader.grid import Cell, Grid, cell
+from dynq.io.reader.layout import is_value
+from dynq.io.reader.settings import MOST_BYTES, MOST_CELLS, MOST_ROWS, Notes, Settings, within
+
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | IO[Any]
+
+_DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "pipes"}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_WINDOWS = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "cp932", "gbk", "cp949"]
+_SAMPLE = 200_000
+
+
+def grids(source: Source, settings: Settings, notes: Notes) -> list[Grid]:
+    """The cells of a source: one grid, or one for each sheet that might be meant."""
+    if isinstance(source, pd.DataFrame | pd.Series):
+        return [_from_frame(pd.DataFrame(source), "the data frame")]
+    name, content = _content(source)
+    if content.startswith(workbooks.SIGNATURES):
+        return workbooks.sheets(content, name, settings.sheet)
+    if settings.sheet is not None:
+        raise InputError(f"{name} is not a workbook, so it has no sheets. Leave out --sheet.")
+    text, encoding = _decoded(content, name, settings, notes)
+    del content
+    if not text or text.isspace():
+        raise InputError(f"{name} is empty. Export it again.")
+    if re.match(r'\s*(\[\s*[\[{\]]|\{\s*["}])', text):
+        notes.tell("Format: JSON.")
+        return [_from_json(text, name)]
+    if re.match(r"(?i)\s*(<(\?xml|!doctype|html|table)|%PDF)", text) or "\0" in text:
+        raise InputError(f"{name} is neither a text table nor a workbook. Save it as .csv or .xlsx.")
+    grid = _from_text(text, name, settings)
+    notes.tell(
+        f"Format: {encoding} text, separated by {_DELIMITERS.get(str(grid.delimiter), grid.delimiter)}."
+    )
+    return [grid]
+
+
+def _content(source: Any) -> tuple[str, bytes]:
+    name = "the input" if hasattr(source, "read") else os.fspath(source)
+    try:
+        if hasattr(source, "read"):
+            content = source.read(MOST_BYTES + 1)
+        elif name == "-":
+            name = "standard input"
+            content = getattr(sys.stdin, "buffer", sys.stdin).read(MOST_BYTES + 1)
+        else:
+            within(MOST_BYTES, Path(name).stat().st_size, name, "bytes")
+            with Path(name).open("rb") as file:
+                content = file.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {name}: {error.strerror}. Check the file's name.") from None
+    within(MOST_BYTES, len(content), name, "bytes")
+    return name, content.encode() if isinstance(content, str) else content
+
+
+def _decoded(content: bytes, name: str, settings: Settings, notes: Notes) -> tuple[str, str]:
+    encoding = settings.encoding or next((e for mark, e in _MARKS.items() if content.startswith(mark)), None)
+    head = content[:400]
+    if not encoding and head.count(0) > len(head) / 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        try:
+            text = content.decode(encoding or "utf-8")
+        except UnicodeDecodeError:
+            if encoding:
+                raise
+            encoding = _code_page(content)
+            text = content.decode(encoding)
+            notes.assume(f"The text is not UTF-8 and is read as {encoding}; --encoding changes that.")
+    except UnicodeError:
+        raise InputError(
+            f"{name} is not {encoding} text, or is damaged. Name its --encoding, or save it as .csv or .xlsx."
+        ) from None
+    return text.lstrip("\ufeff").rstrip("\x1a"), (encoding or "utf-8").upper()
+
+
+def _code_page(content: bytes) -> str:
+    """A few accents are too little to detect a code page by, and nearly always Western European."""
+    if not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", content):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    words = b" ".join(re.findall(rb"[^\r\n,;\t]*[\x80-\xff][^\r\n,;\t]*", content[:5_000]))
+    best = from_bytes(words, cp_isolation=_WINDOWS).best()
+    return best.encoding if best else "cp1252"
+
+
+def _from_text(text: str, name: str, settings: Settings) -> Grid:
+    within(MOST_ROWS, max(text.count("\n"), text.count("\r")), name, "rows")
+    declared = re.match(r'"?sep=([^"\r\n])"?[\r\n]', text)
+    delimiter = settings.delimiter or (
+        declared[1] if declared else max(_DELIMITERS, key=lambda mark: _values(text[:_SAMPLE], mark))
+    )
+    within(MOST_CELLS, text.count(delimiter), name, "cells")
+    rows: list[list[Cell]] = []
+    numbers = []
+    reader = _records(text.replace("\r\r\n", "\n"), delimiter)
+    line = 1
+    try:
+        for row in reader:
+            if reader.line_num > line and _swallows_rows(row, delimiter):
+                raise csv.Error
+            rows.append([field.strip() for field in row])
+            numbers.append(line)
+            line = reader.line_num + 1
+    except csv.Error:
+        raise InputError(
+            f"{name}, row {line}: a quotation mark is never closed, or a cell is far too long. Correct the row."
+        ) from None
+    return Grid(name, rows, numbers, delimiter)
+
+
+def _records(text: str, delimiter: str) -> Any:
+    return csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+
+
+def _swallows_rows(row: list[str], delimiter: str) -> bool:
+    """Whether a cell of several lines is really the rows after a stray quotation mark."""
+    lines = (line.split(delimiter) for field in row for line in field.split("\n")[1:])
+    return any(sum(is_value(part.strip()) for part in parts) >= 2 for parts in lines)
+
+
+def _values(sample: str, delimiter: str) -> tuple[int, int]:
+    """The right delimiter sets free the most numbers and times."""
+    try:
+        rows = [row[:50] for row in itertools.islice(_records(sample, delimiter), 100) if len(row) > 1]
+    except csv.Error:
+        return 0, 0
+    return sum(is_value(field.strip()) for row in rows for field in row), len(rows)
+
+
+def _from_json(text: str, name: str) -> Grid:
+    within(MOST_ROWS, text.count("{") + text.count("["), name, "rows")
+    within(MOST_CELLS, text.count(","), name, "cells")
+    try:
+        data = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{name} is not valid JSON: {error}. Export it again.") from None
+    if not isinstance(data, list) or not all(isinstance(record, dict) for record in data):
+        raise InputError(f"{name} must be a JSON list with one object for each row. Write it so, or as .csv.")
+    keys = list(dict.fromkeys(key for record in data for key in record))
+    within(MOST_CELLS, len(keys) * len(data), name, "cells")
+    rows = [[cell(key) for key in keys], *([cell(record.get(key)) for key in keys] for record in data)]
+    return Grid(name, rows, range(len(rows)))
+
+
+def _from_frame(frame: pd.DataFrame, name: str) -> Grid:
+    within(MOST_ROWS, len(frame), name, "rows")
+    within(MOST_CELLS, frame.size, name, "cells")
+    index = frame.index
+    kept = any(index.names) or not pd.api.types.is_integer_dtype(index.dtype)
+    levels = range(index.nlevels if kept else 0)
+    columns = [index.get_level_values(level) for level in levels] + [values for _, values in frame.items()]
+    headers = [
+        [index.names[level] if depth == frame.columns.nlevels - 1 else "" for level in levels]
+        + ["" if re.match(r"Unnamed: \d", str(label)) else label for label in labels]
+        for depth, labels in enumerate(map(frame.columns.get_level_values, range(frame.columns.nlevels)))
+        if not labels.equals(pd.RangeIndex(len(labels))) or frame.columns.name
+    ]
+    body = zip(*(column.tolist() for column in columns), strict=True)
+    rows = [[cell(value) for value in row] for row in itertools.chain(headers, body)]
+    return Grid(name, rows, range(1 - len(headers), len(frame) + 1))

@@ -1,0 +1,227 @@
+"""Stage 2: find the table among titles, notes and blank rows."""
+
+import itertools
+import re
+from collections import Counter
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from dynq.errors import InputError
+from dynq.io.reader.grid import Cell, Grid, text
+from dynq.io.reader.numbers import is_number, readings
+from dynq.io.reader.settings import MOST_CELLS, Notes, Settings, within
+from dynq.io.reader.stamps import stamp
+from dynq.io.reader.table import Column, Table
+from dynq.io.reader.words import header
+
+SERIALS = (25_569, 73_051)  # A spreadsheet's numbers for the days from 1970 to 2099.
+WHEN = ("date", "day", "time", "hour", "interval", "start", "end")
+_SEARCHED_ROWS = 150
+_RULE = re.compile(r"[-=_+:| ]*|```\w*")
+
+
+@lru_cache(maxsize=4096)
+def kind(cell: Cell) -> str:
+    """One of "", "time", "number" and "text"."""
+    if isinstance(cell, str) and (not cell or stamp(cell)):
+        return cell and "time"
+    return "number" if is_number(cell) else "text"
+
+
+def is_value(cell: Cell) -> bool:
+    return kind(cell) in ("time", "number")
+
+
+def across(cells: Sequence[Cell]) -> list[int]:
+    """The places of the headers that are days or times: text, spreadsheet dates, or a run of hours."""
+    places = [i for i, cell in enumerate(cells) if is_value(cell)]
+    if all(kind(cells[i]) == "time" for i in places):
+        return places
+    values = np.array([readings(cells[i])[0] for i in places], float)
+    steps = np.diff(values)
+    days = ((values > SERIALS[0]) & (values < SERIALS[1])).all() and ((steps > 0) & (steps <= 7)).all()
+    hours = len(values) > 2 and values.min() >= 0 and values.max() <= 24 and np.ptp(steps) < 1e-6
+    return places if days or (hours and 0 < steps[0] <= 1) else []
+
+
+class _Line(NamedTuple):
+    """A row that is not blank, with the kind of each cell."""
+
+    at: int
+    cells: list[Cell]
+    kinds: dict[int, str]
+
+    @property
+    def valued(self) -> bool:
+        return len(self.kinds) > 1 and not {"time", "number"}.isdisjoint(self.kinds.values())
+
+
+def find_table(grid: Grid, settings: Settings, notes: Notes) -> Table:
+    filled = [i for i, row in enumerate(grid.rows) if not all(_is_empty(cell) for cell in row)]
+    if not filled:
+        raise InputError(f"{grid.source} is empty. Export it again.")
+    within(MOST_CELLS, len(filled) * max(map(len, grid.rows)), grid.source, "cells")
+    if settings.header_row:
+        top = next((n for n, i in enumerate(filled) if grid.numbers[i] == settings.header_row), None)
+        if top is None:
+            raise InputError(f"{grid.source} has nothing in row {settings.header_row}. Correct --header-row.")
+    begin = (top or 0) if settings.header_row else 0
+    lines = [_line(grid, i) for i in filled[begin : begin + _SEARCHED_ROWS]]
+    head = 0 if settings.header_row else None if settings.header_row == 0 else _header(lines)
+    if head is None:
+        first = next((n for n, line in enumerate(lines) if _is_data(line)), None)
+        if first is None and settings.header_row is None:
+            raise _no_table(grid, lines)
+        first = first or 0
+        names, above = [], []
+        notes.tell("Header: none.")
+    else:
+        first = head + 1 + _unit_rows(lines, head)
+        if first == len(lines):
+            raise _no_table(grid, lines)
+        names, above = _names(lines, head, first)
+        notes.tell(f"Header: row {grid.numbers[lines[head].at]}." if grid.numbers[0] else "Header: the keys.")
+    titles = lines[: first if head is None else head - bool(above)]
+    for line in titles:
+        if _is_data(line) and line.kinds == lines[first].kinds:
+            raise InputError(
+                f"{grid.source}: row {grid.numbers[line.at]} looks like data but stands above the header. "
+                "Keep one table in the file, or give --header-row."
+            )
+    notes.skip("above the table", (grid.numbers[i] for i in [*filled[:begin], *(t.at for t in titles)]))
+    body = filled[begin + first :]
+    notes.skip("blank", (grid.numbers[i] for i in set(range(body[0], body[-1])).difference(body)))
+    if head is not None:
+        repeats = {i for i in body if grid.rows[i] == lines[head].cells}
+        notes.skip("the header again", (grid.numbers[i] for i in repeats))
+        body = [i for i in body if i not in repeats]
+    if not body:
+        raise _no_table(grid, lines)
+    _check_widths(grid, body, len(names))
+    return _table(grid, body, names, above)
+
+
+def _is_empty(cell: Cell) -> bool:
+    return cell == "" or (isinstance(cell, str) and not cell[0].isalnum() and bool(_RULE.fullmatch(cell)))
+
+
+def _line(grid: Grid, at: int) -> _Line:
+    cells = grid.rows[at]
+    return _Line(at, cells, {i: kind(cell) for i, cell in enumerate(cells[:400]) if cell != ""})
+
+
+def _is_data(line: _Line) -> bool:
+    kinds = list(line.kinds.values())
+    return ("time" in kinds and "number" in kinds) or kinds.count("number") > max(1, kinds.count("text"))
+
+
+def _no_table(grid: Grid, lines: list[_Line]) -> InputError:
+    if all(len(line.kinds) < 2 for line in lines):
+        remedy = "has only one column. It needs times and volumes; if it has them, name its --delimiter."
+    else:
+        remedy = "has no rows of times and numbers under its header. Export it again, or give --header-row."
+    return InputError(f"{grid.source} {remedy}")
+
+
+def _header(lines: list[_Line]) -> int | None:
+    """The line that best heads the rows below it: by its words, then by how many rows follow its shape."""
+    best, found = None, None
+    for n, line in enumerate(lines):
+        below = next((m for m in range(n + 1, min(n + 4, len(lines))) if lines[m].valued), None)
+        if below is None:
+            continue
+        data = lines[below]
+        words = [header(str(line.cells[i])) for i, what in line.kinds.items() if what == "text"]
+        known = sum(bool(word.meanings) for word in words)
+        timed = any(word.has(*WHEN) for word in words)
+        days = across(line.cells[:400]) if any(what != "text" for what in line.kinds.values()) else None
+        if days:
+            beneath = [data.kinds.get(i) for i in days]
+            if "time" in beneath or min(data.kinds) >= days[0] or ("number" not in beneath and known < 2):
+                continue
+        elif days is not None and not (timed and line.kinds[min(line.kinds)] == "text" and _is_data(data)):
+            continue
+        elif days is not None and any(what == data.kinds.get(i) == "time" for i, what in line.kinds.items()):
+            continue
+        covered = len(line.kinds.keys() & data.kinds.keys())
+        if 2 * covered < len(data.kinds) or (len(line.kinds) == 1 and min(line.kinds) == min(data.kinds)):
+            continue
+        run = sum(1 for _ in itertools.takewhile(lambda row: row.valued and _fits(row, data), lines[below:]))  # noqa: B023
+        timed = timed or "time" in data.kinds.values()
+        measured = bool(days) or any(word.has("calls", "offered", "forecast", "answered") for word in words)
+        score = (timed + (timed and measured and _is_data(data)), run, bool(days), known, covered)
+        if best is None or score > best:
+            best, found = score, n
+    return (
+        None if found is None else next(n for n, line in enumerate(lines) if line.cells == lines[found].cells)
+    )
+
+
+def _fits(line: _Line, model: _Line) -> bool:
+    """Whether a line has no words where the model has times, as the next header would."""
+    return not any(what == "time" and line.kinds.get(i) == "text" for i, what in model.kinds.items())
+
+
+def _unit_rows(lines: list[_Line], head: int) -> int:
+    """How many lines under the header go on with it, giving units or the days of the week."""
+
+    def goes_on(line: _Line) -> bool:
+        cells = [text(line.cells[i]) for i in line.kinds]
+        weekdays = len(cells) > 1 and bool(across(lines[head].cells[:400]))
+        return not any(cell.startswith("#") and len(cell) > 1 for cell in cells) and all(
+            kind(cell) == "text" or (weekdays and cell.isalpha()) for cell in cells
+        )
+
+    return sum(1 for _ in itertools.takewhile(goes_on, lines[head + 1 : head + 3]))
+
+
+def _names(lines: list[_Line], head: int, first: int) -> tuple[list[str], list[str]]:
+    """Each column's header, and the header that spans it in the row above."""
+    rows = [[text(cell) for cell in line.cells] for line in lines[head:first]]
+    names = [
+        " ".join(" ".join(part for part in parts if part != "-").split())
+        for parts in itertools.zip_longest(*rows, fillvalue="")
+    ]
+    upper = lines[head - 1] if head and lines[head - 1].at == lines[head].at - 1 else None
+    if not upper or max(upper.kinds) == min(lines[first].kinds):
+        return names, []
+    spanning = [text(cell) for cell in upper.cells] + [""] * len(names)
+    above = list(itertools.accumulate(spanning[: len(names)], lambda left, cell: cell or left))
+    times = Counter(names)
+    if max(times[name] for name in names if name) > 1 or any(kind(name) == "time" for name in names):
+        return [name or own for name, own in zip(names, spanning, strict=False)], above
+    if len(upper.kinds) > 1 and any(own and not name for name, own in zip(names, spanning, strict=False)):
+        return [name or own for name, own in zip(names, spanning, strict=False)], above
+    return names, []
+
+
+def _check_widths(grid: Grid, body: list[int], named: int) -> None:
+    """In text, a row with cells to spare has split a value in two, and those after it are out of place."""
+    if grid.delimiter is None:
+        return
+    lengths = Counter(len(grid.rows[i]) for i in body)
+    usual = min(lengths, key=lambda length: (-lengths[length], length))
+    for i in body:
+        row = grid.rows[i]
+        if len(row) > (named or usual) and (len(row) > usual or any(row[named:])) and any(map(is_value, row)):
+            raise InputError(
+                f"{grid.source}, row {grid.numbers[i]}: {len(row)} cells, where the table has {named or usual} "
+                f"columns. Put quotation marks round any value with {grid.delimiter!r} in it."
+            )
+
+
+def _table(grid: Grid, body: list[int], names: list[str], above: list[str]) -> Table:
+    rows = np.array([grid.numbers[i] for i in body])
+    cells = itertools.zip_longest(*(grid.rows[i] for i in body), fillvalue="")
+    times = Counter(names)
+    columns = []
+    for position, (values, name, over) in enumerate(itertools.zip_longest(cells, names, above), 1):
+        if over and times[name] > 1 and kind(over) == "text":
+            name = f"{over} {name}"
+        if name or (values and any(value != "" for value in values)):
+            content = np.array(values or [""] * len(rows), object)
+            columns.append(Column(grid.source, name or "", position, content, rows, over or ""))
+    return Table(grid.source, columns, grid.delimiter)

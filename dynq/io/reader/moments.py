@@ -1,0 +1,189 @@
+"""Stage 4, for times: read one column of dates or times, as text or as numbers."""
+
+import dataclasses
+import datetime
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dynq.io.reader import dates
+from dynq.io.reader.grid import Cell
+from dynq.io.reader.layout import SERIALS, kind
+from dynq.io.reader.numbers import readings
+from dynq.io.reader.settings import Notes, Settings
+from dynq.io.reader.stamps import Date, Stamp, stamp
+from dynq.io.reader.table import Column, Floats
+from dynq.io.units import DAY
+
+_SERIAL_OF_EPOCH = 25_569
+_NOTHING = Stamp()
+
+
+@dataclass(frozen=True)
+class Moments:
+    """What a column says in each row, NaN where it says nothing.
+
+    Attributes:
+        day: Days from the epoch.
+        seconds: From midnight.
+        offset: Seconds ahead of UTC.
+        weekday: From 0 for Monday.
+        until: The ends, in a column of ranges.
+    """
+
+    column: Column
+    day: Floats
+    seconds: Floats
+    offset: Floats
+    weekday: Floats
+    until: "Moments | None" = None
+
+    def take(self, index: np.ndarray) -> "Moments":
+        day, seconds, offset, weekday = (
+            v[index] for v in (self.day, self.seconds, self.offset, self.weekday)
+        )
+        until = self.until and self.until.take(index)
+        return Moments(self.column.take(index), day, seconds, offset, weekday, until)
+
+
+def gives(column: Column, settings: Settings) -> frozenset[str]:
+    """Which of "day", "seconds" and "weekday" a column holds, judged from a sample."""
+    sample = column.holding(column.sample)
+    stamps = [found for found in _stamps(sample, settings, Notes()) if found is not _NOTHING]
+    if 2 * len(stamps) < max(len(column.sample), 1):
+        return frozenset()
+    fields = {"day": "date", "seconds": "seconds", "weekday": "weekday"}
+    return frozenset(name for name, own in fields.items() if any(getattr(s, own) is not None for s in stamps))
+
+
+def read_moments(
+    column: Column, settings: Settings, notes: Notes, *, timed: bool = True, beside: Floats | None = None
+) -> Moments:
+    """`beside` has each row's day of the week, which may settle the order of day and month."""
+    stamps = _stamps(column, settings, notes)
+    untils = [found.until for found in stamps]
+    both = [s for s in stamps if s.until and s.offset is not None and s.until.date is None]
+    if both and not _are_ranges(both):
+        untils = []
+    elif both:
+        stamps = [found._replace(offset=None) for found in stamps]
+    weekdays = [found.weekday for found in stamps] if beside is None else beside.tolist()
+    known = {found.date: weekday for found, weekday in zip(stamps, weekdays, strict=True) if found.date}
+    known = {end.date: None for end in untils if end and end.date} | known
+    try:
+        days = dates.settle(known, timed, settings, notes)
+    except dates.UnsettledDate as problem:
+        date, message = problem.args
+        raise column.error(next((i for i, s in enumerate(stamps) if s.date == date), 0), message) from None
+
+    def gathered(items: list[Stamp]) -> Moments:
+        day = np.array([days.get(item.date) for item in items], float)  # type: ignore[arg-type]
+        seconds, offset, weekday = (np.array([item[i] for item in items], float) for i in (1, 2, 3))
+        return Moments(column, day, seconds, offset, weekday)
+
+    until = gathered([end or _NOTHING for end in untils]) if any(untils) else None
+    return dataclasses.replace(gathered(stamps), until=until)
+
+
+def _are_ranges(stamps: list[Stamp]) -> bool:
+    """In `2026-03-16 09:00-10:00` the last part may be an end or an offset. An end moves with its start."""
+    pairs = {(s.seconds or 0, s.until.seconds or 0) for s in stamps if s.until}
+    lengths = {(end - start) % DAY for start, end in pairs}
+    return (
+        len({end for _, end in pairs}) > 2 or max(lengths) <= 3600 or (len(pairs) > 1 and len(lengths) == 1)
+    )
+
+
+def _stamps(column: Column, settings: Settings, notes: Notes) -> list[Stamp]:
+    cells = column.cells.tolist()
+    found: dict[Cell, Stamp | None] = {
+        c: stamp(c) if isinstance(c, str) else None for c in dict.fromkeys(cells)
+    }
+    if column.mostly(lambda cell: kind(cell) == "number"):
+        values = {cell: _number(cell) for cell, known in found.items() if known is None}
+        values = {cell: value for cell, value in values.items() if value >= 0}
+        if values:
+            coded = _coded(np.array(list(values.values())), column, settings, notes)
+            found |= zip(values, coded, strict=True)
+    else:  # Among a spreadsheet's times, a midnight or a cell that lost its format may be a number.
+        for cell in [cell for cell in found if not isinstance(cell, str)]:
+            found[cell] = _from_serial(float(cell) * DAY) if 0 <= float(cell) < SERIALS[1] else None
+    return [found[cell] or _NOTHING for cell in cells]
+
+
+def _number(cell: Cell) -> float:
+    return next((value for value in readings(cell) if value is not None), math.nan)
+
+
+def _coded(values: Floats, column: Column, settings: Settings, notes: Notes) -> list[Stamp | None]:
+    """Dates or times written as numbers. Their size tells how."""
+    middle, words = float(np.median(values)), column.header
+    whole = bool((values % 1 == 0).all())
+    if 1e8 < middle < 5e9 or 5e11 < middle < 5e12:
+        seconds = values / (1 if middle < 5e9 else 1000) + _SERIAL_OF_EPOCH * DAY
+        return [(found := _from_serial(s)) and found._replace(offset=0.0) for s in seconds]
+    if middle > 1e7:
+        return [stamp(f"{value:.0f}") for value in values]
+    if (
+        middle > SERIALS[1]
+        and whole
+        and not words.has("hour")
+        and (words.has("date", "day") or middle > 24e4)
+    ):
+        return [Stamp(Date(int(v // 10_000), int(v // 100 % 100), int(v % 100), "none")) for v in values]
+    if SERIALS[0] < middle < SERIALS[1] and not (whole and not words.has("date", "day", "start", "end")):
+        seconds = _to_minutes(values * DAY)
+        return [_from_serial(s, timed=not whole) for s in seconds]
+    if not words.has("time", "hour", "interval", "start", "end"):
+        return [None] * len(values)
+    seconds = _times_of_day(values, whole, column, settings, notes)
+    return [Stamp(seconds=float(s)) if s < 2 * DAY else None for s in seconds]
+
+
+def _times_of_day(values: Floats, whole: bool, column: Column, settings: Settings, notes: Notes) -> Floats:
+    words = column.header
+    minutes = np.round(values % 1 * 100, 6)
+    if (
+        whole
+        and values.max() >= 100
+        and (values % 100 < 60).all()
+        and (values % 5 == 0).all()
+        and values.max() <= 2400
+    ):
+        return values // 100 * 3600 + values % 100 * 60
+    if not whole and values.max() <= 1 and not (words.has("hour") and (values % 0.25 == 0).all()):
+        return _to_minutes(values * DAY)
+    if whole and words.has("interval") and not words.has("hour", "time"):
+        if not isinstance(settings.row_length, float):
+            return np.full(len(values), np.nan)
+        first = 0 if 0 in values else 1
+        notes.assume(f"In {column}, interval {first} starts at midnight; --time-column names another column.")
+        return (values - first) * settings.row_length
+    if words.unit in (1.0, 60.0) and not words.has("hour"):
+        return values * (words.unit or 1)
+    if np.median(values) > 24:
+        return np.full(len(values), np.nan)
+    if not whole and (minutes < 60).all() and (minutes % 5 == 0).all() and not (minutes % 25 == 0).all():
+        return values // 1 * 3600 + minutes * 60
+    return np.where(values <= 24, _to_minutes(values * 3600), np.nan)
+
+
+def _to_minutes(seconds: Floats) -> Floats:
+    """A fraction of a day is often cut to four or five digits."""
+    minutes = np.round(seconds / 60) * 60
+    return minutes if np.abs(seconds - minutes).max() < 5 else np.round(seconds)
+
+
+def _from_serial(seconds: float, timed: bool = True) -> Stamp | None:
+    if not seconds < SERIALS[1] * DAY:
+        return None
+    days, seconds = divmod(round(seconds), DAY)
+    if days <= 1:
+        return Stamp(seconds=days * DAY + seconds)
+    date = dates.EPOCH + datetime.timedelta(days - _SERIAL_OF_EPOCH)
+    return (
+        Stamp(Date(date.year, date.month, date.day), seconds if timed else None)
+        if days > SERIALS[0]
+        else None
+    )

@@ -1,0 +1,77 @@
+"""Tell apart the queues of one table."""
+
+import re
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from dynq.errors import InputError
+from dynq.io.reader.columns import Roles, queue_columns
+from dynq.io.reader.grid import Cell, text
+from dynq.io.reader.numbers import readings
+from dynq.io.reader.settings import MOST_QUEUES, Notes, Settings, listed, quoted, within
+from dynq.io.reader.table import Column, Table, labels
+from dynq.io.reader.words import says_total
+
+Rows = NDArray[np.intp]
+
+
+def split_queues(
+    table: Table, roles: Roles, when: list[NDArray], settings: Settings, notes: Notes
+) -> tuple[dict[str | None, Rows], list[Column]]:
+    """Each queue's rows, and the columns that name it.
+
+    A further label, such as a channel, joins the name if it parts rows that agree in all of `when`.
+    """
+    named, further = queue_columns(table, roles, settings)
+    keys = pd.DataFrame(dict(enumerate(when)), index=range(len(table.columns[0].cells)))
+    names = [_names(column, table) for column in named]
+    keys = keys.assign(**{f"name {n}": values for n, values in enumerate(names)})
+    for column in further if when else ():
+        if not (repeats := keys.duplicated().sum()):
+            break
+        wider = keys.assign(**{str(column.position): _names(column, table)})
+        if wider.duplicated().sum() < repeats / 2:
+            keys, named, names = wider, [*named, column], [*names, _names(column, table)]
+    if not named:
+        return {None: np.arange(len(keys))}, []
+    joined = (
+        names[0] if len(names) == 1 else [" / ".join(filter(None, row)) for row in zip(*names, strict=True)]
+    )
+    named[0].refuse(np.array(joined, object) == "", "names no queue. Fill it in, or give --ignore-column.")
+    codes, found = pd.factorize(np.array(joined, object))
+    within(MOST_QUEUES, len(found), table.source, "queues")
+    notes.tell(f"Queue: column{'s' * (len(named) > 1)} {labels(named)}.")
+    groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+    return dict(zip(found.tolist(), groups, strict=True)), named
+
+
+def _names(column: Column, table: Table) -> list[str]:
+    def name(cell: Cell) -> str:
+        # In a CSV, an apostrophe keeps a spreadsheet from taking a name for a formula.
+        return re.sub(r"^'(?='*[-=+@])", "", text(cell)) if table.delimiter else text(cell)
+
+    return column.filled_down().read(name)
+
+
+def without_sum(queues: dict[str | None, Rows], volume: Column, notes: Notes) -> dict[str | None, Rows]:
+    """Without a queue that is called a total and is the sum of the others."""
+    totals = [name for name in queues if says_total(name)]
+    if len(totals) != 1 or len(queues) < 3:
+        return queues
+    values = np.array(volume.read(lambda cell: readings(cell)[volume.decimal == ","]), float)
+    if not np.isclose(2 * np.nansum(values[queues[totals[0]]]), np.nansum(values), rtol=1e-4):
+        return queues
+    notes.assume(f"The rows for {quoted(totals[0])} are left out, as the sum of the other queues.")
+    return {name: rows for name, rows in queues.items() if name != totals[0]}
+
+
+def check_wanted(names: list[str | None], source: str, settings: Settings) -> None:
+    for name in settings.queue:
+        if name not in names:
+            known = listed([quoted(known) for known in names if known], most=20)
+            remedy = (
+                f"Give --queue one of {known}." if known else "Name the --queue-column, or leave out --queue."
+            )
+            raise InputError(f"{source} has no queue {quoted(name)}. {remedy}")

@@ -1,0 +1,174 @@
+"""The reader's options, its limits, and the record of what it made of a file."""
+
+import codecs
+import datetime
+import zoneinfo
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from dynq.errors import InputError
+from dynq.io.units import SECONDS, parse_duration
+
+MOST_BYTES = 100_000_000
+MOST_UNPACKED_BYTES = 400_000_000
+MOST_ROWS = 1_100_000
+MOST_CELLS = 20_000_000
+MOST_INTERVALS = 1_000_000
+MOST_QUEUES = 10_000
+MOST_VOLUME = 1e9
+MOST_LOAD = 1e6
+
+UNIT_SECONDS = SECONDS | {"ms": 1e-3}
+_CHOICES = {
+    "decimal": (".", ","),
+    "date_order": ("dmy", "mdy", "ymd"),
+    "stamps": ("start", "end"),
+    "after_midnight": ("same-day", "next-day"),
+    "aht_is": ("mean", "total"),
+}
+_SPELLED = {"tab": "\t", "\\t": "\t", "comma": ",", "point": ".", "semicolon": ";", "pipe": "|"}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What the user has settled. Whatever is left out, the reader works out from the file."""
+
+    sheet: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    header_row: int | None = None
+    date_column: str | None = None
+    time_column: str | None = None
+    volume_column: tuple[str, ...] = ()
+    aht_column: tuple[str, ...] = ()
+    queue_column: tuple[str, ...] = ()
+    agents_column: str | None = None
+    ignore_column: tuple[str, ...] = ()
+    queue: tuple[str, ...] = ()
+    date_order: str | None = None
+    first_date: datetime.date | None = None
+    timezone: str | None = None
+    stamps: str | None = None
+    after_midnight: str | None = None
+    row_length: float | str | None = None
+    aht_unit: float | None = None
+    aht_is: str | None = None
+    fill_blanks: bool = False
+
+    @classmethod
+    def of(cls, options: dict[str, Any]) -> "Settings":
+        """Check options as a command or a caller gives them."""
+        defaults = {setting.name: setting.default for setting in fields(cls)}
+        if unknown := options.keys() - defaults.keys():
+            raise TypeError(f"The reader has no option {min(unknown)!r}. It has {', '.join(defaults)}.")
+        return cls(
+            **{
+                name: several(value) if defaults[name] == () else _checked(name, value)
+                for name, value in options.items()
+                if value is not None
+            }
+        )
+
+
+def several(value: Any) -> tuple[str, ...]:
+    """The values of an option that may be repeated."""
+    return tuple(map(str, value)) if isinstance(value, list | tuple) else (str(value),)
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _checked(name: str, value: Any) -> Any:
+    text = str(value)
+    if name in ("delimiter", "decimal"):
+        text = _SPELLED.get(text.lower(), text)
+    try:
+        match name:
+            case "fill_blanks":
+                return bool(value)
+            case "row_length":
+                return text if text == "next" else parse_duration(value, flag(name))
+            case "aht_unit":
+                wanted = "ms, s, m, h or d"
+                return UNIT_SECONDS[text.lower()]
+            case "header_row":
+                wanted = "a row's number, or 0 for no header"
+                return range(MOST_ROWS).index(int(text))
+            case "first_date":
+                wanted = "a date such as 2026-03-16"
+                return datetime.datetime.fromisoformat(text).date()
+            case "timezone":
+                wanted = "a name such as Europe/Berlin or America/New_York"
+                zoneinfo.ZoneInfo(text)
+            case "encoding":
+                wanted = "a name such as utf-8, utf-16 or cp1252"
+                "".encode(codecs.lookup(text).name)
+            case "delimiter":
+                wanted = "one character, or the word tab"
+                if len(text) != 1 or text in '"\r\n':
+                    raise ValueError
+    except InputError:
+        raise
+    except (ValueError, LookupError, OSError):
+        raise InputError(f"{flag(name)} {text!r} is not understood. Give {wanted}.") from None
+    if name in _CHOICES and text not in _CHOICES[name]:
+        raise InputError(f"{flag(name)} {text!r} is not understood. Give {listed(_CHOICES[name], 'or')}.")
+    return text
+
+
+@dataclass
+class Notes:
+    """How a file was read. `assumptions` are the guesses that every command's summary must state."""
+
+    steps: list[str] = field(default_factory=list)
+    assumptions: list[str] = field(default_factory=list)
+    skipped: dict[str, list[int]] = field(default_factory=dict)
+
+    def tell(self, sentence: str) -> None:
+        if sentence not in self.steps:
+            self.steps.append(sentence)
+
+    def assume(self, sentence: str) -> None:
+        if sentence not in self.assumptions:
+            self.assumptions.append(sentence)
+
+    def skip(self, why: str, rows: Iterable[int]) -> None:
+        for row in rows:
+            self.skipped.setdefault(why, []).append(int(row))
+
+    def account(self) -> list[str]:
+        """The steps, and then the rows left out."""
+        parts = [
+            f"{'row' if len(set(rows)) == 1 else 'rows'} {listed(sorted(set(rows)))} ({why})"
+            for why, rows in self.skipped.items()
+        ]
+        return [*self.steps, f"Skipped {'; '.join(parts)}." if parts else "Skipped no rows."]
+
+
+def listed(items: Sequence[object], last: str = "and", most: int = 8) -> str:
+    """`a, b and c`, cut short when there are many."""
+    words = [str(item) for item in items[:most]]
+    if len(items) > most:
+        words.append(f"{len(items) - most:,} more")
+    return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def quoted(text: object) -> str:
+    """A user's text, short and harmless enough for a message."""
+    shown = f"{text:.15g}" if isinstance(text, float) else str(text)
+    return repr(shown if len(shown) <= 60 else shown[:57] + "...")
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def within(limit: float, size: float, source: str, what: str) -> None:
+    if size > limit:
+        raise InputError(
+            f"{source} has more than {limit:,.0f} {what}, the most that dynq reads. "
+            "Split it by queue or by date."
+        )

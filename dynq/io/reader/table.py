@@ -1,0 +1,184 @@
+"""Named columns of cells that know where they came from."""
+
+import dataclasses
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dynq.errors import InputError
+from dynq.io.reader import numbers
+from dynq.io.reader.grid import Cell
+from dynq.io.reader.settings import Notes, Settings, listed, quoted
+from dynq.io.reader.words import Header, header
+
+T = TypeVar("T")
+Floats: TypeAlias = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """One column of a table.
+
+    Attributes:
+        position: Its place in the file, from 1.
+        rows: The number of each cell's row.
+        above: The header over its own, in a table with two.
+        origins: For a column gathered from several, the header that each cell stood under.
+    """
+
+    source: str
+    name: str
+    position: int
+    cells: NDArray[np.object_]
+    rows: NDArray[np.int64]
+    above: str = ""
+    origins: NDArray[np.object_] | None = None
+    decimal: str = "."
+
+    def __str__(self) -> str:
+        return f"column {self.label}"
+
+    @property
+    def label(self) -> str:
+        """What an option calls it."""
+        return quoted(self.name) if self.name else str(self.position)
+
+    @property
+    def header(self) -> Header:
+        return header(self.name)
+
+    @cached_property
+    def sample(self) -> list[Cell]:
+        """Some cells that are not blank, from all along the column."""
+        filled = self.cells[self.cells != ""]
+        return [cell for cell in filled[:: max(1, len(filled) // 47)] if not numbers.is_blank(cell)]
+
+    def mostly(self, test: Callable[[Cell], object]) -> bool:
+        cells = [cell for cell in self.sample if not str(cell).startswith("#")]
+        return 2 * sum(bool(test(cell)) for cell in cells) >= max(len(cells), 1)
+
+    def take(self, index: Any) -> "Column":
+        origins = None if self.origins is None else self.origins[index]
+        return dataclasses.replace(self, cells=self.cells[index], rows=self.rows[index], origins=origins)
+
+    def holding(self, cells: Sequence[Cell] | NDArray[Any]) -> "Column":
+        return dataclasses.replace(self, cells=np.array(cells, object))
+
+    def error(self, index: int, problem: str) -> InputError:
+        """An error about one cell. `problem` goes on from the cell's text."""
+        column = self if self.origins is None else f"column {quoted(self.origins[index])}"
+        subject = "the cell" if self.cells[index] == "" else quoted(self.cells[index])
+        return InputError(f"{self.source}, row {self.rows[index]}, {column}: {subject} {problem}")
+
+    def refuse(self, wrong: NDArray[np.bool_], problem: str) -> None:
+        if wrong.any():
+            raise self.error(int(wrong.argmax()), problem)
+
+    def read(self, parse: Callable[[Cell], T]) -> list[T]:
+        """Parse every cell, and each distinct one only once."""
+        cells = self.cells.tolist()
+        values = {}
+        for cell in dict.fromkeys(cells):
+            try:
+                values[cell] = parse(cell)
+            except numbers.Unreadable as problem:
+                raise self.error(cells.index(cell), str(problem)) from None
+        return [values[cell] for cell in cells]
+
+    def numbers(self, *, percent: bool = False) -> Floats:
+        return np.array(self.read(lambda cell: numbers.number(cell, self.decimal, percent=percent)), float)
+
+    def filled_down(self) -> "Column":
+        """With merged cells, a label stands once at the head of its rows. Any other blank stays blank."""
+        filled = self.cells != ""
+        labels = self.cells[filled]
+        if filled.all() or (labels[1:] == labels[:-1]).any():
+            return self
+        return self.holding(self.cells[np.maximum.accumulate(np.where(filled, np.arange(len(filled)), 0))])
+
+
+@dataclass(frozen=True)
+class Table:
+    source: str
+    columns: list[Column]
+    delimiter: str | None = None
+
+    @property
+    def headed(self) -> bool:
+        return any(column.name for column in self.columns)
+
+    def find(self, name: str, option: str) -> Column:
+        """The column that an option names, by its header or its number."""
+        for found in (
+            [column for column in self.columns if column.name == name],
+            [column for column in self.columns if column.name and column.header.key == header(name).key],
+            [column for column in self.columns if str(column.position) == name],
+        ):
+            if len(found) == 1:
+                return found[0]
+            if found:
+                positions = listed([column.position for column in found], "or")
+                raise InputError(f"{self.source} has {quoted(name)} twice. Give {option} {positions}.")
+        raise InputError(
+            f"{self.source} has no column {quoted(name)} with values, which {option} names. "
+            f"Choose from {labels(self.columns, 'and')}."
+        )
+
+    def with_decimal(self, column: Column, settings: Settings, notes: Notes) -> Column:
+        """The column with its decimal mark, from its own cells, from the others, or from their pattern."""
+        mark = settings.decimal or _evident([column])
+        if not mark:
+            pairs = {cell: numbers.readings(cell) for cell in set(column.cells.tolist())}
+            doubtful = sorted(str(cell) for cell, (point, comma) in pairs.items() if point != comma)
+            dated = ("date", "day", "time", "hour", "start", "end", "interval")
+            others = [c for c in self.columns if c.header.has("handle", "talk") or not c.header.has(*dated)]
+            mark = _evident(others) if doubtful else "."
+            if not mark:
+                whole = [point for point, comma in pairs.values() if point and point == comma]
+                mark = self._likely(column, doubtful[0], max(whole, default=0), notes)
+        if mark == ",":
+            notes.tell("Numbers: with a decimal comma.")
+        return dataclasses.replace(column, decimal=mark)
+
+    def _likely(self, column: Column, cell: str, largest_whole: float, notes: Notes) -> str:
+        """The mark when every cell that has one is like 1.204."""
+        seen, other = ".," if "." in cell else ",."
+        usual = {",": ".", ";": ","}.get(self.delimiter or "")
+        own = column.name in ("volume", "aht_s", "patience_s") and any(
+            c.name == "start" for c in self.columns
+        )
+        if seen == usual and (largest_whole < 100 or (own and usual == ".")):
+            mark = seen
+        elif seen != usual and (largest_whole >= 100 or usual == "." or (usual and largest_whole)):
+            mark = other
+        else:
+            point, comma = numbers.readings(cell)
+            raise column.error(
+                column.cells.tolist().index(cell),
+                f"could be {point:g} or {comma:g}. Give --decimal point or --decimal comma.",
+            )
+        if mark != "." or seen != ".":
+            value = numbers.readings(cell)[mark == ","]
+            notes.assume(f"In {column}, {cell} is read as {value:g}; --decimal changes that.")
+        return mark
+
+
+def _evident(columns: list[Column]) -> str | None:
+    """The decimal mark that most cells with only one reading have."""
+    votes: Counter[str] = Counter()
+    for column in columns:
+        for cell in dict.fromkeys(column.cells.tolist()):
+            if isinstance(cell, str) and ("." in cell or "," in cell):
+                point, comma = numbers.readings(cell)
+                if (point is None) != (comma is None):
+                    votes["." if comma is None else ","] += 1
+    return votes.most_common(1)[0][0] if votes else None
+
+
+def labels(columns: Sequence[Column], last: str = "and") -> str:
+    return listed([column.label for column in columns], last, most=20)

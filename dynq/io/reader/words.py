@@ -1,0 +1,163 @@
+"""What the words of a header mean, in English, German, French, Spanish, Portuguese and Dutch.
+
+To teach the reader a word, add it here, in lower case and without accents.
+"""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import lru_cache
+
+_MEANINGS = {
+    "date": "date dates datum fecha data dt ds",
+    "day": "day tag jour journee dia dag weekday wochentag weekdag dow",
+    "time": "time zeit uhrzeit temps tiempo tempo tijd tijdstip horario horaire timestamp datetime stamp ts "
+    "zeitpunkt zeitstempel horodatage horodate tod when",
+    "hour": "hour hr stunde heure hora uur",
+    "minute": "minute minuto minuut",
+    "week": "week wk woche kw semaine semana",
+    "month": "month monat mois mes maand",
+    "year": "year jahr annee ano jaar",
+    "interval": "interval intervall intervalle intervalo period periode periodo slot bucket zeitraum tranche "
+    "creneau plage franja tramo faixa tijdvak kwartier halfhour fenster",
+    "start": "start starts starting started begin beginning beginn from von ab anfang debut inicio desde van "
+    "vanaf aanvang inicial",
+    "end": "end ends ending ended to until till stop finish bis ende fin fim final hasta ate tot eind einde "
+    "exit disconnect disconnected",
+    "duration": "duration length dauer lange duree duracion duracao duur lengte",
+    "utc": "utc gmt",
+    "offset": "offset",
+    "calls": "calls call volume volumes vol contacts contact interactions chats emails tickets tasks demand "
+    "applications referrals patients admissions visits attendances customers requests cases transactions conversations sessions "
+    "anrufe anruf volumen aufkommen kontakte menge gesprache appels appel volumetrie llamadas llamada "
+    "contactos interacciones demanda chamadas chamada ligacoes ligacao contatos volumetria atendimentos "
+    "oproepen oproep gesprekken gesprek contacten telefoontjes",
+    "offered": "offered offer nco incoming inbound received arrivals arrival arrived presented queued "
+    "entered angeboten angebotene angebot eingehend eingehende eingang eingegangene ankunfte ankunft offerts "
+    "offert presentes recus entrants arrivees arrivee ofrecidas ofrecidos ofertadas recibidas recibidos "
+    "entrantes llegadas llegada oferecidas oferecidos recebidas recebidos chegadas chegada aangeboden "
+    "aanbod inkomend inkomende binnenkomende ontvangen aankomst",
+    "forecast": "forecast forecasts forecasted fcst fc predicted prediction expected projected yhat prognose "
+    "prognostizierte vorhersage erwartete prevision previsions prevus prevu pronostico previstas previsto "
+    "previstos previsao voorspelling verwacht verwachte",
+    "answered": "answered answer handled nch accepted served completed connected angenommen angenommene "
+    "beantwortet beantwortete bearbeitet bearbeitete repondus traites decroches atendidas atendidos "
+    "contestadas respondidas beantwoord beantwoorde afgehandeld afgehandelde aangenomen",
+    "abandoned": "abandoned abandon abandons abandonment aban abn abd lost missed unanswered aufgelegt "
+    "aufleger abgebrochen abgebrochene verloren verlorene abandonnes perdus abandonadas abandonados abandono "
+    "perdidas opgehangen gemist gemiste verlaten",
+    "aht": "aht dmt tmt tmo tma gbt",
+    "handle": "handle handling service ser serv processing bearbeitung bearbeitungs traitement atencion gestion "
+    "manejo operacion operativo atendimento tratamento servicio servico afhandel afhandeling afhandelings "
+    "behandel behandeling",
+    "stay": "stay los alos verweil aufenthalt aufenthalts sejour dms estancia permanencia verblijf verblijfs",
+    "talk": "talk talking att task conversation gesprach gesprachs communication dmc conversacion conversacao "
+    "conversa falado gespreks spreek",
+    "wrap": "wrap wrapup acw after nacharbeit nacharbeits nachbearbeitung nachbearbeitungs post apres posterior "
+    "pos nawerk nabewerking",
+    "hold": "hold halte garde retencion",
+    "wait": "wait waiting waited delay asa speed ring ringing warte attente espera wacht",
+    "patience": "patience geduld paciencia",
+    "mean": "average avg mean durchschnitt durchschnittliche durchschnittl mittlere moyen moyenne moy medio "
+    "media promedio gemiddeld gemiddelde gem",
+    "total": "total totals sum gesamt summe totale totaal totales",
+    "count": "count number num no nr nb n anzahl nombre numero cantidad quantidade qtd qtde aantal",
+    "share": "percent percentage pct share ratio prozent quote anteil taux pourcentage tasa porcentaje taxa "
+    "percentual",
+    "rate": "rate",
+    "aside": "max maximum minimum longest std stdev deviation variance error lower upper diff difference delta "
+    "level sl sla occupancy utilization accuracy cumulative outbound outgoing transferred transfers overflow "
+    "blocked short repeat abweichung niveau nivel ausgehende sortants salientes uitgaande cost workload erlangs "
+    "fte threshold temperature price revenue",
+    "agents": "agents agent staff staffing staffed headcount hc servers operators advisors reps seats positions "
+    "agenten mitarbeiter personal besetzung effectif effectifs conseillers agentes operadores atendentes "
+    "medewerkers bezetting",
+    "queue": "queue queues q skill split csq workgroup warteschlange warteschleife file competence cola fila "
+    "habilidad wachtrij",
+    "label": "channel media language site team group department dept campaign program lob line service unit ward "
+    "location region kanal sprache standort gruppe abteilung canal langue equipe groupe idioma grupo campana "
+    "campanha servicio servico kanaal taal afdeling groep",
+    "id": "id code arn index idx row key",
+    "outcome": "outcome status result disposition ergebnis resultat statut resultado estado resultaat",
+    "per": "per pro par por",
+    "thousands": "thousands thousand 000s k tsd tausend milliers miles milhares",
+    "": "of the in at by and up work name local type set de du des d da do del la le der im en em half naam nom "
+    "nome",
+}
+_UNITS = {
+    1e-3: "ms msec millis milliseconds",
+    1.0: "s ss sec secs second seconds sek sekunden secondes seg segs segundos seconden",
+    60.0: "m mm mn min mins minute minutes minuten minutos minuto",
+    3_600.0: "h hh hr hrs hour hours stunde stunden heure heures hora horas uur uren",
+    86_400.0: "day days tag tage tagen jour jours dia dias dag dagen",
+}
+UNITS = {word: seconds for seconds, words in _UNITS.items() for word in words.split()}
+_WORDS: dict[str, set[str]] = {word: set() for word in UNITS}
+for _meaning, _words in _MEANINGS.items():
+    for _word in _words.split():
+        _WORDS.setdefault(_word, set()).update({_meaning} - {""})
+
+_TOTAL = re.compile(
+    r"\b((sub|grand)?tota(l|ls|le|les|ux|al|is)|sum|summary|(zwischen|gesamt)?summe|(ins)?gesamt(ergebnis)?"
+    r"|ergebnis|somme|suma|soma|som|eindtotaal|average|avg|mean|durchschnitt|mittelwert|moyenne|promedio|media"
+    r"|gemiddelde?|overall|all|min|max|minimum|maximum)\b"
+)
+
+
+@dataclass(frozen=True)
+class Header:
+    """A header's meanings, the seconds in its unit of time, and the words that mean nothing known."""
+
+    meanings: frozenset[str]
+    unit: float | None
+    others: tuple[str, ...]
+    key: str
+
+    def has(self, *meanings: str) -> bool:
+        """Whether it has any of these meanings."""
+        return not self.meanings.isdisjoint(meanings)
+
+
+def plain(text: str) -> str:
+    """Without accents, and with ordinary digits and spaces."""
+    if text.isascii():
+        return text
+    return "".join(
+        c for c in unicodedata.normalize("NFKD", text) if unicodedata.category(c) not in ("Mn", "Cf")
+    )
+
+
+@lru_cache(maxsize=4096)
+def header(name: str) -> Header:
+    text = plain(name[:200]).replace("%", " percent ").replace("Ø", " mean ").replace("#", " number ")
+    text = re.sub(r"/(?=\s*(\d|h(ou)?r?\b|min|day|std|stunde|heure|hora|uur))", " per ", text, flags=re.I)
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|(?<=[a-zA-Z])(?=\d)", " ", text).lower()
+    tokens = re.findall(r"000s|\d+|[^\W\d_]+", text)
+    words = [word for token in tokens for word in _split(token) or (token,)]
+    # In "AHT (d)" the letter is a unit; in "temps d'attente" it is not.
+    units = [UNITS[word] for word in words if word in UNITS] or [86_400.0] * (words[-1:] == ["d"])
+    unit = units[0] if units else None
+    if unit and (multiple := re.search(r"\bper\W+(\d{1,4}|half)", text)):
+        unit *= 0.5 if multiple[1] == "half" else int(multiple[1])
+    meanings = frozenset(meaning for word in words for meaning in _WORDS.get(word, ()))
+    key = "".join(re.findall(r"[^\W_]+", plain(name).lower()))
+    return Header(meanings, unit, tuple(word for word in words if word not in _WORDS), key)
+
+
+@lru_cache(maxsize=4096)
+def _split(token: str) -> tuple[str, ...]:
+    """The known words that are run together in `callsoffered` or `Anrufvolumen`, if that is all of it."""
+    for spelling in (token, re.sub(r"([aou])e", r"\1", token)):
+        if spelling in _WORDS:
+            return (spelling,)
+    for cut in range(min(len(token) - 1, 20), 1, -1):
+        first = token[:cut]
+        if first in _WORDS and (cut > 2 or first in ("of", "up")) and (rest := _split(token[cut:])):
+            stray_letters = len(rest[0]) < 3 and rest[0] not in ("of", "up", "id", "at")
+            if not stray_letters or (rest == ("s",) and not _WORDS[first].isdisjoint({"aht", "patience"})):
+                return (first, *rest)
+    return ()
+
+
+def says_total(text: object) -> bool:
+    return isinstance(text, str) and bool(_TOTAL.search(plain(text[:100]).lower()))
