@@ -81,9 +81,9 @@ class Home:
         self.times = np.append(np.arange(1, self.horizon / period - 1e-6) * period, self.horizon)
         self.survey = survey(self.queue, self.horizon, self.initial)
         self._check_size()
-        self.has_lagrangian = self.method == "fluid" and self.survey.is_erlang_a
+        self.has_lagrangian = self.method == "fluid" and self.survey.is_erlang_a and self.margin > -self.cost
         self._known: dict[float, list[Tally]] = {}
-        self._states = padded(self.survey.most_beds + self._longest_list()) if self.whole else 0
+        self.states = padded(self.survey.most_beds + self._longest_list()) if self.whole else 0
 
     def outcome(self, beds: float) -> Outcome:
         """Over the whole horizon."""
@@ -125,14 +125,14 @@ class Home:
         start = Start(self.initial, self.residents or (None if self.whole else 0.0))
         while True:
             tallies, okay, leak = count(
-                self.method, self._states, self.queue, start, ts, Levers(float(beds)), *directions
+                self.method, self.states, self.queue, start, ts, Levers(float(beds)), *directions
             )
             if not (okay and all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(tallies))):
                 raise InputError(f"By the method {self.method}, with {beds:,.6g} beds: {FAILED}")
             if leak <= MOST_LEAK:
                 return jax.tree.map(lambda values: values[: len(times)], tallies)
-            self._states = padded(2 * self._states)
-            if self._states > MOST_STATES:
+            self.states = padded(2 * self.states)
+            if self.states > MOST_STATES:
                 raise InputError(
                     f"With {beds:,.0f} beds the waiting list grows too long for the exact method. "
                     "Give a patience, or use the method gsa."
@@ -141,7 +141,7 @@ class Home:
     def _order(self) -> int:
         """How many derivatives every run carries. One form, compiled once, then serves all questions."""
         if self.whole:
-            return int(self.sensitivity and self._states <= FEW_STATES)
+            return int(self.sensitivity and self.states <= FEW_STATES)
         return 2 if self.sensitivity else int(not self.has_lagrangian)
 
     def _tallies(self, beds: float) -> list[Tally]:

@@ -102,7 +102,7 @@ def plan_beds(
         unlimited=home.outcome(best),
         level=level(home, best),
         sensitivity=effects(home, best) if sensitivity else None,
-        lagrangian=lagrangian(home, best) if home.has_lagrangian and (revenue or occupied_revenue) else None,
+        lagrangian=lagrangian(home, best) if home.has_lagrangian else None,
         notes=notes(home, best),
     )
 
