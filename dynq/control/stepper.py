@@ -1,7 +1,7 @@
 """Follow one segment of a timeline under a given staff, with enough states and over every forecast error."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from dynq.models.intervals import MOST_OVERFLOW
 from dynq.models.measures import Measures
 from dynq.models.methods import find_method
 from dynq.models.steady.core import is_stable
-from dynq.models.window import ARRIVALS, SERVERS, WIDTH, balanced_state, follow_window
+from dynq.models.window import ARRIVALS, SERVERS, WIDTH, balanced_state, follow_window, pack
 
 # What a queue that grows without bound comes to.
 OVERLOADED = Measures(0.0, 1.0, 0.0, 0.0, math.inf, 1.0, 0.0)
@@ -112,13 +112,19 @@ class Stepper:
             else:
                 return Step(index, staff[segments[: reach + 1]], start, self.merge(index, ends), measures)
 
-    def window(self, segments: Staff, staff: Staff, factor: float = 1.0) -> Floats:
-        window = np.empty((self.rows, WIDTH))
-        window[: len(segments)] = self.table[segments]
-        window[: len(segments), SERVERS] = staff
-        window[len(segments) :] = window[len(segments) - 1]
-        window[0, ARRIVALS] *= factor
-        return window
+    @property
+    def settings(self) -> tuple[str, int, int, int]:
+        """Those of `follow_window`."""
+        return self.method, self.states, self.timeline.crossings, self.rows
+
+    def inputs(self, segments: Staff, staff: Staff, start: Floats) -> Iterator[Floats]:
+        """The input to `follow_window` under each pair of factors."""
+        window, start = self.table[segments], self.widened(start)
+        window[:, SERVERS] = staff
+        for k, level in enumerate(self.level.factors):
+            for shape in self.shape.factors:
+                window[0, ARRIVALS] = self.table[segments[0], ARRIVALS] * level * shape
+                yield pack(window, self.rows, self.timeline.threshold, start[k % len(start)])
 
     def widened(self, state: Floats) -> Floats:
         """A state from before the states last grew."""
@@ -146,15 +152,9 @@ class Stepper:
         )
 
     def _follow(self, segments: Staff, staff: Staff, start: Floats) -> tuple[Floats, Floats]:
-        settings = self.method, self.states, self.timeline.crossings
-        follow = compiled(follow_window, settings, (self.rows, WIDTH), (self.size,), (2,))
-        extent, start = np.array([len(segments), self.timeline.threshold], float), self.widened(start)
-        results = [
-            follow(self.window(segments, staff, level * shape), start[k % len(start)], extent)
-            for k, level in enumerate(self.level.factors)
-            for shape in self.shape.factors
-        ]
-        ends, outcomes = (np.array(part) for part in zip(*results, strict=True))
+        follow = compiled(follow_window, self.settings, (2 + self.rows * WIDTH + self.size,))
+        results = np.array([follow(packed) for packed in self.inputs(segments, staff, start)])
+        ends, outcomes = results[:, : self.size], results[:, self.size :]
         if not (outcomes[:, -1].all() and np.isfinite(outcomes).all()):
             raise InputError(
                 f"The {self.method} method could not follow interval {self.timeline.row[segments[0]] + 1}. "

@@ -167,5 +167,7 @@ def _hours(budget: float | str, method: str) -> float:
 
 def _finish(results: Results, report: str | Path | None) -> pd.DataFrame:
     if report is not None:
-        raise InputError("--report is not built.")
+        from dynq.io.report.plan import plan_page
+
+        plan_page(results).write(report)
     return results.table()

@@ -38,7 +38,7 @@ def compiled(function: Callable, settings: tuple[Hashable, ...], *shapes: Shape)
                 store.save(key, pickle.dumps(serialize_executable.serialize(executable)))
 
     def call(*arrays: Any) -> Any:
-        with eagerly():
+        with jax.enable_x64(True):
             return jax.tree.map(np.asarray, executable(*arrays))
 
     return call

@@ -72,7 +72,7 @@ _NODES = (1 + np.array([-1, -math.sqrt(2 / 3), -math.sqrt(0.2), 0, math.sqrt(0.2
 _KRONROD = np.array([77, 432, 625, 672, 625, 432, 77]) / 2940
 _LOBATTO = np.array([1, 0, 5, 0, 5, 0, 1]) / 12
 _QUADRATURE_TOLERANCE = 1e-5
-_NEGLIGIBLE = 1e-10
+_NEGLIGIBLE = 1e-9
 
 
 def follow_interval(
@@ -107,7 +107,7 @@ def follow_interval(
     staff, next_staff = lax.stop_gradient((rates.servers, intervals.at(index + 1).servers))
     at_end = method.law(arrivals.state, rates).probabilities(states)
     measures = Measures(
-        service_level=joined @ waiting.answered_within(rates, states, threshold) + late,
+        service_level=joined @ waiting.answered_within(rates, states)(threshold) + late,
         delay_probability=arrivals.found @ waiting.has_to_wait(rates, states),
         abandonment=joined.sum() - answered,
         turned_away=(arrivals.found - joined).sum(),
@@ -137,26 +137,27 @@ def _threshold_correction(
         rates, span = intervals.at(index), size * (end - start)
         state, laws, blur = method.sample(rates, state, span, _NODES, states)
 
-        def arrive(node: tuple[Array, Array]) -> tuple[Array, Array]:
-            law, t = node
-            cohort = law * waiting.joins(rates, states)
+        times = start + done * (end - start) + span * _NODES
 
-            def cross(carry: Any, k: Array) -> tuple[Any, tuple[Array, Array]]:
-                (cohort, now), real = carry, k < crossed
-                before, after = intervals.at(index + k), intervals.at(index + k + 1)
-                cohort = jnp.where(waiting.has_to_wait(before, states) & real, cohort, 0)
-                line = (Block(waiting.advancing(before, states)),)
-                (cohort,), okay = flow(line, (cohort,), boundaries[k] - now, steps=2, needed=real)
-                left = jnp.maximum(t + threshold - boundaries[k], 0)
-                gain = waiting.answered_within(after, states, left) - waiting.answered_within(
-                    before, states, left
-                )
-                return (cohort, boundaries[k]), (cohort @ gain, okay)
+        def cross(carry: Any, k: Array) -> tuple[Any, tuple[Array, Array]]:
+            (cohorts, now), real = carry, k < crossed
+            before, after = intervals.at(index + k), intervals.at(index + k + 1)
+            line = (Block(waiting.advancing(before, states)),)
+            old, new = (waiting.answered_within(staffed, states) for staffed in (before, after))
 
-            gains, okay = lax.scan(cross, (cohort, t), jnp.arange(len(boundaries)))[1]
-            return gains.sum(), okay.all()
+            def wait(node: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+                cohort, until, left = node
+                (cohort,), okay = flow(line, (cohort,), until, steps=2, needed=real)
+                return cohort, cohort @ (new(left) - old(left)), okay
 
-        gains, okay = lax.map(arrive, (laws, start + done * (end - start) + span * _NODES))
+            cohorts = jnp.where(waiting.has_to_wait(before, states) & real, cohorts, 0)
+            left = jnp.maximum(times + threshold - boundaries[k], 0)
+            cohorts, gains, okay = lax.map(wait, (cohorts, boundaries[k] - now, left))
+            return (cohorts, jnp.full_like(now, boundaries[k])), (gains, okay)
+
+        arriving = laws * waiting.joins(rates, states), times
+        gains, okay = lax.scan(cross, arriving, jnp.arange(len(boundaries)))[1]
+        gains = gains.sum(0)
         weight = span / intervals.length[index]
         error = weight * (jnp.abs(gains @ (_KRONROD - _LOBATTO)) + blur / 10) / _QUADRATURE_TOLERANCE
         return (state, total + weight * gains @ _KRONROD), jnp.where(okay.all(), error, jnp.inf)
@@ -192,7 +193,7 @@ def _fate_correction(intervals: Intervals, index: Array, arrivals: Arrivals) -> 
         )
         change = jnp.stack([cohort.waiting @ answered, cohort.waiting @ wait + cohort.waited @ answered])
         length = intervals.length[jnp.minimum(cohort.index, intervals.count - 1)]
-        outlasts = cohort.waiting @ waiting.delay_exceeds(rates, states, length)
+        outlasts = cohort.waiting @ waiting.delay_exceeds(rates, states)(length)
         remains = (outlasts * jnp.exp(-rates.abandon_rate * length) > _NEGLIGIBLE) & (
             cohort.index < intervals.count - 1
         )

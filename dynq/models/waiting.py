@@ -5,6 +5,8 @@ departures, which come at the rates c(1 + τ)μ + βi for i = j down to 0. The s
 throughout, because this customer counts as waiting.
 """
 
+from collections.abc import Callable
+
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
@@ -71,23 +73,29 @@ def answered_wait(rates: Rates, states: int) -> Array:
     return answered(rates, states) * mean_delay(_if_answered(rates), states)
 
 
-def delay_exceeds(rates: Rates, states: int, time: ArrayLike) -> Array:
-    """The chance that a customer who never hangs up waits longer than `time`.
+def delay_exceeds(rates: Rates, states: int) -> Callable[[ArrayLike], Array]:
+    """The chance that a customer who never hangs up waits longer than t, as a function of t.
 
     It is a negative binomial distribution function: with r = c(1 + τ)μ and a = (1 - e^(-βt)) / β,
     the sum over i ≤ j of e^(-rt) aⁱ r (r + β) ... (r + (i - 1)β) / i!.
     """
     waits, place = _place(rates, states)
-    x = rates.abandon_rate * time
-    small = x < 1e-5
-    span = time * jnp.where(small, 1 - x / 2 + x**2 / 6, -jnp.expm1(-x) / jnp.where(small, 1, x))
     factors = (rates.capacity + rates.abandon_rate * (place - 1)) / jnp.maximum(place, 1)
-    logs = running_sum(jnp.where(place > 0, _log(factors), 0)) + place * _log(span) - rates.capacity * time
-    return running_sum(jnp.where(waits, jnp.exp(logs), 0))
+    logs = running_sum(jnp.where(place > 0, _log(factors), 0))
+
+    def exceeds(time: ArrayLike) -> Array:
+        x = rates.abandon_rate * time
+        small = x < 1e-5
+        span = time * jnp.where(small, 1 - x / 2 + x**2 / 6, -jnp.expm1(-x) / jnp.where(small, 1, x))
+        return running_sum(jnp.where(waits, jnp.exp(logs + place * _log(span) - rates.capacity * time), 0))
+
+    return exceeds
 
 
-def answered_within(rates: Rates, states: int, time: ArrayLike) -> Array:
-    return answered(rates, states) * (1 - delay_exceeds(_if_answered(rates), states, time))
+def answered_within(rates: Rates, states: int) -> Callable[[ArrayLike], Array]:
+    """The chance of reaching a server within t, as a function of t."""
+    at_all, exceeds = answered(rates, states), delay_exceeds(_if_answered(rates), states)
+    return lambda time: at_all * (1 - exceeds(time))
 
 
 def _log(x: Array) -> Array:

@@ -4,8 +4,12 @@ A window is a table with a row for the interval and for each that follows: the f
 then the length. A search for a plan calls these functions thousands of times.
 """
 
+from typing import Any
+
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from numpy.typing import NDArray
 
 from dynq.models.chain import Rates, balanced
 from dynq.models.measures import Intervals, follow_interval
@@ -15,15 +19,25 @@ ARRIVALS, SERVERS, LENGTH = 0, Rates._fields.index("servers"), len(Rates._fields
 WIDTH = LENGTH + 1
 
 
-def follow_window(
-    method: str, states: int, crossings: int, window: Array, state: Array, extent: Array
-) -> tuple[Array, Array]:
-    """The state after the first row, and its `Outcome` in a row. `extent` is (real rows, threshold)."""
-    intervals = Intervals(Rates(*window.T[:LENGTH]), window[:, LENGTH], extent[0].astype(int))
+def follow_window(method: str, states: int, crossings: int, rows: int, packed: Array) -> Array:
+    """The state after the first row and then its `Outcome`, in one array, from the array that `pack` makes."""
+    (count, threshold), window, state = unpack(packed, rows)
+    intervals = Intervals(Rates(*window.T[:LENGTH]), window[:, LENGTH], count.astype(int))
     state, (measures, *trust) = follow_interval(
-        find_method(method), states, crossings, intervals, jnp.array(0), state, extent[1]
+        find_method(method), states, crossings, intervals, jnp.array(0), state, threshold
     )
-    return state, jnp.array([*measures, *trust], float)
+    return jnp.append(state, jnp.array([*measures, *trust], float))
+
+
+def pack(window: NDArray, rows: int, threshold: float, state: NDArray) -> NDArray:
+    """Each array that passes in or out of compiled code costs as much as a solve, so there is only one."""
+    unused = np.zeros((rows - len(window)) * WIDTH)
+    return np.concatenate([(len(window), threshold), window.ravel(), unused, state])
+
+
+def unpack(packed: Any, rows: int) -> tuple[Any, Any, Any]:
+    """The number of real rows with the threshold, the window, and the state."""
+    return packed[:2], packed[2 : 2 + rows * WIDTH].reshape(rows, WIDTH), packed[2 + rows * WIDTH :]
 
 
 def balanced_state(method: str, states: int, row: Array) -> tuple[Array, Array]:

@@ -83,7 +83,7 @@ class Exact(Method):
         return Wait(state, wait.delay + delay.sum(), state.sum()), okay
 
     def steady_wait(self, state: Array, rates: Rates, within: Array) -> tuple[Array, Array]:
-        late = jax.vmap(lambda time: state @ waiting.delay_exceeds(rates, len(state), time))(within)
+        late = jax.vmap(waiting.delay_exceeds(rates, len(state)))(within) @ state
         return state @ waiting.mean_delay(rates, len(state)), late
 
     def serve(

@@ -34,10 +34,17 @@ def _weights(fractions: NDArray) -> NDArray:
 
 
 _STEP = _weights(np.ones(1))[:, 0]
+# The same fractions with the numerator's highest term alone. Applied twice, this is close to the error
+# of the approximant: slightly above it for slow components, and that of two steps for stiff ones.
+_PROBE = (
+    _STEP
+    * POLES**7
+    / np.polyval([math.comb(7, k) * math.perm(15, 7) / math.perm(15, k) for k in range(7, -1, -1)], POLES)
+)
 
-# Limits on the gap between a coarse and a fine result, summed over the states. The fine one is
-# kept, and is nearer the truth by a factor of 100 or more with fixed rates, and of 15 otherwise.
-FIXED_TOLERANCE = 1e-5
+# Limits on a step's error, summed over the states. With moving rates it is the gap between a coarse
+# and a fine result, and the fine one, which is kept, is 15 times nearer the truth.
+FIXED_TOLERANCE = 1e-7
 MOVING_TOLERANCE = 2e-7
 
 
@@ -54,12 +61,13 @@ Vectors = tuple[Array, ...]
 
 
 def _resolve(system: System, h: ArrayLike) -> Callable[[Vectors], list[Array]]:
+    """A function of the system's vectors, or of the first few, that gives their partial fractions."""
     system = jax.tree.map(lambda entry: h * entry, system)
     solvers = [resolvent(block.band, POLES) for block in system]
 
     def apply(vectors: Vectors) -> list[Array]:
         solved: list[Array] = []
-        for block, solver, x in zip(system, solvers, vectors, strict=True):
+        for block, solver, x in zip(system, solvers, vectors, strict=False):
             term = jnp.broadcast_to(x[:, None], (len(x), len(POLES))).astype(complex)
             if block.feed is not None:
                 term += jnp.reshape(block.feed, (-1, 1)) * solved[block.source]
@@ -73,27 +81,33 @@ def _combine(solved: Array, weights: NDArray) -> Array:
     return sum(solved[:, j].real * w.real - solved[:, j].imag * w.imag for j, w in enumerate(weights))
 
 
-def _pade(system: System, vectors: Vectors, h: ArrayLike, steps: int) -> Vectors:
-    apply = _resolve(system, h / steps)
-    return lax.fori_loop(0, steps, lambda _, x: tuple(_combine(y, _STEP) for y in apply(x)), vectors)
+def _pade(system: System, vectors: Vectors, h: ArrayLike) -> Vectors:
+    return tuple(_combine(y, _STEP) for y in _resolve(system, h)(vectors))
 
 
 def flow(
-    system: System, vectors: Vectors, length: ArrayLike, *, steps: int = 4, needed: ArrayLike = True
+    system: System, vectors: Vectors, length: ArrayLike, *, steps: int = 3, needed: ArrayLike = True
 ) -> tuple[Vectors, Array]:
     """The vectors after `length` under a fixed system, and whether that succeeded.
 
-    The first vector, which drives the rest, sets the error: `steps` steps are checked against half as many.
+    An attempt is `steps` steps, two or more, on one factorization. The first vector drives the rest,
+    and its last two steps set the error: what died away before them does no harm.
     """
 
     def attempt(given: Any, vectors: Vectors, _: Array, size: Array) -> tuple[Vectors, Array]:
         system, length = given
-        fine = _pade(system, vectors, size * length, steps)
-        (coarse,) = _pade(*lax.stop_gradient((system[:1], vectors[:1], size * length)), steps // 2)
-        return fine, jnp.abs(fine[0] - coarse).sum() / FIXED_TOLERANCE
+        apply = _resolve(system, size * length / steps)
+
+        def step(vectors: Vectors, _: None) -> tuple[Vectors, Array]:
+            solved = apply(vectors)
+            return tuple(_combine(y, _STEP) for y in solved), lax.stop_gradient(_combine(solved[0], _PROBE))
+
+        vectors, probes = lax.scan(step, vectors, length=steps)
+        error = _combine(lax.stop_gradient(apply((probes[-2],))[0]), _PROBE)
+        return vectors, steps * jnp.abs(error).sum() / FIXED_TOLERANCE
 
     width = max(8, math.ceil(2 * len(vectors[0]) ** 0.25))
-    return adaptive(attempt, (system, length), vectors, order=6, shape=(width, 2), needed=needed)
+    return adaptive(attempt, (system, length), vectors, order=8, shape=(width, 2), needed=needed)
 
 
 def sample(band: Band, x: Array, h: ArrayLike, fractions: NDArray) -> tuple[Array, Array, Array]:
@@ -127,7 +141,7 @@ def evolve(
 
         def run(weights: NDArray, nodes: System, vectors: Vectors, h: Array) -> Vectors:
             mixed = jax.tree.map(lambda entry: jnp.tensordot(weights, entry, 1), nodes)
-            return lax.scan(lambda x, system: (_pade(system, x, h, 1), None), vectors, mixed)[0]
+            return lax.scan(lambda x, system: (_pade(system, x, h), None), vectors, mixed)[0]
 
         fine, coarse = run(_HALVES, nodes, vectors, h), run(_WHOLE, *lax.stop_gradient((nodes, vectors, h)))
         gaps = (jnp.abs(a - b).sum() / (1 + jnp.abs(a).sum()) for a, b in zip(fine, coarse, strict=True))
