@@ -108,7 +108,11 @@ def load(
             failures[name or ""] = str(error)
         else:
             room -= len(intervals.volume)
-            forecasts.append(_forecast(table.source, name, intervals))
+            forecasts.append(
+                intervals.axis.forecast(
+                    table.source, name, intervals.volume, intervals.aht, intervals.carried
+                )
+            )
     if not forecasts:
         raise InputError(next(iter(failures.values())))
     return Reading(forecasts, notes.assumptions, failures, notes.account())
@@ -137,7 +141,7 @@ def _intervals(
     source = measures.volume[0]
     if source.header.has("per") and source.header.unit and (axis.length != source.header.unit).any():
         volume = volume * axis.length / source.header.unit
-        notes.assume(f"C{str(source)[1:]} is a rate, and is multiplied by each interval's length.")
+        notes.assume(f"{source.subject} is a rate, and is multiplied by each interval's length.")
     aht = None
     if measures.handle:
         daily = bool(np.median(axis.length) >= DAY)
@@ -146,14 +150,6 @@ def _intervals(
         problem = f"with its handle time would keep over {MOST_LOAD:,.0f} agents busy. Check the units."
         source.refuse(volume * aht / axis.length > MOST_LOAD, problem)
     return Intervals(axis, volume, aht, {name: values[order] for name, values in carried.items()})
-
-
-def _forecast(source: str, queue: str | None, rows: Intervals) -> Forecast:
-    axis = rows.axis
-    elapsed, clock = axis.instant - axis.instant[0], axis.wall - axis.wall[0] // DAY * DAY
-    return Forecast(
-        source, queue, axis.labels(), elapsed, clock, axis.length, rows.volume, rows.aht, rows.carried
-    )
 
 
 def read(source: Source, **options: Any) -> pd.DataFrame:

@@ -1,12 +1,15 @@
 """Stage 5: check one queue's time axis, and find each interval's length."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from dynq.io.forecast import Forecast
 from dynq.io.reader.dates import EPOCH
+from dynq.io.reader.moments import Moments
 from dynq.io.reader.numbers import duration
 from dynq.io.reader.settings import Notes, Settings, counted
 from dynq.io.reader.table import Column, Floats
@@ -36,6 +39,17 @@ class Axis:
     def instant(self) -> Floats:
         return self.wall if self.offset is None else self.wall - self.offset
 
+    def forecast(
+        self,
+        source: str,
+        queue: str | None,
+        volume: Floats,
+        aht: Floats | None,
+        carried: dict[str, NDArray[Any]],
+    ) -> Forecast:
+        elapsed, clock = self.instant - self.instant[0], self.wall - self.wall[0] // DAY * DAY
+        return Forecast(source, queue, self.labels(), elapsed, clock, self.length, volume, aht, carried)
+
     def labels(self) -> tuple[str, ...]:
         unit = "s" if (self.wall % 60).any() else "m"
         texts = np.datetime_as_string(self.wall.astype("datetime64[s]"), unit=unit).tolist()  # type: ignore[call-overload]
@@ -63,7 +77,7 @@ def lay_axis(
         wall = _undated(seconds, timing.length is not None, settings, notes)
     dated = bool(timing.date or settings.first_date)
     written = wall
-    wall, offset = _zoned(wall, timing, volume, settings) if dated else (wall, None)
+    wall, offset = zoned(wall, timing.main, volume, settings) if dated else (wall, None)
     instant = wall if offset is None else wall - offset
     order = np.argsort(instant, kind="stable")[: np.isfinite(instant).sum()]
     notes.skip("the clocks skip that time", column.rows[np.isnan(instant)])
@@ -146,9 +160,11 @@ def _undated(seconds: Floats, in_order: bool, settings: Settings, notes: Notes) 
     return wall + (DAY * (settings.first_date - EPOCH).days if settings.first_date else 0)
 
 
-def _zoned(wall: Floats, timing: Timing, volume: Floats, settings: Settings) -> tuple[Floats, Floats | None]:
+def zoned(
+    wall: Floats, times: Moments, volume: Floats, settings: Settings, *, repeats_go_back: bool = True
+) -> tuple[Floats, Floats | None]:
     """Wall clock and offset. A time that the clocks skip becomes NaN, if it has no calls."""
-    column, offset = timing.main.column, timing.main.offset
+    column, offset = times.column, times.offset
     if not np.isnan(offset).all():
         column.refuse(np.isnan(offset), "has no offset from UTC, while other rows have one. Add it.")
         if not settings.timezone:
@@ -158,12 +174,12 @@ def _zoned(wall: Floats, timing: Timing, volume: Floats, settings: Settings) -> 
         return _seconds(local), _seconds(local) - instant
     if not settings.timezone:
         return wall, None
-    times = pd.DatetimeIndex(pd.to_datetime(wall, unit="s"))
-    summer = ~times.duplicated(keep="first" if wall[0] <= wall[-1] else "last")
-    zoned = times.tz_localize(settings.timezone, ambiguous=summer, nonexistent="NaT")
-    missing = zoned.isna() & ((volume > 0) | zoned.isna().all())
+    clock = pd.DatetimeIndex(pd.to_datetime(wall, unit="s"))
+    winter = clock.duplicated(keep="first" if wall[0] <= wall[-1] else "last") & repeats_go_back
+    placed = clock.tz_localize(settings.timezone, ambiguous=~winter, nonexistent="NaT")
+    missing = placed.isna() & ((volume > 0) | placed.isna().all())
     column.refuse(missing, f"does not exist in {settings.timezone}. Correct it, or leave out --timezone.")
-    return wall, wall - _seconds(zoned.tz_convert(None))
+    return wall, wall - _seconds(placed.tz_convert(None))
 
 
 def _seconds(times: pd.DatetimeIndex) -> Floats:

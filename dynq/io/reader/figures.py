@@ -58,7 +58,9 @@ def durations(column: Column, unit: float | None, option: str | None) -> tuple[F
         )
         column.refuse(short & doubtful, f"could be h:mm or m:ss. Give {option} h or {option} m.")
     bare = (form == 0) & (values > 0)
-    return np.where(bare, values * (stated or 1), values), bare & (stated is None)
+    if stated and stated != 1:  # To the millisecond, so that 4.083333 minutes are 245 seconds.
+        values = np.where(bare, np.round(values * stated, 3), values)
+    return values, bare & (stated is None)
 
 
 def check_bare(columns: list[Column], seconds: Floats, daily: bool, option: str, notes: Notes) -> None:
@@ -111,7 +113,7 @@ def handle_times(
     check_bare(columns, bare, daily, "--aht-unit", notes)
     known, weights = aht > 0, volume * (aht > 0)
     if not weights.any() and volume.any():
-        notes.assume(f"C{str(columns[0])[1:]} has no handle times.")
+        notes.assume(f"{columns[0].subject} has no handle times.")
         return None
     notes.tell(f"Handle time: {' plus '.join(told)}.")
     missing = ~known & (volume > 0)
@@ -162,7 +164,7 @@ def carried(name: str, column: Column, notes: Notes) -> NDArray[Any]:
                 int(bare.argmax()), "has no unit. Add one to the header, such as (s) or (min)."
             )
         if bare.any():
-            notes.assume(f"C{str(column)[1:]} has no unit and is read as seconds.")
+            notes.assume(f"{column.subject} has no unit and is read as seconds.")
     if name == "agents":
         column.refuse(values < 0, "is negative. Correct it, or give --ignore-column.")
     if name == "plan_format":

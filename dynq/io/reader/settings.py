@@ -65,7 +65,7 @@ class Settings:
             raise TypeError(f"The reader has no option {min(unknown)!r}. It has {', '.join(defaults)}.")
         return cls(
             **{
-                name: several(value) if defaults[name] == () else _checked(name, value)
+                name: several(value) if defaults[name] == () else checked(name, value)
                 for name, value in options.items()
                 if value is not None
             }
@@ -81,7 +81,7 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def _checked(name: str, value: Any) -> Any:
+def checked(name: str, value: Any) -> Any:
     text = str(value)
     if name in ("delimiter", "decimal"):
         text = _SPELLED.get(text.lower(), text)
@@ -91,7 +91,7 @@ def _checked(name: str, value: Any) -> Any:
                 return bool(value)
             case "row_length":
                 return text if text == "next" else parse_duration(value, flag(name))
-            case "aht_unit":
+            case "aht_unit" | "duration_unit":
                 wanted = "ms, s, m, h or d"
                 return UNIT_SECONDS[text.lower()]
             case "header_row":

@@ -44,6 +44,11 @@ class Column:
         return f"column {self.label}"
 
     @property
+    def subject(self) -> str:
+        """For the start of a sentence."""
+        return f"Column {self.label}"
+
+    @property
     def label(self) -> str:
         """What an option calls it."""
         return quoted(self.name) if self.name else str(self.position)

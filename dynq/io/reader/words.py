@@ -21,7 +21,7 @@ _MEANINGS = {
     "interval": "interval intervall intervalle intervalo period periode periodo slot bucket zeitraum tranche "
     "creneau plage franja tramo faixa tijdvak kwartier halfhour fenster",
     "start": "start starts starting started begin beginning beginn from von ab anfang debut inicio desde van "
-    "vanaf aanvang inicial",
+    "vanaf aanvang inicial entry initiation",
     "end": "end ends ending ended to until till stop finish bis ende fin fim final hasta ate tot eind einde "
     "exit disconnect disconnected",
     "duration": "duration length dauer lange duree duracion duracao duur lengte",
