@@ -4,10 +4,13 @@ from .control.stabilize import Schedule as Schedule
 from .control.stabilize import stabilize as stabilize
 from .errors import InputError as InputError
 from .errors import QueueWarning as QueueWarning
+from .io.accuracy import forecast_error as forecast_error
 from .io.beds import beds as beds
 from .io.erlang import erlang as erlang
 from .io.fit import fit as fit
 from .io.reader import read as read
+from .io.sensitivity import sensitivity as sensitivity
+from .io.simulate import simulate as simulate
 from .io.solve import solve_file as solve_file
 from .io.staffing import evaluate as evaluate
 from .io.staffing import staff as staff

@@ -1,0 +1,31 @@
+"""dynq forecast-error"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from dynq.cli import options, reading
+from dynq.cli.printing import emit
+
+_FORMATS = {"queue": "", "days": ",d", "forecast_error": ".1%", "shape_error": ".1%", "bias": "+.1%"}
+
+
+@click.command("forecast-error", short_help="Measure how wrong past forecasts were.")
+@click.argument("forecast")
+@click.argument("actuals")
+@reading.options
+@options.output
+def command(forecast: str, actuals: str, output: Path | None, **given: Any) -> None:
+    """Compare a past FORECAST with the ACTUALS, to find your --forecast-error and --shape-error.
+
+    The randomness of arrivals is taken out, because every plan allows for it already. Use forecasts as they
+    stood when you planned, for 20 days or more, in the intervals that you plan in.
+
+    \b
+    Example:
+      dynq forecast-error forecasts.csv actuals.csv --interval 15m
+    """
+    from dynq.io.accuracy import forecast_error
+
+    emit(forecast_error(forecast, actuals, **given), output, _FORMATS)

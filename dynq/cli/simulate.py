@@ -1,0 +1,48 @@
+"""dynq simulate"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from dynq.cli import planning
+
+
+@click.command("simulate", short_help="Check a plan by simulation, or replay a day.")
+@click.argument("plan")
+@click.option("--runs", type=int, metavar="N", help="How many times. By default, ten million calls' worth.")
+@click.option("--seed", type=int, metavar="S", help="The same seed gives the same result. By default 0.")
+@click.option(
+    "--service-distribution",
+    metavar="lognormal:1.2",
+    help="Handle times: exponential, fixed, or lognormal, gamma or hyperexponential with a coefficient of variation.",
+)
+@click.option("--patience-distribution", metavar="gamma:0.7", help="The same for patience.")
+@click.option(
+    "--shift-end",
+    metavar="requeue|finish",
+    help="Whether an agent who leaves sends the call back or finishes it.",
+)
+@click.option("--replay", metavar="FILE", help="Use these true counts in place of the forecast.")
+@planning.settings
+def command(plan: str, output: Path | None, **given: Any) -> None:
+    """Play PLAN out many times, customer by customer.
+
+    The measures are those of dynq evaluate. A column that ends in _ci is half the width of a 95% confidence
+    interval, and one that ends in _sd is the standard deviation from run to run.
+
+    \b
+    Examples:
+      dynq simulate plan.csv --runs 1000 --seed 1
+      dynq simulate plan.csv --service-distribution lognormal:1.2 --shift-end finish
+      dynq simulate plan.csv --replay actuals.csv
+    """
+    from dynq.io.simulate import simulate
+
+    result = planning.compute(simulate, plan, given)
+    formats = {}
+    for name, form in planning.plan_formats(result).items():
+        formats[name] = form
+        if name == "service_level":
+            formats |= {"service_level_ci": ".1%", "service_level_sd": ".1%"}
+    planning.finish(result, output, formats)

@@ -1,0 +1,228 @@
+"""What a plan delivers, by simulation."""
+
+import dataclasses
+import functools
+import math
+import numbers
+import zlib
+from concurrent.futures import Executor
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dynq.control.trials import Trials, run_trials
+from dynq.control.uncertainty import CERTAIN
+from dynq.errors import InputError
+from dynq.io import reader, words
+from dynq.io.actuals import load_actuals
+from dynq.io.case import Case
+from dynq.io.plan import MEASURES, carried_columns, scheduled
+from dynq.io.queues import Result, for_each_queue
+from dynq.io.scenario import Distribution, Layout, as_forecast, as_it_was, parse_law
+from dynq.io.settings import flag, place
+from dynq.io.summary import hours
+from dynq.io.words import amount, count, share
+from dynq.models.simulation.laws import Law
+from dynq.models.simulation.runs import Simulation
+from dynq.models.simulation.scenario import Scenario
+
+# With no number of runs given, there are enough for about this many calls, within these bounds.
+_USUAL_CALLS, _USUAL_RUNS = 10**7, (10, 10_000)
+MOST_CALLS = 10**10
+_SHIFT_ENDS = {"requeue": False, "finish": True}
+_ERRORS = ("forecast_error", "shape_error", "confidence")
+
+
+class _Request(NamedTuple):
+    runs: int | None
+    seed: int
+    service: Law
+    patience: Law
+    finish_calls: bool
+    actuals: reader.Reading | None
+
+
+def simulate(
+    plan: reader.Source,
+    *,
+    runs: int | None = None,
+    seed: int | None = None,
+    service_distribution: Distribution | None = None,
+    patience_distribution: Distribution | None = None,
+    shift_end: str | None = None,
+    replay: reader.Source | None = None,
+    executor: Executor | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """What a plan delivers when it is played out many times, customer by customer.
+
+    Args:
+        plan: A forecast with an `agents` column: a data frame, or the name of a file.
+        runs: How many times. By default, enough for about ten million calls.
+        seed: The same seed gives the same result. It is 0 by default.
+        service_distribution, patience_distribution: "exponential", "fixed", or "lognormal", "gamma" or
+            "hyperexponential" with a coefficient of variation, as in "lognormal:1.2"; or a list of times to
+            draw from. The mean is always the plan's.
+        shift_end: "requeue" sends the call of an agent who leaves back to the queue. With "finish", the agent
+            finishes it.
+        replay: The counts that really came, to be used in place of the forecast.
+        executor: Simulates the queues side by side.
+        options: As for `evaluate`.
+
+    Returns:
+        The plan's columns. Each measure has two more: `_ci`, half the width of its 95% confidence interval,
+        and `_sd`, its standard deviation from run to run. `attrs` are as for `evaluate`.
+    """
+    if shift_end not in (None, *_SHIFT_ENDS):
+        raise InputError(f"--shift-end is {shift_end}. Give {' or '.join(_SHIFT_ENDS)}.")
+    for name in _ERRORS if replay is not None else ():
+        if str(options.get(name)).lower() != "none":
+            raise InputError(f"--replay gives the true counts, so {flag(name)} has no use. Leave one out.")
+    request = _Request(
+        None if runs is None else _whole(runs, "--runs", 1),
+        0 if seed is None else _whole(seed, "--seed", 0),
+        parse_law(service_distribution, "--service-distribution"),
+        parse_law(patience_distribution, "--patience-distribution"),
+        _SHIFT_ENDS[shift_end or "requeue"],
+        None if replay is None else load_actuals(replay, options),
+    )
+    return for_each_queue(functools.partial(_simulate, request), plan, options, executor).table()
+
+
+def _whole(value: Any, name: str, least: int) -> int:
+    if not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{name} is {value}. Give a whole number, {least} or more.")
+    return int(value)
+
+
+def _simulate(request: _Request, case: Case) -> Result:
+    if request.patience.name != "exponential" and "patience" not in case.settings:
+        raise InputError(
+            "--patience-distribution needs a mean patience. Add --patience, such as --patience 5m."
+        )
+    agents, played = case.agents(), case
+    if request.actuals is None:
+        layout = as_forecast(case)
+    else:
+        layout = as_it_was(case, request.actuals)
+        settings = {name: values for name, values in case.settings.items() if name not in _ERRORS}
+        played = dataclasses.replace(case, settings=settings, uncertainty=CERTAIN)
+    simulation = _simulation(request, played, layout)
+    trials = run_trials(simulation, _runs(request, simulation), case.timeline, layout.segment, case.goal)
+    volume = np.bincount(layout.segment, layout.periods.volume)
+    columns = {
+        "start": case.forecast.start,
+        "volume": case.forecast.volume if request.actuals is None else volume[case.timeline.rows],
+        "aht_s": case.aht,
+        "agents": agents,
+        "fte": np.nan,
+        "scheduled": scheduled(agents, case.shrinkage),
+    }
+    table = pd.DataFrame(columns | _measure_columns(case, trials) | carried_columns(case))
+    used = hours(case, agents)
+    summary = _describe(played, request, trials, used) + layout.notes
+    return Result(case, table, summary, _assumptions(played, request), totals={"agent hours": round(used, 2)})
+
+
+def _simulation(request: _Request, case: Case, layout: Layout) -> Simulation:
+    scenario = Scenario(
+        layout.periods,
+        case.timeline.threshold,
+        case.timeline.start,
+        request.service,
+        request.patience,
+        case.uncertainty.level,
+        case.uncertainty.shape,
+        request.finish_calls,
+    )
+    # A queue's result does not depend on the other queues in the file.
+    name = zlib.crc32((case.forecast.queue or "").encode())
+    try:
+        return Simulation(scenario, (request.seed, name))
+    except InputError as error:
+        raise InputError(f"{place(case.forecast)}: {error}") from None
+
+
+def _runs(request: _Request, simulation: Simulation) -> int:
+    if request.runs is None:
+        wanted = float(np.clip(_USUAL_CALLS / simulation.size, *_USUAL_RUNS))
+        return int(round(wanted, -math.floor(math.log10(wanted))))
+    if request.runs > (most := int(MOST_CALLS / simulation.size)):
+        raise InputError(
+            f"--runs {request.runs} is too many: the simulator's limit is the work of {MOST_CALLS:,} calls. "
+            f"Give at most {most}."
+        )
+    return request.runs
+
+
+def _measure_columns(case: Case, trials: Trials) -> dict[str, np.ndarray]:
+    """Where nobody calls, nobody is let down, as in a plan."""
+    timeline, found = case.timeline, trials.segments
+    mean = found.mean._replace(service_level=np.where(trials.mean.offered > 0, found.mean.service_level, 1))
+    columns = {}
+    for suffix, part in ("", mean), ("_ci", found.margin), ("_sd", found.spread):
+        part = part._replace(occupancy=np.where(timeline.closed, 0, part.occupancy))
+        columns |= {
+            column + suffix: getattr(part, name)[timeline.rows].round(6) for name, column in MEASURES.items()
+        }
+    return columns
+
+
+def _describe(case: Case, request: _Request, trials: Trials, used: float) -> list[str]:
+    opening, timeline = f"In {count(trials.runs, 'run')}, {amount(used)} agent hours", case.timeline
+    if not trials.mean.offered.any():
+        return [f"{opening} get no calls."]
+    mean, margin, _ = trials.overall
+    within = f" (±{100 * margin.service_level:.2g} points, with 95% confidence)" if trials.runs > 1 else ""
+    parts = [f"{share(mean.delay_probability)} find every agent busy"]
+    parts += [f"{share(mean.abandonment)} hang up"] * bool(timeline.rates.abandon_rate.any())
+    parts += [f"{share(mean.turned_away)} are turned away"] * bool(mean.turned_away)
+    lines = [
+        f"{opening} get {words.measure_words('service_level', mean, timeline.threshold)}{within}.",  # type: ignore[arg-type]
+        f"Of {trials.mean.offered.sum():,.0f} calls a run, {words.listed(parts)}. The mean wait is "
+        f"{words.wait(mean.asa)}, and occupancy is {share(mean.occupancy)}.",
+    ]
+    if trials.days.sum() >= 10:
+        low, high = trials.day_at(0.1), trials.day_at(0.9)
+        lines.append(f"One day in ten has a service level below {low:.1%}, and one in ten above {high:.1%}.")
+    if case.goal:
+        lines.append(_against_goal(case, trials))
+    closing = f"Finishing the work after closing takes {trials.overtime / 3600:,.1f} agent hours of overtime."
+    calls = f"{trials.interrupted:,.1f} calls in progress"
+    if request.finish_calls:
+        return [
+            *lines,
+            f"{closing} Agents who leave finish {calls}, in {trials.unfinished / 3600:,.1f} hours more.",
+        ]
+    return [*lines, f"{closing} As staff falls, {calls} go back to the queue."]
+
+
+def _against_goal(case: Case, trials: Trials) -> str:
+    line = (
+        f"The target is {words.goal_words(case.goal, case.timeline.threshold)}. "
+        f"Taken as a whole, {trials.good_days / trials.days.sum():.0%} of days reach it."
+    )
+    if trials.runs == 1 or not case.goal.each:
+        return line
+    busy = count(int((trials.mean.offered > 0).sum()), "interval")
+    return f"{line} On average, {trials.missed or 'none'} of {busy} miss it by more than chance explains."
+
+
+def _assumptions(case: Case, request: _Request) -> list[str]:
+    def law(law: Law) -> str:
+        return law.name + f", with a coefficient of variation of {law.cv:.3g}" * (
+            law.name not in ("exponential", "fixed")
+        )
+
+    patience = f"; patience is {law(request.patience)}" * ("patience" in case.settings)
+    lines = [
+        *words.assumptions(case),
+        f"handle times are {law(request.service)}{patience}. The seed is {request.seed}.",
+    ]
+    if request.actuals is not None:
+        lines += [
+            "the true calls come at random moments within their intervals.",
+            *request.actuals.assumptions,
+        ]
+    return lines
