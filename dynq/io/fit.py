@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from dynq.errors import InputError
 from dynq.io.forecast import Forecast
-from dynq.io.reader import Source, clean_form, whole_seconds
+from dynq.io.reader import Source, whole_seconds
 from dynq.io.reader.axis import HOUR, Axis
 from dynq.io.reader.calls import Calls, read_calls
+from dynq.io.reader.clean import clean_form
 from dynq.io.reader.outcomes import ABANDONED, ANSWERED, IGNORED, LogSettings
 from dynq.io.reader.settings import MOST_INTERVALS, Notes, Settings, checked, counted, quoted, several, within
 from dynq.io.reader.source import open_table

@@ -12,29 +12,27 @@ import numpy as np
 import pandas as pd
 
 from dynq.errors import InputError
-from dynq.io.forecast import CARRIED_TEXT, Forecast
+from dynq.io.forecast import Forecast
 from dynq.io.reader import figures
 from dynq.io.reader.axis import lay_axis
-from dynq.io.reader.columns import Measures, name_measures, sort_columns
+from dynq.io.reader.clean import clean_form, overview
+from dynq.io.reader.columns import PARTS, Measures, Roles, name_measures, sort_columns
 from dynq.io.reader.containers import Source
-from dynq.io.reader.queues import Rows, check_wanted, split_queues, without_sum
+from dynq.io.reader.queues import Rows, split_queues, wanted, without_sum
 from dynq.io.reader.regroup import Intervals, regroup
 from dynq.io.reader.settings import (
     MOST_INTERVALS,
     MOST_LOAD,
     Notes,
     Settings,
-    counted,
-    listed,
-    quoted,
     within,
 )
 from dynq.io.reader.source import open_table
-from dynq.io.reader.table import Column, Table, labels
+from dynq.io.reader.table import Column, Table, named
 from dynq.io.reader.timing import Timing, find_timing
-from dynq.io.units import DAY, Duration, format_duration, parse_duration
+from dynq.io.units import DAY, Duration, parse_duration
 
-__all__ = ["OPTIONS", "Reading", "Source", "clean_form", "load", "read"]
+__all__ = ["OPTIONS", "Reading", "Source", "load", "read"]
 
 OPTIONS = ("interval", *(setting.name for setting in dataclasses.fields(Settings)))
 
@@ -70,49 +68,22 @@ def load(
     length = None if interval is None else whole_seconds(interval)
     table = open_table(source, settings, notes)
     within(MOST_INTERVALS, len(table.columns[0].cells), table.source, "intervals")
-    roles = sort_columns(table, settings)
-    unwanted = ("handle", "talk", "hold", "wrap") * ignore_aht + ("agents",) * ignore_agents
-    roles = {role: columns for role, columns in roles.items() if role not in unwanted}
+    figures.check_format(table)
+    unwanted = ("handle", *PARTS) * ignore_aht + ("agents",) * ignore_agents
+    roles = {role: columns for role, columns in sort_columns(table, settings).items() if role not in unwanted}
+    _refuse_log(table, roles, settings)
     timing = find_timing(table, roles, settings, notes)
-    notes.tell(f"Time: column{'s' * (len(timing.used) > 1)} {labels(timing.used)}.")
-    measured = name_measures(table, roles, settings, notes)
-    when = [
-        values
-        for part in (timing.date, timing.time)
-        if part
-        for values in (part.day, part.seconds, part.offset)
-    ]
-    queues, used = split_queues(table, roles, when, settings, notes)
-    used += timing.used
-    work: dict[str | None, tuple[Measures, Rows]] = {}
-    for title, measures in measured.items():
-        measures = dataclasses.replace(measures, handle=[]) if ignore_aht else measures
-        used += measures.columns
-        measures = measures.map(lambda column: table.with_decimal(column, settings, notes))
-        notes.tell(f"Volume: {' plus '.join(map(str, measures.volume))}.")
-        if measures.carried:
-            notes.tell(f"Carried along: {labels(list(measures.carried.values()))}.")
-        for name, rows in without_sum(queues, measures.volume[0], notes).items():
-            work[" / ".join(filter(None, [name, title])) or None] = measures, rows
-    _tell_unused(table, used, notes)
-    check_wanted(list(work), table.source, settings)
-    work = {name: job for name, job in work.items() if name in settings.queue or not settings.queue}
     forecasts, failures, room = [], {}, MOST_INTERVALS
-    for name, (measures, rows) in work.items():
+    for name, (measures, rows) in _queues(table, roles, timing, settings, notes).items():
+        own = dataclasses.replace(measures, handle=[] if ignore_aht else measures.handle).take(rows)
         try:
-            own = measures.map(lambda column, rows=rows: column.take(rows))  # type: ignore[misc]
-            intervals = _intervals(timing.take(rows), own, length, settings, notes)
-            if length:
-                intervals = regroup(intervals, length, table.source, room, notes)
+            found = _intervals(timing.take(rows), own, length, settings, notes)
+            found = regroup(found, length, table.source, room, notes) if length else found
         except InputError as error:
             failures[name or ""] = str(error)
         else:
-            room -= len(intervals.volume)
-            forecasts.append(
-                intervals.axis.forecast(
-                    table.source, name, intervals.volume, intervals.aht, intervals.carried
-                )
-            )
+            room -= len(found.volume)
+            forecasts.append(found.axis.forecast(table.source, name, found.volume, found.aht, found.carried))
     if not forecasts:
         raise InputError(next(iter(failures.values())))
     return Reading(forecasts, notes.assumptions, failures, notes.account())
@@ -125,10 +96,36 @@ def whole_seconds(interval: Duration) -> float:
     return float(round(length))
 
 
-def _tell_unused(table: Table, used: list[Column], notes: Notes) -> None:
-    positions = {column.position for column in used}
+def _refuse_log(table: Table, roles: Roles, settings: Settings) -> None:
+    counts = settings.volume_column or roles.keys() & {"offered", "volume"}
+    if not counts and any(column.header.has("outcome") for column in table.columns):
+        raise InputError(
+            f"{table.source} looks like a log of single calls. Make a forecast of it with dynq fit, or name its "
+            "--volume-column."
+        )
+
+
+def _queues(
+    table: Table, roles: Roles, timing: Timing, settings: Settings, notes: Notes
+) -> dict[str | None, tuple[Measures, Rows]]:
+    """The columns and rows of each queue that is wanted."""
+    notes.tell(f"Time: {named(timing.used)}.")
+    measured = name_measures(table, roles, settings, notes)
+    when = [v for part in (timing.date, timing.time) if part for v in (part.day, part.seconds, part.offset)]
+    queues, used = split_queues(table, roles, when, settings, notes)
+    found = {}
+    for title, measures in measured.items():
+        used += measures.columns
+        notes.tell(f"Volume: {' plus '.join(map(str, measures.volume))}.")
+        if measures.carried:
+            notes.tell(f"Carried along: {named(list(measures.carried.values()))}.")
+        measures = measures.map(lambda column: table.with_decimal(column, settings, notes))
+        for name, rows in without_sum(queues, measures.volume[0], notes).items():
+            found[" / ".join(filter(None, [name, title])) or None] = measures, rows
+    positions = {column.position for column in used + timing.used}
     if unused := [column for column in table.columns if column.position not in positions]:
-        notes.tell(f"Not used: {labels(unused)}.")
+        notes.tell(f"Not used: {named(unused)}.")
+    return wanted(found, table.source, settings)
 
 
 def _intervals(
@@ -137,10 +134,10 @@ def _intervals(
     carried = {name: figures.carried(name, column, notes) for name, column in measures.carried.items()}
     volume = np.sum([figures.counts(column, settings, notes) for column in measures.volume], axis=0)
     axis, order = lay_axis(timing, volume, lone, settings, notes)
-    measures, volume = measures.map(lambda column: column.take(order)), volume[order]
+    measures, volume = measures.take(order), volume[order]
     source = measures.volume[0]
-    if source.header.has("per") and source.header.unit and (axis.length != source.header.unit).any():
-        volume = volume * axis.length / source.header.unit
+    if source.header.has("per") and (period := source.header.period) and (axis.length != period).any():
+        volume = volume * axis.length / period
         notes.assume(f"{source.subject} is a rate, and is multiplied by each interval's length.")
     aht = None
     if measures.handle:
@@ -162,45 +159,6 @@ def read(source: Source, **options: Any) -> pd.DataFrame:
     if reading.failures:
         raise InputError(next(iter(reading.failures.values())))
     table = clean_form(reading.forecasts)
-    table.attrs["summary"] = [_overview(reading.forecasts), *reading.account, *reading.assumptions]
+    table.attrs["summary"] = [overview(reading.forecasts), *reading.account, *reading.assumptions]
     table.attrs["assumptions"] = reading.assumptions
     return table
-
-
-def clean_form(forecasts: list[Forecast]) -> pd.DataFrame:
-    """One table of forecasts. It has `interval_s` only where the starts alone do not tell the lengths."""
-    plain = all(map(_starts_tell_lengths, forecasts))
-    frames = []
-    for forecast in forecasts:
-        columns = {"queue": forecast.queue if len(forecasts) > 1 else None, "start": forecast.start}
-        figured = {"volume": forecast.volume, "aht_s": forecast.aht_s}
-        given = columns | figured | {"interval_s": None if plain else forecast.interval_s} | forecast.carried
-        frames.append(pd.DataFrame({name: values for name, values in given.items() if values is not None}))
-    table = pd.concat(frames, ignore_index=True)
-    return table.fillna({name: "" for name in CARRIED_TEXT if name in table})
-
-
-def _starts_tell_lengths(forecast: Forecast) -> bool:
-    length, steps = forecast.interval_s[0], np.diff(forecast.elapsed_s)
-    even = (forecast.interval_s == length).all() and length < DAY and length in steps
-    return bool(
-        even
-        and ((steps == length) | (steps > 4 * 3600)).all()
-        and (len(forecast.start[0]) > 8 or np.ptp(steps) == 0)
-    )
-
-
-def _overview(forecasts: list[Forecast]) -> str:
-    lengths, times = np.unique(np.concatenate([f.interval_s for f in forecasts]), return_counts=True)
-    usual = lengths[times.argmax()]
-    others = listed([format_duration(length) for length in lengths if length != usual], "or", most=3)
-    starts = [start for forecast in forecasts for start in forecast.start]
-    days = {start[:10] for start in starts if len(start) > 8}
-    span = f"on {counted(len(days), 'day')} from {min(days)} to {max(days)}" if days else "with no dates"
-    span = f"on {min(days)}" if len(days) == 1 else span if usual <= DAY else f"from {min(days)}"
-    names = listed([quoted(forecast.queue) for forecast in forecasts if forecast.queue])
-    return (
-        f"Read {counted(len(starts), 'interval')} of {format_duration(usual)}"
-        f"{f' ({times.sum() - times.max():,} of them {others})' if others else ''} {span}"
-        f"{f', for {names}' if names else ''}, with a volume of {sum(f.volume.sum() for f in forecasts):,.10g}."
-    )

@@ -18,7 +18,7 @@ from dynq.io.units import DAY, format_duration
 
 HOUR = 3600.0
 # Steps up to this long may be intervals of another length. Longer ones are nights and weekends.
-_SHORT_GAP = 4 * HOUR
+SHORT_GAP = 4 * HOUR
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ def lay_axis(
         np.append(False, gap < -0.5), "starts before the interval before it ends. Correct the times."
     )
     _check_bare_dates(timing, gap)
-    if len(holes := np.flatnonzero((gap > 0.5) & (gap <= _SHORT_GAP))):
+    if len(holes := np.flatnonzero((gap > 0.5) & (gap <= SHORT_GAP))):
         notes.assume(
             f"Times with no row are closed: {counted(len(holes), 'short gap')}, the first after "
             f"{axis.labels()[holes[0]]}.{'' if offset is not None else ' If the clocks change, give --timezone.' * dated}"
@@ -238,13 +238,13 @@ def _inferred_lengths(column: Column, axis: Axis, single: float | None, settings
         return np.array([single])
     steps = np.diff(axis.instant)
     if settings.row_length == "next":
-        long = np.append(steps > max(_SHORT_GAP, steps.min()), True)
+        long = np.append(steps > max(SHORT_GAP, steps.min()), True)
         kept = np.maximum.accumulate(np.where(long, 0, np.arange(len(long))))
         return np.where(long[kept], steps.min(), np.append(steps, 0)[kept])
     if (calendar := _calendar_lengths(axis)) is not None:
         return calendar
-    step = usual_length(axis.instant)
-    short = (steps > step) & (steps <= _SHORT_GAP)
+    step = float(steps.min())
+    short = (steps > step) & (steps <= SHORT_GAP)
     uneven = short & ((steps % step != 0) | np.append(False, np.diff(steps) == 0))
     if uneven.any() or (step >= DAY and (axis.wall % DAY).any()):
         at = int(uneven.argmax())
@@ -259,10 +259,6 @@ def _inferred_lengths(column: Column, axis: Axis, single: float | None, settings
             "each row lasts until the next.",
         )
     return np.full(len(axis.wall), step)
-
-
-def usual_length(instant: Floats) -> float:
-    return float(np.diff(instant).min())
 
 
 def _calendar_lengths(axis: Axis) -> Floats | None:

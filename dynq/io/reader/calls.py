@@ -16,12 +16,11 @@ from dynq.io.reader.layout import WHEN, kind
 from dynq.io.reader.moments import gives, read_moments
 from dynq.io.reader.numbers import is_blank
 from dynq.io.reader.outcomes import LogSettings, outcome_columns, outcomes
-from dynq.io.reader.queues import Rows, check_wanted, split_queues
+from dynq.io.reader.queues import Rows, split_queues, wanted
 from dynq.io.reader.settings import Notes, Settings
 from dynq.io.reader.table import Column, Floats, Table, labels
 from dynq.io.reader.timing import find_timing
 from dynq.io.units import DAY
-
 
 _SPANS = ("handle", *PARTS)
 
@@ -82,9 +81,7 @@ def read_calls(table: Table, settings: Settings, log: LogSettings, notes: Notes)
     queues, _ = split_queues(
         table, {"queue": [c for c in roles.get("queue", []) if c not in waits]}, [], settings, notes
     )
-    check_wanted(list(queues), table.source, settings)
-    queues = {name: rows for name, rows in queues.items() if name in settings.queue or not settings.queue}
-    return Calls(wall, offset, dated, wait, handle, outcome, queues)
+    return Calls(wall, offset, dated, wait, handle, outcome, wanted(queues, table.source, settings))
 
 
 def _holds_moments(column: Column) -> bool:
@@ -94,7 +91,9 @@ def _holds_moments(column: Column) -> bool:
     if not what or words.has("id", "duration"):
         return False
     if not written:
-        return words.has("date") or ("day" in what and role(words) not in _SPANS and words.has(*WHEN, "offered"))
+        return words.has("date") or (
+            "day" in what and role(words) not in _SPANS and words.has(*WHEN, "offered")
+        )
     if "day" in what or words.has("start", "end"):
         return True
     if words.has("answered", "abandoned"):
@@ -126,7 +125,9 @@ def _days(roles: dict[str, list[Column]], moments: list[Column]) -> list[Column]
     return [
         c
         for c in roles.get("when", [])
-        if c not in moments and c.header.has("year", "month", "day", "hour", "minute", "offset") and not c.header.others
+        if c not in moments
+        and c.header.has("year", "month", "day", "hour", "minute", "offset")
+        and not c.header.others
     ]
 
 

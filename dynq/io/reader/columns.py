@@ -35,6 +35,9 @@ class Measures:
     def columns(self) -> list[Column]:
         return [*self.volume, *self.handle, *filter(None, [self.answered]), *self.carried.values()]
 
+    def take(self, rows: np.ndarray) -> "Measures":
+        return self.map(lambda column: column.take(rows))
+
     def map(self, change: Callable[[Column], Column]) -> "Measures":
         volume, handle = ([change(column) for column in group] for group in (self.volume, self.handle))
         carried = {name: change(column) for name, column in self.carried.items()}
@@ -44,7 +47,7 @@ class Measures:
 def role(words: Header) -> str:
     """What a header announces, or "" if nothing."""
     has = words.has
-    timed = has("time", "duration") or (words.unit is not None and not has("per"))
+    timed = has("time", "duration") or words.unit is not None
     parts = [part for part in PARTS if has(part)]
     calls = has("calls", "offered", "forecast")
     rules = (
@@ -54,12 +57,16 @@ def role(words: Header) -> str:
         ("handle", has("aht", "stay") or ("talk" in parts and "wrap" in parts and not has("id"))),
         ("aside", parts and has("count")),
         (parts[-1] if parts else "", parts and (timed or "wrap" in parts or not has("calls"))),
+        ("aside", has("answered") and words.period and not has("per")),
+        ("aside", has("agents") and has("per", "calls")),
+        ("handle", words.unit and words.unit < 3600 and has("per") and has("calls") and not words.period),
         ("aside", has("wait") or (has("abandoned", "answered", "queue") and timed and not has("handle"))),
         ("handle", has("handle") and (timed or has("mean", "total")) and not has("date", "start", "end")),
         ("length", words.key == "intervals" or (has("interval") and has("duration"))),
         ("handle", has("duration") and (calls or has("mean", "total"))),
         ("when", has("date", "time", "start", "end", "offset") and not has("per")),
-        ("agents", has("agents") and not has("id", "label", "per", "calls")),
+        ("agents", has("agents") and not has("id", "label") and not timed),
+        ("aside", has("agents")),
         ("abandoned", has("abandoned")),
         ("answered", has("answered")),
         (
@@ -131,16 +138,20 @@ def name_measures(table: Table, roles: Roles, settings: Settings, notes: Notes) 
         roles = roles | _by_position(table, roles, settings, notes)
     chosen = [table.find(name, "--volume-column") for name in settings.volume_column]
     handles = [table.find(name, "--aht-column") for name in settings.aht_column]
-    if len(chosen) < 2:
-        volume = chosen or _volume(table, roles, notes)
-        return {None: _measures(table, volume, handles, roles, settings, notes)}
+    if not chosen:
+        return {None: _measures(table, _volume(table, roles, notes), handles, roles, settings, notes)}
     found: dict[str | None, Measures] = {}
+    rivals = [
+        *chosen,
+        *(column for name in ("offered", "volume", "number") for column in roles.get(name, [])),
+    ]
     for n, column in enumerate(chosen):
-        others = {word for other in chosen for word in other.header.others} - set(column.header.others)
-        own = {key: [c for c in group if others.isdisjoint(c.header.others)] for key, group in roles.items()}
-        handle = [handles[n]] if len(handles) == len(chosen) else handles
+        # "South AHT" goes with "South calls", and so not with "North calls".
+        foreign = {word for rival in rivals for word in rival.header.others} - set(column.header.others)
+        own = {key: [c for c in group if foreign.isdisjoint(c.header.others)] for key, group in roles.items()}
+        handle = [handles[n]] if len(handles) == len(chosen) > 1 else handles
         name = column.name if column.name and column.name not in found else f"column {column.position}"
-        found[name] = _measures(table, [column], handle, own, settings, notes)
+        found[name if len(chosen) > 1 else None] = _measures(table, [column], handle, own, settings, notes)
     return found
 
 

@@ -46,7 +46,23 @@ def settle(
         order = _order(open_dates, weekdays, timed, first, notes)
     if open_dates:
         notes.tell(f"Dates: {_ORDERS[order]}.")
-    return {date: day for date in weekdays if (day := _day(date, order, first)) is not None}
+    days = {date: day for date in weekdays if (day := _day(date, order, first)) is not None}
+    _refuse_swapped(days)
+    return days
+
+
+def _refuse_swapped(days: dict[Date, int]) -> None:
+    """A spreadsheet set to the other order converts 03/04 wrongly, and leaves 13/04 as text."""
+    typed = [day for date, day in days.items() if date.mark]
+    converted = [date for date in days if not date.mark]
+    if not typed or any((date.third or 0) > 12 for date in converted):
+        return
+    for date in converted:
+        swapped = _day(Date(date.first, date.third or 0, date.second), "ymd", None)
+        if swapped and abs(swapped - typed[0]) < abs(days[date] - typed[0]):
+            raise UnsettledDate(
+                date, "seems to have its day and month swapped. Write all the dates in one form."
+            )
 
 
 def _order(

@@ -1,5 +1,6 @@
 """Stage 4, for figures: one queue's volumes, handle times and carried columns."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from dynq.io.forecast import CARRIED_TEXT
 from dynq.io.reader.grid import text
 from dynq.io.reader.numbers import duration, readings
 from dynq.io.reader.settings import MOST_VOLUME, UNIT_SECONDS, Notes, Settings, listed
-from dynq.io.reader.table import Column, Floats
+from dynq.io.reader.table import Column, Floats, Table
 from dynq.io.units import DAY
 
 PLAN_FORMAT = 1
@@ -41,6 +42,8 @@ def durations(column: Column, unit: float | None, option: str | None) -> tuple[F
     column.refuse(values < 0, "is negative. A duration is 0 or more.")
     column.refuse(values > 1e13, "is too large for a duration. Correct it.")
     stated = unit or column.header.unit
+    # A header such as "hh:mm:ss" is a format. It says nothing of a plain number.
+    scale = unit or (None if re.search(r"hmm|mss", column.header.key) else stated)
     in_hours = stated == 3600 and (unit or "ss" not in column.header.key)
     values = np.where((form == 2) & bool(in_hours), values * 60, values)
     clocked = values[(form == 3) & (values > 0)]
@@ -58,9 +61,9 @@ def durations(column: Column, unit: float | None, option: str | None) -> tuple[F
         )
         column.refuse(short & doubtful, f"could be h:mm or m:ss. Give {option} h or {option} m.")
     bare = (form == 0) & (values > 0)
-    if stated and stated != 1:  # To the millisecond, so that 4.083333 minutes are 245 seconds.
-        values = np.where(bare, np.round(values * stated, 3), values)
-    return values, bare & (stated is None)
+    if scale and scale != 1:  # To the millisecond, so that 4.083333 minutes are 245 seconds.
+        values = np.where(bare, np.round(values * scale, 3), values)
+    return values, bare & (scale is None)
 
 
 def check_bare(columns: list[Column], seconds: Floats, daily: bool, option: str, notes: Notes) -> None:
@@ -167,6 +170,11 @@ def carried(name: str, column: Column, notes: Notes) -> NDArray[Any]:
             notes.assume(f"{column.subject} has no unit and is read as seconds.")
     if name == "agents":
         column.refuse(values < 0, "is negative. Correct it, or give --ignore-column.")
-    if name == "plan_format":
-        column.refuse(values > PLAN_FORMAT, "marks a plan from a newer dynq. Upgrade dynq to read it.")
     return values
+
+
+def check_format(table: Table) -> None:
+    for column in table.columns:
+        if column.header.key == "planformat":
+            newer = np.array([(readings(cell)[0] or 0) > PLAN_FORMAT for cell in column.cells])
+            column.refuse(newer, "marks a plan from a newer dynq. Upgrade dynq to read it.")

@@ -83,7 +83,11 @@ def find_table(grid: Grid, settings: Settings, notes: Notes) -> Table:
         if first == len(lines):
             raise _no_table(grid, lines)
         names, above = _names(lines, head, first)
-        notes.tell(f"Header: row {grid.numbers[lines[head].at]}." if grid.numbers[0] else "Header: the keys.")
+        notes.tell(
+            f"Header: row {grid.numbers[lines[head].at]}."
+            if grid.numbers[0]
+            else "Header: the columns' names."
+        )
     titles = lines[: first if head is None else head - bool(above)]
     for line in titles:
         if _is_data(line) and line.kinds == lines[first].kinds:
@@ -142,9 +146,11 @@ def _header(lines: list[_Line]) -> int | None:
             beneath = [data.kinds.get(i) for i in days]
             if "time" in beneath or min(data.kinds) >= days[0] or ("number" not in beneath and known < 2):
                 continue
-        elif days is not None and not (timed and line.kinds[min(line.kinds)] == "text" and _is_data(data)):
-            continue
-        elif days is not None and any(what == data.kinds.get(i) == "time" for i, what in line.kinds.items()):
+        elif (
+            days is not None and not (timed and line.kinds[min(line.kinds)] == "text" and _is_data(data))
+        ) or (
+            days is not None and any(what == data.kinds.get(i) == "time" for i, what in line.kinds.items())
+        ):
             continue
         covered = len(line.kinds.keys() & data.kinds.keys())
         if 2 * covered < len(data.kinds) or (len(line.kinds) == 1 and min(line.kinds) == min(data.kinds)):

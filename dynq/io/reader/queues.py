@@ -11,7 +11,7 @@ from dynq.io.reader.columns import Roles, queue_columns
 from dynq.io.reader.grid import Cell, text
 from dynq.io.reader.numbers import readings
 from dynq.io.reader.settings import MOST_QUEUES, Notes, Settings, listed, quoted, within
-from dynq.io.reader.table import Column, Table, labels
+from dynq.io.reader.table import Column, T, Table, labels
 from dynq.io.reader.words import says_total
 
 Rows = NDArray[np.intp]
@@ -67,11 +67,11 @@ def without_sum(queues: dict[str | None, Rows], volume: Column, notes: Notes) ->
     return {name: rows for name, rows in queues.items() if name != totals[0]}
 
 
-def check_wanted(names: list[str | None], source: str, settings: Settings) -> None:
+def wanted(queues: dict[str | None, T], source: str, settings: Settings) -> dict[str | None, T]:
+    """Those that --queue names, or all."""
     for name in settings.queue:
-        if name not in names:
-            known = listed([quoted(known) for known in names if known], most=20)
-            remedy = (
-                f"Give --queue one of {known}." if known else "Name the --queue-column, or leave out --queue."
-            )
+        if name not in queues:
+            known = listed([quoted(known) for known in queues if known], "or", most=20)
+            remedy = f"Give --queue {known}." if known else "Name the --queue-column, or leave out --queue."
             raise InputError(f"{source} has no queue {quoted(name)}. {remedy}")
+    return {name: queue for name, queue in queues.items() if name in settings.queue or not settings.queue}

@@ -101,7 +101,13 @@ def stamp(cell: str) -> Stamp | None:
 
 def _range(left: str, right: str) -> Stamp | None:
     start, end = (_single(side) or _clock(side) for side in (left, right))
-    if not start or not end or start.seconds is None or end.seconds is None or start.offset and not end.date:
+    if (
+        not start
+        or not end
+        or start.seconds is None
+        or end.seconds is None
+        or (start.offset and not end.date)
+    ):
         return None
     if left.isdigit() and right.isdigit() and max(len(left), len(right)) < 3 and int(right) - int(left) > 12:
         return None

@@ -185,5 +185,9 @@ def _evident(columns: list[Column]) -> str | None:
     return votes.most_common(1)[0][0] if votes else None
 
 
+def named(columns: Sequence[Column]) -> str:
+    return f"column{'s' * (len(columns) > 1)} {labels(columns)}"
+
+
 def labels(columns: Sequence[Column], last: str = "and") -> str:
     return listed([column.label for column in columns], last, most=20)

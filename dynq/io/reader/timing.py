@@ -97,6 +97,16 @@ def find_timing(table: Table, roles: Roles, settings: Settings, notes: Notes) ->
         lacking = not date if column.header.has("date") else not time and column.header.has("time", "hour")
         if lacking and not column.header.others and not gives(column, settings):
             raise column.error(0, "is not a date or time. Correct the column, or give --ignore-column.")
+    for column in found if not time else ():
+        if (
+            column.header.has("interval")
+            and column.mostly(is_number)
+            and len(set(column.sample)) > 1
+            and column not in given
+        ):
+            raise column.error(
+                0, "is no time. If it numbers the intervals, give --row-length; else --ignore-column."
+            )
     end = _best(timed_ends, "end") if time else None
     days, times = _read(date, time, weekday, settings, notes)
     if times and (offsets or times.column.header.has("utc")):
@@ -201,9 +211,12 @@ def _joined(columns: list[Column]) -> list[Column]:
     for names, form, title in (
         (("year", "month", "day"), "{}-{}-{}", "date"),
         (("year", "month"), "{}-{}", "date"),
+        (("year",), "{}-01", "date"),
         (("hour", "minute"), "{}:{:0>2}", "time"),
     ):
-        if all(name in parts for name in names):
+        # A year or a month is the date only if no column has a finer one.
+        coarse = names[-1] in ("year", "month") and len(columns) > len(names)
+        if all(name in parts for name in names) and not coarse:
             group = [parts.pop(name) for name in names]
             fields = [column.filled_down().read(_part) for column in group]
             cells = [form.format(*row) for row in zip(*fields, strict=True)]

@@ -3,6 +3,7 @@
 To teach the reader a word, add it here, in lower case and without accents.
 """
 
+import itertools
 import re
 import unicodedata
 from dataclasses import dataclass
@@ -106,10 +107,18 @@ _TOTAL = re.compile(
 
 @dataclass(frozen=True)
 class Header:
-    """A header's meanings, the seconds in its unit of time, and the words that mean nothing known."""
+    """What a header says.
+
+    Attributes:
+        unit: The seconds in its unit of time, as in "AHT (min)".
+        period: The seconds in a length of time that it names, as in "calls per 30 min".
+        others: The words that mean nothing known.
+        key: Its letters and digits alone.
+    """
 
     meanings: frozenset[str]
     unit: float | None
+    period: float | None
     others: tuple[str, ...]
     key: str
 
@@ -134,14 +143,17 @@ def header(name: str) -> Header:
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|(?<=[a-zA-Z])(?=\d)", " ", text).lower()
     tokens = re.findall(r"000s|\d+|[^\W\d_]+", text)
     words = [word for token in tokens for word in _split(token) or (token,)]
+    unit = period = None
+    for before, word in itertools.pairwise(["", *words]):
+        if word in UNITS and (before.isdecimal() or before in ("half", "per", "pro", "par", "por")):
+            period = UNITS[word] * (0.5 if before == "half" else float(before) if before.isdecimal() else 1)
+        elif word in UNITS:
+            unit = unit or UNITS[word]
     # In "AHT (d)" the letter is a unit; in "temps d'attente" it is not.
-    units = [UNITS[word] for word in words if word in UNITS] or [86_400.0] * (words[-1:] == ["d"])
-    unit = units[0] if units else None
-    if unit and (multiple := re.search(r"\bper\W+(\d{1,4}|half)", text)):
-        unit *= 0.5 if multiple[1] == "half" else int(multiple[1])
+    unit = unit or (UNITS["day"] if words[-1:] == ["d"] else None)
     meanings = frozenset(meaning for word in words for meaning in _WORDS.get(word, ()))
     key = "".join(re.findall(r"[^\W_]+", plain(name).lower()))
-    return Header(meanings, unit, tuple(word for word in words if word not in _WORDS), key)
+    return Header(meanings, unit, period, tuple(word for word in words if word not in _WORDS), key)
 
 
 @lru_cache(maxsize=4096)
