@@ -10,6 +10,7 @@ from .io.erlang import erlang as erlang
 from .io.fit import fit as fit
 from .io.reader import read as read
 from .io.sensitivity import sensitivity as sensitivity
+from .io.shifts import shifts as shifts
 from .io.simulate import simulate as simulate
 from .io.solve import solve_file as solve_file
 from .io.staffing import evaluate as evaluate

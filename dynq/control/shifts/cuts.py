@@ -1,0 +1,210 @@
+"""Cheaper schedules by cutting planes (Atlason, Epelman and Henderson 2004), with the exact model as judge.
+
+Near a target, an interval's margin is close to concave in the staff of itself and its neighbours. So a
+plane through the exact model's margin, with the slopes for one more agent, lies above it. The cheapest
+schedule under all the planes so far is followed exactly: it meets the targets, or it gives new planes.
+Planes only propose, so where the margin is not concave a saving may be missed, but never a target.
+"""
+
+import math
+import time
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from dynq.control.course import Course
+from dynq.control.goal import Goal, busy_days, over_day, slack
+from dynq.control.shifts.menu import Menu
+from dynq.control.shifts.program import Program, Rows
+from dynq.control.stepper import OVERLOADED, Step
+from dynq.control.timeline import Floats, Staff
+
+_MOST_ROUNDS, _PATIENT_ROUNDS = 24, 6
+_NODES, _GAP = 300, 1e-4
+# An effect smaller than this share of an agent's effect on its own interval is not followed further.
+_FAINT = 1e-3
+
+
+@dataclass
+class Judge:
+    """A course that follows whichever schedule is being tried.
+
+    Attributes:
+        present: The share of the people in each row who are on the phones.
+    """
+
+    course: Course
+    goal: Goal
+    menu: Menu
+    present: Floats
+
+    def agents(self, counts: Floats) -> Staff:
+        return np.floor(np.round(self.menu.people(counts) * self.present, 9)).astype(np.int64)
+
+    def changes(self, agents: Staff) -> dict[int, int]:
+        staff = self.course.timeline.staffed(agents)
+        return {int(index): int(staff[index]) for index in np.flatnonzero(staff != self.course.staff)}
+
+    def follow(self, agents: Staff) -> None:
+        self.course.commit(self.course.trial(self.changes(agents)))
+
+    def is_met(self) -> bool:
+        course, timeline = self.course, self.course.timeline
+        days = busy_days(timeline) if self.goal.daily else []
+        return all(self.goal.holds(timeline, step) for step in course.steps.values()) and all(
+            slack(self.goal.daily, over_day(course, day)) >= 0 for day in days
+        )
+
+    def margins(self, step: Step) -> Floats:
+        """A segment's margin on each target for an interval, and then its part in each of its day's."""
+        timeline, measures = self.course.timeline, step.measures
+        calls = timeline.volume[step.segment]
+        weights = {
+            "asa": calls * (1 - measures.abandonment - measures.turned_away),
+            "max_occupancy": step.staff[0] * timeline.length[step.segment] * ~timeline.closed[step.segment],
+        }
+        each = [target.margin(measures) if calls else 1.0 for target in self.goal.each]
+        daily = [target.margin(measures) * weights.get(target.name, calls) for target in self.goal.daily]
+        return np.array(each + daily)
+
+    def slopes(self, agents: Staff, rows: NDArray[np.intp]) -> dict[int, Floats]:
+        """For each segment reached, what one more agent in each of `rows` does to each of its margins."""
+        course, found = self.course, dict[int, Floats]()
+        for column, row in enumerate(rows.tolist()):
+            more = agents.copy()
+            more[row] += 1
+            largest = 0.0
+
+            def matters(new: Step, old: Step) -> bool:
+                nonlocal largest
+                change = self.margins(new) - self.margins(old)
+                found.setdefault(new.segment, np.zeros((len(change), len(rows))))[:, column] = change  # noqa: B023
+                size = max(abs(a - b) for a, b in zip(new.measures[:4], old.measures[:4], strict=True))
+                size = max(size, abs(new.measures.occupancy - old.measures.occupancy))
+                largest = max(largest, size)
+                return size >= _FAINT * largest or course.is_same(new.start, old.start)
+
+            course.trial(self.changes(more), matters)
+        return found
+
+
+@dataclass
+class Window:
+    """The search over some of a schedule's columns, with the rest held as they are.
+
+    The program's variables are the menu's columns, the agents in each row that they reach, and the part
+    that each segment plays in each daily target.
+    """
+
+    judge: Judge
+    counts: Floats
+    free: NDArray[np.bool_]
+    least: Staff
+    planes: list[tuple[int, int, float, Floats]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        menu = self.judge.menu
+        self.rows = np.unique(menu.row[abs(menu.work) @ self.free > 0])
+        # Service collapses within a few √c agents, and far below that the planes say nothing true.
+        self.fewest = np.maximum(self.least - 2 - np.ceil(2 * np.sqrt(self.least)), 1)[self.rows]
+
+    def search(self, ceiling: float, due: float, deadline: float) -> Floats | None:
+        """A schedule that meets the goal and costs less than `ceiling`. It hurries once it is `due`."""
+        judge, seconds = self.judge, (due - time.monotonic()) / _PATIENT_ROUNDS
+        agents = judge.agents(self.counts)
+        self.fewest = np.minimum(self.fewest, np.maximum(agents[self.rows], 1))
+        lean = agents.copy()
+        lean[self.rows] = self.least[self.rows]
+        for point in agents, lean:
+            judge.follow(point)
+            self._add_planes(point)
+        tried, haste = set(), 0.0
+        for done in range(_MOST_ROUNDS):
+            if (left := deadline - time.monotonic()) <= 0:
+                break
+            found = self._program().solve(min(max(seconds, 0.5), left), gap=_GAP, nodes=_NODES).x
+            counts = None if found is None else found[: len(self.counts)]
+            if counts is None or judge.menu.cost @ counts >= ceiling * (1 - 1e-9):
+                break
+            agents = judge.agents(counts)
+            judge.follow(agents)
+            if judge.is_met():
+                return counts
+            haste += done >= _PATIENT_ROUNDS or time.monotonic() > due or agents.tobytes() in tried
+            tried.add(agents.tobytes())
+            self._add_planes(agents, haste)
+        return None
+
+    def _add_planes(self, agents: Staff, haste: float = 0.0) -> None:
+        """With `haste`, a plane asks for that many times its miss again, which ends the search sooner."""
+        judge, steps, each = self.judge, self.judge.course.steps, len(self.judge.goal.each)
+        if any(step.measures is OVERLOADED for step in steps.values()):
+            self.fewest = np.maximum(self.fewest, np.minimum(agents + 1, self.least)[self.rows])
+            return
+        for segment, slopes in judge.slopes(agents, self.rows).items():
+            for target, margin in enumerate(judge.margins(steps[segment])):
+                if target < each and margin < 0:
+                    margin *= 1 + haste
+                self.planes.append(
+                    (target, segment, margin - slopes[target] @ agents[self.rows], slopes[target])
+                )
+        self._haste = haste
+
+    def _program(self) -> Program:
+        judge, menu, each = self.judge, self.judge.menu, len(self.judge.goal.each)
+        columns, count = len(self.counts), len(self.rows)
+        parts = {key: k for k, key in enumerate(dict.fromkeys(p[:2] for p in self.planes if p[0] >= each))}
+        # In agents, so that the solver's tolerance means the same in every row.
+        matrix, low = np.zeros((len(self.planes), count + len(parts))), np.zeros(len(self.planes))
+        unit = self._units()
+        for k, (target, segment, level, slopes) in enumerate(self.planes):
+            matrix[k, :count], low[k] = slopes / unit[target], -level / unit[target] + 1e-5 * (target < each)
+            if target >= each:
+                matrix[k, count + parts[target, segment]] = -1
+        useful = np.abs(matrix).max(axis=1, initial=0) > 1e-4
+        matrix[np.abs(matrix) < 1e-9] = 0
+        rows = [menu.limits, self._staffing(), _shifted(matrix[useful], columns, low[useful])]
+        rows += self._days(parts, unit, columns + count)
+        spare = np.full(len(parts), math.inf)
+        return Program(
+            np.concatenate([menu.cost, np.zeros(count + len(parts))]),
+            rows,
+            np.concatenate([np.where(self.free, 0, self.counts), self.fewest, -spare]),
+            np.concatenate([np.where(self.free, math.inf, self.counts), np.full(count, math.inf), spare]),
+            np.arange(columns + count + len(parts)) < columns + count,
+        )
+
+    def _units(self) -> dict[int, float]:
+        """The most that one agent does for each target."""
+        units: dict[int, float] = {}
+        for target, _, _, slopes in self.planes:
+            units[target] = max(units.get(target, 1e-12), float(np.abs(slopes).max()))
+        return units
+
+    def _staffing(self) -> Rows:
+        """The agents in a row are no more than its people give. Where a row is one piece, they are no fewer."""
+        menu = self.judge.menu
+        pieces = np.flatnonzero(np.isin(menu.row, self.rows))
+        row = menu.row[pieces]
+        agents = sparse.csr_array((np.ones(len(row)), (np.arange(len(row)), np.searchsorted(self.rows, row))))
+        matrix = sparse.hstack([menu.work[pieces] * self.judge.present[row, None], -agents])
+        return Rows(matrix, 0, np.where(np.bincount(row)[row] == 1, 1 - 1e-4, math.inf))
+
+    def _days(self, parts: dict[tuple[int, int], int], unit: dict[int, float], first: int) -> list[Rows]:
+        """The parts of a day add up to no miss. Those that no plane reaches stay as they are."""
+        judge, day, rows = self.judge, self.judge.course.timeline.day, []
+        for target, which in dict.fromkeys((target, day[segment]) for target, segment in parts):
+            segments = np.flatnonzero(day == which).tolist()
+            now = {i: judge.margins(judge.course.steps[i])[target] / unit[target] for i in segments}
+            weights = np.zeros((1, len(parts)))
+            weights[0, [parts[target, i] for i in segments if (target, i) in parts]] = 1
+            fixed = sum(part for i, part in now.items() if (target, i) not in parts)
+            rows.append(_shifted(weights, first, self._haste * max(-sum(now.values()), 0) - fixed))
+        return rows
+
+
+def _shifted(matrix: Floats, columns: int, low: Floats | float) -> Rows:
+    """Rows whose first column is `columns`."""
+    return Rows(sparse.hstack([sparse.csr_array((len(matrix), columns)), sparse.csr_array(matrix)]), low)

@@ -1,0 +1,208 @@
+"""Read a file of shift rules."""
+
+import calendar
+import math
+import re
+from collections.abc import Callable, Mapping
+from datetime import date, datetime, time
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from dynq.control.shifts.rules import Break, Days, Premium, Rules, Shift, Window
+from dynq.io import toml
+from dynq.io.toml import KEY, Fraction, Number, Seconds, SecondsOrZero, Table, Whole
+from dynq.io.units import DAY, format_duration
+
+RulesSource = str | Path | Mapping[str, Any]
+
+_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_GROUPS = {"weekdays": range(calendar.SATURDAY), "weekend": range(calendar.SATURDAY, 7)}
+_GROUPS |= {"weekday": _GROUPS["weekdays"], "weekends": _GROUPS["weekend"]}
+_DASH = r"\s*(?:[-–—]|\bto\b)\s*"
+_MOST_MONEY, _MOST_KINDS = 1e9, 200
+
+
+def _window(value: Any) -> Window:
+    """`07:00-10:00`, or a single time. One that ends before it begins runs past midnight."""
+    text = value.strftime("%H:%M") if isinstance(value, time) else str(value).strip()
+    found = [re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(?::00)?|(24):(00)", p) for p in re.split(_DASH, text)]
+    times = [3600.0 * int(m[1] or m[3]) + 60 * int(m[2] or m[4]) for m in found if m]
+    if len(times) < len(found) or len(times) > 2:
+        raise ValueError(f'{KEY} has "{text}". Write a time like "07:00", or a window like "07:00-10:30".')
+    first, last = times[0], times[-1]
+    return first % DAY, first % DAY + (last - first if last >= first else last + DAY - first)
+
+
+def _days(value: Any) -> list[int | date]:
+    """`sat`, `mon-fri`, `weekend` or a date."""
+    if isinstance(value, date):
+        return [value.date() if isinstance(value, datetime) else value]
+    text = str(value).strip().lower()
+    if re.fullmatch(r"\d{4}-\d\d-\d\d", text):
+        return [date.fromisoformat(text)]
+    if text in _GROUPS:
+        return list(_GROUPS[text])
+    words = re.split(_DASH, text)
+    ends = [
+        day for word in words for day, name in enumerate(_WEEKDAYS) if len(word) > 1 and name.startswith(word)
+    ]
+    if len(ends) < len(words) or len(ends) > 2:
+        raise ValueError(f'{KEY} has "{value}". Write days like "sat", "mon-fri", "weekend" or "2026-12-25".')
+    return [(ends[0] + later) % 7 for later in range((ends[-1] - ends[0]) % 7 + 1)]
+
+
+def _several(read: Callable[[Any], Any]) -> Callable[[Any], list[Any]]:
+    """A list, or its items in one text with commas between."""
+
+    def several(value: Any) -> list[Any]:
+        items = (
+            value.split(",")
+            if isinstance(value, str)
+            else value
+            if isinstance(value, list | tuple)
+            else [value]
+        )
+        if not items:
+            raise ValueError(f"{KEY} is empty. Fill it in, or leave it out.")
+        return [read(item) for item in items]
+
+    return several
+
+
+def _in_minutes(seconds: float) -> float:
+    if abs(seconds - 60 * round(seconds / 60)) > 1e-6 or seconds > 7 * DAY:
+        raise ValueError(
+            f"{KEY} is {format_duration(seconds)}. Give whole minutes, like 30m or 7h30m, up to 7d."
+        )
+    return 60.0 * round(seconds / 60)
+
+
+Span = Annotated[Seconds, AfterValidator(_in_minutes)]
+Offset = Annotated[SecondsOrZero, AfterValidator(_in_minutes)]
+Count = Annotated[Whole, Field(ge=0, le=10**7)]
+Share = Annotated[Fraction, Field(ge=0, le=1)]
+Money = Annotated[Number, Field(gt=0, le=_MOST_MONEY)]
+Windows = Annotated[tuple[Window, ...], BeforeValidator(_several(_window))]
+DayList = Annotated[Days, BeforeValidator(lambda value: frozenset().union(*_several(_days)(value)))]
+
+
+class BreakTable(Table):
+    near_misses: ClassVar = {"before": "latest", "until": "latest", "earliest": "after", "duration": "length"}
+
+    after: Offset
+    length: Span
+    latest: Offset | None = None
+    every: Span | None = None
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.latest is not None and self.latest < self.after:
+            raise ValueError(f"{KEY}.latest is less than after. Both count from the start of the shift.")
+        return self
+
+    def value(self) -> Break:
+        return Break(self.after, self.after if self.latest is None else self.latest, self.length, self.every)
+
+
+class ShiftTable(Table):
+    near_misses: ClassVar = {
+        "duration": "length",
+        "hours": "length",
+        "earliest": "starts",
+        "latest": "starts",
+        "window": "starts",
+        "min": "min_count",
+        "max": "max_count",
+        "cost_per_hour": "hourly",
+        "wage": "hourly",
+        "rate": "hourly",
+    }
+
+    name: Annotated[str, Field(min_length=1, max_length=100)]
+    length: Span
+    every: Span | None = None
+    starts: Windows = ()
+    days: DayList = None
+    cost: Money | None = None
+    hourly: Money | None = None
+    breaks: tuple[BreakTable, ...] = ()
+    min_count: Count = 0
+    max_count: Count | None = None
+    min_share: Share = 0.0
+    max_share: Share = 1.0
+    max_total: Count | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        shift = self.value()
+        if self.cost is not None and self.hourly is not None:
+            raise ValueError(f"{KEY} has both cost and hourly. Keep one.")
+        if shift.min_count > shift.max_count or shift.min_share > shift.max_share:
+            kind = "count" if shift.min_count > shift.max_count else "share"
+            raise ValueError(f"{KEY}.min_{kind} is above max_{kind}. Change one of them.")
+        if any(pause.latest + pause.length > shift.length for pause in shift.breaks):
+            raise ValueError(
+                f"{KEY}.breaks has one that can end after the shift. A length includes its breaks: "
+                "lengthen the shift, or move the break."
+            )
+        if any(one.latest + one.length > other.after for one, other in pairwise(shift.breaks)):
+            raise ValueError(f"{KEY}.breaks can overlap. Make each end before the next may begin.")
+        if sum(pause.length for pause in shift.breaks) >= shift.length:
+            raise ValueError(f"{KEY}.breaks take the whole shift. Shorten them.")
+        return self
+
+    def value(self) -> Shift:
+        return Shift(
+            self.name,
+            self.length,
+            self.cost or (self.hourly or 1.0) * self.length / 3600,
+            self.every,
+            self.starts,
+            self.days,
+            tuple(sorted((pause.value() for pause in self.breaks), key=lambda pause: pause.after)),
+            self.min_count,
+            math.inf if self.max_count is None else self.max_count,
+            self.min_share,
+            self.max_share,
+            math.inf if self.max_total is None else self.max_total,
+        )
+
+
+class PremiumTable(Table):
+    near_misses: ClassVar = {"factor": "extra", "rate": "extra", "from": "hours", "time": "hours"}
+
+    extra: Annotated[Fraction, Field(ge=0, le=100)]
+    hours: Windows = ((0.0, DAY),)
+    days: DayList = None
+
+    @model_validator(mode="after")
+    def _lasts(self) -> Self:
+        if any(first == last for first, last in self.hours):
+            raise ValueError(f'{KEY}.hours has no length. Write a window like "22:00-06:00".')
+        return self
+
+
+class RulesFile(Table):
+    shift: Annotated[tuple[ShiftTable, ...], Field(min_length=1, max_length=_MOST_KINDS)]
+    premium: tuple[PremiumTable, ...] = ()
+    overhang: bool = False
+
+    @model_validator(mode="after")
+    def _comparable(self) -> Self:
+        names = [shift.name for shift in self.shift]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f'Two shifts are named "{twice[0]}". Rename one.')
+        unpriced = [shift.name for shift in self.shift if shift.cost is None and shift.hourly is None]
+        if 0 < len(unpriced) < len(names):
+            raise ValueError(f'Shift "{unpriced[0]}" has no cost, but others do. Give it cost or hourly.')
+        return self
+
+
+def read_rules(source: RulesSource) -> Rules:
+    """From a TOML file, or a mapping with the same keys. With no costs, a shift costs its hours."""
+    file = toml.load(source, RulesFile)
+    premiums = (Premium(each.extra, hours, each.days) for each in file.premium for hours in each.hours)
+    return Rules(tuple(shift.value() for shift in file.shift), tuple(premiums), file.overhang)
