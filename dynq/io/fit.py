@@ -65,10 +65,8 @@ def fit(
     )
     if hourly:
         lines.append(f"Each hour of the day has its own estimate where it rests on {FEW} calls or more.")
-    left_out = {
-        "that are no calls": (calls.outcome == IGNORED).sum(),
-        f"of callers who hung up {f'within {format_duration(shortest)}' if shortest else 'before the queue'}": early.sum(),
-    }
+    when = f"within {format_duration(shortest)}" if shortest else "before the queue"
+    left_out = {"marked as no call": (calls.outcome == IGNORED).sum(), f"for hanging up {when}": early.sum()}
     lines += [f"Left out {counted(count, 'row')} {why}." for why, count in left_out.items() if count]
     result.attrs["summary"] = [*lines, *notes.account(), *notes.assumptions]
     result.attrs["assumptions"] = notes.assumptions

@@ -25,10 +25,11 @@ from dynq.io.reader.settings import (
     MOST_LOAD,
     Notes,
     Settings,
+    quoted,
     within,
 )
 from dynq.io.reader.source import open_table
-from dynq.io.reader.table import Column, Table, named
+from dynq.io.reader.table import Table, named
 from dynq.io.reader.timing import Timing, find_timing
 from dynq.io.units import DAY, Duration, parse_duration
 
@@ -156,8 +157,8 @@ def read(source: Source, **options: Any) -> pd.DataFrame:
     `interval="30m"` or `date_order="dmy"`. `attrs["summary"]` says how it was read.
     """
     reading = load(source, **options)
-    if reading.failures:
-        raise InputError(next(iter(reading.failures.values())))
+    for queue, message in reading.failures.items():
+        raise InputError(f"Queue {quoted(queue)} in {message}")
     table = clean_form(reading.forecasts)
     table.attrs["summary"] = [overview(reading.forecasts), *reading.account, *reading.assumptions]
     table.attrs["assumptions"] = reading.assumptions

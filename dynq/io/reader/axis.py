@@ -98,10 +98,13 @@ def lay_axis(
     )
     _check_bare_dates(timing, gap)
     if len(holes := np.flatnonzero((gap > 0.5) & (gap <= SHORT_GAP))):
-        notes.assume(
-            f"Times with no row are closed: {counted(len(holes), 'short gap')}, the first after "
-            f"{axis.labels()[holes[0]]}.{'' if offset is not None else ' If the clocks change, give --timezone.' * dated}"
+        hint = (
+            " If the clocks change, give --timezone."
+            if offset is None and _on_sunday_night(axis, holes[0])
+            else ""
         )
+        gaps = f"{counted(len(holes), 'short gap')}, the first after {axis.labels()[holes[0]]}"
+        notes.assume(f"Times with no row are closed: {gaps}.{hint}")
     return axis, order
 
 
@@ -186,15 +189,20 @@ def _seconds(times: pd.DatetimeIndex) -> Floats:
     return np.asarray((times - pd.Timestamp(0)).total_seconds(), float)
 
 
+def _on_sunday_night(axis: Axis, row: int) -> bool:
+    """When most clocks change."""
+    days, seconds = divmod(axis.wall[row], DAY)
+    return bool(axis.dated and (days + 3) % 7 == 6 and seconds < 4 * HOUR)
+
+
 def _refuse_repeats(column: Column, axis: Axis) -> None:
     repeats = np.flatnonzero(np.diff(axis.instant) == 0)
     if not len(repeats):
         return
-    wall = axis.wall[repeats[0]]
     remedy = "Remove one, or if they are different queues give --queue-column."
     if not axis.dated:
         remedy += " If they are different days, give --first-date."
-    elif axis.offset is None and wall % DAY < 4 * HOUR and (wall // DAY + 3) % 7 == 6:
+    elif axis.offset is None and _on_sunday_night(axis, repeats[0]):
         remedy += " If the clocks go back, give --timezone."
     raise column.error(
         int(repeats[0]) + 1, f"is the same interval as row {column.rows[repeats[0]]}. {remedy}"

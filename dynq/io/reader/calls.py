@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 
 from dynq.errors import InputError
 from dynq.io.reader.axis import zoned
-from dynq.io.reader.columns import PARTS, is_duration, role, sort_columns
+from dynq.io.reader.columns import PARTS, Roles, is_duration, role, sort_columns
 from dynq.io.reader.dates import EPOCH
 from dynq.io.reader.figures import check_bare, durations
 from dynq.io.reader.grid import Cell, text
 from dynq.io.reader.layout import WHEN, kind
 from dynq.io.reader.moments import gives, read_moments
-from dynq.io.reader.numbers import is_blank
-from dynq.io.reader.outcomes import LogSettings, outcome_columns, outcomes
+from dynq.io.reader.numbers import is_blank, is_number
+from dynq.io.reader.outcomes import LogSettings, outcomes
 from dynq.io.reader.queues import Rows, split_queues, wanted
 from dynq.io.reader.settings import Notes, Settings
 from dynq.io.reader.table import Column, Floats, Table, labels
@@ -60,8 +60,10 @@ def read_calls(table: Table, settings: Settings, log: LogSettings, notes: Notes)
 
     waits = [table.find(log.wait_column, "--wait-column")] if log.wait_column else _waits(spans)
     handles = [table.find(name, "--handle-column") for name in log.handle_column] or _handles(spans, waits)
-    if not (waits or handles or events["answer"] or log.outcome_column or outcome_columns(free)):
-        _refuse_forecast(table, roles)
+    if not waits and not events["answer"]:
+        waits = _holding_first(handles, notes)
+        handles = [column for column in handles if column not in waits]
+    _refuse_forecast(roles, wall)
     arrival = timing.time.column
     answer, end = (_last(events[event]) for event in ("answer", "end"))
     handle = _seconds(table, handles, settings, log, notes, checked=True)
@@ -120,7 +122,7 @@ def _arrivals(events: dict[str, list[Column]], settings: Settings) -> list[Colum
     return events[""] if timed else events[""] + events["queue"]
 
 
-def _days(roles: dict[str, list[Column]], moments: list[Column]) -> list[Column]:
+def _days(roles: Roles, moments: list[Column]) -> list[Column]:
     """Years, months and days that stand in columns of their own."""
     return [
         c
@@ -142,7 +144,13 @@ def _waits(spans: list[Column]) -> list[Column]:
         return not words.has("id", "count") and (words.has("wait") or (timed and words.has("queue")))
 
     found = [column for column in spans if is_wait(column)]
-    found = [column for column in found if "ring" not in column.header.key] or found
+    found = [column for column in found if not column.header.key.startswith("ring")] or found
+    # A log may keep the waits of those answered apart from the waits of those who hung up.
+    lost = [c for c in spans if c.header.has("abandoned") and c.header.has("time", "duration", "wait")]
+    reached = [c for c in spans if c.header.has("answered") and c.header.has("time", "duration", "wait")]
+    if len(lost) == len(reached) == 1 and set(found) <= {*lost, *reached}:
+        return reached + lost
+    found = [column for column in found if column not in reached + lost] or found or reached
     if len(found) > 1:
         raise InputError(
             f"{found[0].source}: columns {labels(found)} could each be the wait. Give --wait-column."
@@ -171,10 +179,26 @@ def _handles(spans: list[Column], waits: list[Column]) -> list[Column]:
     return found
 
 
-def _refuse_forecast(table: Table, roles: dict[str, list[Column]]) -> None:
-    if counts := roles.get("volume", []) + roles.get("offered", []):
+def _holding_first(handles: list[Column], notes: Notes) -> list[Column]:
+    """A time on hold is the wait in the queue if callers who never talked have one."""
+    parts = {role(column.header): column for column in handles}
+    if not parts.keys() >= {"hold", "talk"}:
+        return []
+    held, talked = (
+        np.array(parts[p].read(lambda c: bool(re.search("[1-9]", text(c))))) for p in ("hold", "talk")
+    )
+    if (held & ~talked).sum() <= (~talked).sum() / 2:
+        return []
+    notes.assume(f"{parts['hold'].subject} is taken as the wait in the queue; --wait-column changes that.")
+    return [parts["hold"]]
+
+
+def _refuse_forecast(roles: Roles, wall: Floats) -> None:
+    counts = [c for c in roles.get("volume", []) + roles.get("offered", []) if len(c.sample) > 1]
+    counts = [column for column in counts if column.mostly(is_number) and column.header.key != "call"]
+    if counts and not (wall % 300).any():
         raise InputError(
-            f"{table.source}: {counts[0]} seems to count calls, but a log has one row for each call. Use "
+            f"{counts[0].source}: {counts[0]} seems to count calls, but a log has one row for each call. Use "
             "dynq read for a forecast, or give --ignore-column."
         )
 

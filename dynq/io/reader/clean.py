@@ -24,25 +24,26 @@ def clean_form(forecasts: list[Forecast]) -> pd.DataFrame:
 
 def _starts_tell_lengths(forecast: Forecast) -> bool:
     length, steps = forecast.interval_s[0], np.diff(forecast.elapsed_s)
-    even = (forecast.interval_s == length).all() and length < DAY and length in steps
-    return bool(
-        even
-        and ((steps == length) | (steps > SHORT_GAP)).all()
-        and (len(forecast.start[0]) > 8 or np.ptp(steps) == 0)
-    )
+    closures = (steps > SHORT_GAP) & _is_dated(forecast.start[0])
+    even = length < DAY and length in steps and (forecast.interval_s == length).all()
+    return bool(even and ((steps == length) | closures).all())
+
+
+def _is_dated(start: str) -> bool:
+    return "T" in start
 
 
 def overview(forecasts: list[Forecast]) -> str:
     lengths, times = np.unique(np.concatenate([f.interval_s for f in forecasts]), return_counts=True)
     usual = lengths[times.argmax()]
-    others = listed([format_duration(length) for length in lengths if length != usual], "or", most=3)
-    starts = [start for forecast in forecasts for start in forecast.start]
-    days = {start[:10] for start in starts if len(start) > 8}
-    span = f"on {counted(len(days), 'day')} from {min(days)} to {max(days)}" if days else "with no dates"
-    span = f"on {min(days)}" if len(days) == 1 else span if usual <= DAY else f"from {min(days)}"
-    names = listed([quoted(forecast.queue) for forecast in forecasts if forecast.queue])
-    return (
-        f"Read {counted(len(starts), 'interval')} of {format_duration(usual)}"
-        f"{f' ({times.sum() - times.max():,} of them {others})' if others else ''} {span}"
-        f"{f', for {names}' if names else ''}, with a volume of {sum(f.volume.sum() for f in forecasts):,.10g}."
-    )
+    sentence = f"Read {counted(times.sum(), 'interval')} of {format_duration(usual)}"
+    if others := [format_duration(length) for length in lengths if length != usual]:
+        sentence += f" ({times.sum() - times.max():,} of them {listed(others, 'or', most=3)})"
+    days = sorted({start[:10] for forecast in forecasts for start in forecast.start if _is_dated(start)})
+    if len(days) > 1:
+        sentence += f" on {len(days):,} days" * bool(usual < DAY) + f" from {days[0]} to {days[-1]}"
+    else:
+        sentence += f" on {days[0]}" if days else " with no dates"
+    if names := [quoted(forecast.queue) for forecast in forecasts if forecast.queue]:
+        sentence += f", for {listed(names)}"
+    return f"{sentence}, with a volume of {sum(f.volume.sum() for f in forecasts):,.10g}."

@@ -77,24 +77,33 @@ def _content(source: Any) -> tuple[str, bytes]:
 
 
 def _decoded(content: bytes, name: str, settings: Settings, notes: Notes) -> tuple[str, str]:
-    encoding = settings.encoding or next((e for mark, e in _MARKS.items() if content.startswith(mark)), None)
-    head = content[:400]
-    if not encoding and head.count(0) > len(head) / 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    encoding = settings.encoding or _encoding(content)
     try:
-        try:
-            text = content.decode(encoding or "utf-8")
-        except UnicodeDecodeError:
-            if encoding:
-                raise
-            encoding = _code_page(content)
-            text = content.decode(encoding)
-            notes.assume(f"The text is not UTF-8 and is read as {encoding}; --encoding changes that.")
-    except UnicodeError:
+        text = content.decode(encoding)
+    except UnicodeError as error:
+        row = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(
-            f"{name} is not {encoding} text, or is damaged. Name its --encoding, or save it as .csv or .xlsx."
+            f"{name}, row {row}: this is not {encoding} text. Name its --encoding, or save it again as .csv "
+            "or .xlsx."
         ) from None
-    return text.lstrip("\ufeff").rstrip("\x1a"), (encoding or "utf-8").upper()
+    if not settings.encoding and not encoding.startswith("utf"):
+        notes.assume(f"The text is not UTF-8 and is read as {encoding}; --encoding changes that.")
+    return text.lstrip("\ufeff").rstrip("\x1a"), encoding.upper()
+
+
+def _encoding(content: bytes) -> str:
+    if marked := next((encoding for mark, encoding in _MARKS.items() if content.startswith(mark)), None):
+        return marked
+    head = content[:400]
+    if head.count(0) > len(head) / 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    if content.isascii():
+        return "utf-8"
+    text = content.decode(errors="replace")
+    wrong = text.count("\ufffd") - content.count("\ufffd".encode())
+    sound = len(text) - len(text.encode("ascii", "ignore")) - wrong
+    # Text that is UTF-8 but for a stray byte is damaged, and not in another encoding.
+    return "utf-8" if sound >= 3 * wrong else _code_page(content)
 
 
 def _code_page(content: bytes) -> str:

@@ -19,7 +19,7 @@ from dynq.io.reader.words import header
 
 SERIALS = (25_569, 73_051)  # A spreadsheet's numbers for the days from 1970 to 2099.
 WHEN = ("date", "day", "time", "hour", "interval", "start", "end")
-_SEARCHED_ROWS = 150
+_SEARCHED_ROWS, _SEARCHED_COLUMNS = 150, 400
 _RULE = re.compile(r"[-=_+:| ]*|```\w*")
 
 
@@ -114,7 +114,7 @@ def _is_empty(cell: Cell) -> bool:
 
 def _line(grid: Grid, at: int) -> _Line:
     cells = grid.rows[at]
-    return _Line(at, cells, {i: kind(cell) for i, cell in enumerate(cells[:400]) if cell != ""})
+    return _Line(at, cells, {i: kind(cell) for i, cell in enumerate(cells[:_SEARCHED_COLUMNS]) if cell != ""})
 
 
 def _is_data(line: _Line) -> bool:
@@ -131,39 +131,37 @@ def _no_table(grid: Grid, lines: list[_Line]) -> InputError:
 
 
 def _header(lines: list[_Line]) -> int | None:
-    """The line that best heads the rows below it: by its words, then by how many rows follow its shape."""
-    best, found = None, None
-    for n, line in enumerate(lines):
-        below = next((m for m in range(n + 1, min(n + 4, len(lines))) if lines[m].valued), None)
-        if below is None:
-            continue
-        data = lines[below]
-        words = [header(str(line.cells[i])) for i, what in line.kinds.items() if what == "text"]
-        known = sum(bool(word.meanings) for word in words)
-        timed = any(word.has(*WHEN) for word in words)
-        days = across(line.cells[:400]) if any(what != "text" for what in line.kinds.values()) else None
-        if days:
-            beneath = [data.kinds.get(i) for i in days]
-            if "time" in beneath or min(data.kinds) >= days[0] or ("number" not in beneath and known < 2):
-                continue
-        elif (
-            days is not None and not (timed and line.kinds[min(line.kinds)] == "text" and _is_data(data))
-        ) or (
-            days is not None and any(what == data.kinds.get(i) == "time" for i, what in line.kinds.items())
-        ):
-            continue
-        covered = len(line.kinds.keys() & data.kinds.keys())
-        if 2 * covered < len(data.kinds) or (len(line.kinds) == 1 and min(line.kinds) == min(data.kinds)):
-            continue
-        run = sum(1 for _ in itertools.takewhile(lambda row: row.valued and _fits(row, data), lines[below:]))  # noqa: B023
-        timed = timed or "time" in data.kinds.values()
-        measured = bool(days) or any(word.has("calls", "offered", "forecast", "answered") for word in words)
-        score = (timed + (timed and measured and _is_data(data)), run, bool(days), known, covered)
-        if best is None or score > best:
-            best, found = score, n
-    return (
-        None if found is None else next(n for n, line in enumerate(lines) if line.cells == lines[found].cells)
-    )
+    scores = {n: score for n in range(len(lines)) if (score := _score(lines, n))}
+    if not scores:
+        return None
+    best = lines[max(scores, key=scores.__getitem__)]
+    return next(n for n, line in enumerate(lines) if line.cells == best.cells)
+
+
+def _score(lines: list[_Line], n: int) -> tuple[int, ...] | None:
+    """How well a line heads those below: by its words, then by how many rows follow. None if it cannot."""
+    line = lines[n]
+    below = next((m for m in range(n + 1, min(n + 4, len(lines))) if lines[m].valued), None)
+    if below is None:
+        return None
+    data = lines[below]
+    words = [header(str(line.cells[i])) for i, what in line.kinds.items() if what == "text"]
+    timed = any(word.has(*WHEN) for word in words)
+    days = across(line.cells[:_SEARCHED_COLUMNS])
+    if any(what == data.kinds.get(i) == "time" for i, what in line.kinds.items()):
+        return None
+    if days and (min(data.kinds) >= days[0] or "number" not in map(data.kinds.get, days)):
+        return None
+    if not days and len(words) < len(line.kinds) and not (timed and line.kinds[min(line.kinds)] == "text"):
+        return None
+    covered = len(line.kinds.keys() & data.kinds.keys())
+    if 2 * covered < len(data.kinds) or list(line.kinds) == [min(data.kinds)]:
+        return None
+    run = sum(1 for _ in itertools.takewhile(lambda row: row.valued and _fits(row, data), lines[below:]))
+    timed = timed or "time" in data.kinds.values()
+    measured = bool(days) or any(word.has("calls", "offered", "forecast", "answered") for word in words)
+    complete = timed and measured and "number" in data.kinds.values()
+    return timed + complete, run, covered, bool(days), sum(bool(word.meanings) for word in words)
 
 
 def _fits(line: _Line, model: _Line) -> bool:
@@ -176,7 +174,7 @@ def _unit_rows(lines: list[_Line], head: int) -> int:
 
     def goes_on(line: _Line) -> bool:
         cells = [text(line.cells[i]) for i in line.kinds]
-        weekdays = len(cells) > 1 and bool(across(lines[head].cells[:400]))
+        weekdays = len(cells) > 1 and bool(across(lines[head].cells[:_SEARCHED_COLUMNS]))
         return not any(cell.startswith("#") and len(cell) > 1 for cell in cells) and all(
             kind(cell) == "text" or (weekdays and cell.isalpha()) for cell in cells
         )
@@ -197,9 +195,11 @@ def _names(lines: list[_Line], head: int, first: int) -> tuple[list[str], list[s
     spanning = [text(cell) for cell in upper.cells] + [""] * len(names)
     above = list(itertools.accumulate(spanning[: len(names)], lambda left, cell: cell or left))
     times = Counter(names)
-    if max(times[name] for name in names if name) > 1 or any(kind(name) == "time" for name in names):
-        return [name or own for name, own in zip(names, spanning, strict=False)], above
-    if len(upper.kinds) > 1 and any(own and not name for name, own in zip(names, spanning, strict=False)):
+    repeated = any(times[name] > 1 or kind(name) == "time" for name in names if name)
+    completes = len(upper.kinds) > 1 and any(
+        own and not name for name, own in zip(names, spanning, strict=False)
+    )
+    if repeated or completes:
         return [name or own for name, own in zip(names, spanning, strict=False)], above
     return names, []
 

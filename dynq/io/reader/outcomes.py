@@ -18,8 +18,9 @@ _YES = ("1", "y", "yes", "true", "t", "ja", "j", "oui", "si", "sim", "x", "wahr"
 _NO = ("0", "n", "no", "false", "f", "nein", "non", "nao", "nee", "", "falsch", "faux")
 _OUTCOMES = {
     IGNORED: r"phantom|test|outbound|outgoing",
-    ABANDONED: r"hang|hung|renege|dropped|gave ?up|raccroch|colg|desist|\b(not?|nicht|non|nao|niet)\b|noanswer",
-    ANSWERED: r"^(agent|ok|success(ful)?|complete(agent|caller)?|resolved|ans|serviced|(atendid|contestad)[ao]|repondu|traite)$",
+    ABANDONED: r"hang|hung|renege|^left$|dropped|gave ?up|raccroch|colg|desist|\b(not?|nicht|non|nao|niet)\b|noanswer",
+    ANSWERED: r"^(agent|ok|success(ful)?|complete(agent|caller)?|resolved|ans|serviced|"
+    r"(atendid|contestad)[ao]|repondu|traite)$",
 }
 
 

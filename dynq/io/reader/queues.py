@@ -12,7 +12,7 @@ from dynq.io.reader.grid import Cell, text
 from dynq.io.reader.numbers import readings
 from dynq.io.reader.settings import MOST_QUEUES, Notes, Settings, listed, quoted, within
 from dynq.io.reader.table import Column, T, Table, labels
-from dynq.io.reader.words import says_total
+from dynq.io.reader.words import plain, says_total
 
 Rows = NDArray[np.intp]
 
@@ -41,6 +41,12 @@ def split_queues(
     )
     named[0].refuse(np.array(joined, object) == "", "names no queue. Fill it in, or give --ignore-column.")
     codes, found = pd.factorize(np.array(joined, object))
+    alike, _ = pd.factorize(np.array([" ".join(plain(name).casefold().split()) for name in found], object))
+    if alike.max() + 1 < len(found) and not (
+        when and keys[list(range(len(when)))].assign(of=alike[codes]).duplicated().any()
+    ):
+        notes.assume("Queue names that differ only in letter case, accents or spaces are taken as one.")
+        codes, found = alike[codes], found[np.unique(alike, return_index=True)[1]]
     within(MOST_QUEUES, len(found), table.source, "queues")
     notes.tell(f"Queue: column{'s' * (len(named) > 1)} {labels(named)}.")
     groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])

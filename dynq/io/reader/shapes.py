@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from itertools import compress
 
 import numpy as np
 
@@ -36,8 +37,9 @@ def without_clutter(table: Table, settings: Settings, notes: Notes) -> Table:
     dropped = np.zeros(len(rows), bool)
     for i in np.flatnonzero(timeless.any(axis=0)):
         cells = [column.cells[i] for column in table.columns]
-        finest_missing = timeless[-1, i] or any(says_total(column.cells[i]) for column in times)
-        dropped[i] = finest_missing and any(map(says_total, cells))
+        clocked = any(":" in text(column.cells[i]) for column in compress(times, ~timeless[:, i]))
+        unplaced = (timeless[-1, i] and not clocked) or any(says_total(column.cells[i]) for column in times)
+        dropped[i] = unplaced and any(map(says_total, cells))
     notes.skip("totals", rows[dropped])
     last_timed = np.flatnonzero(~timeless.all(axis=0)).max(initial=0)
     for i in np.flatnonzero(~dropped)[:0:-1]:

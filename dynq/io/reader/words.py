@@ -23,13 +23,14 @@ _MEANINGS = {
     "creneau plage franja tramo faixa tijdvak kwartier halfhour fenster",
     "start": "start starts starting started begin beginning beginn from von ab anfang debut inicio desde van "
     "vanaf aanvang inicial entry initiation",
-    "end": "end ends ending ended to until till stop finish bis ende fin fim final hasta ate tot eind einde "
+    "end": "end ends ending ended until till stop finish bis ende fin fim final hasta ate tot eind einde "
     "exit disconnect disconnected",
     "duration": "duration length dauer lange duree duracion duracao duur lengte",
     "utc": "utc gmt",
     "offset": "offset",
     "calls": "calls call volume volumes vol contacts contact interactions chats emails tickets tasks demand "
-    "applications referrals patients admissions visits attendances customers requests cases transactions conversations sessions "
+    "applications referrals "
+    "patients admissions visits attendances customers requests cases transactions conversations sessions "
     "anrufe anruf volumen aufkommen kontakte menge gesprache appels appel volumetrie llamadas llamada "
     "contactos interacciones demanda chamadas chamada ligacoes ligacao contatos volumetria atendimentos "
     "oproepen oproep gesprekken gesprek contacten telefoontjes",
@@ -44,7 +45,8 @@ _MEANINGS = {
     "answered": "answered answer handled nch accepted served completed connected angenommen angenommene "
     "beantwortet beantwortete bearbeitet bearbeitete repondus traites decroches atendidas atendidos "
     "contestadas respondidas beantwoord beantwoorde afgehandeld afgehandelde aangenomen",
-    "abandoned": "abandoned abandon abandons abandonment aban abn abd lost missed unanswered aufgelegt "
+    "abandoned": "abandoned abandon hung hangup reneged abandons abandonment aban abn abd lost missed "
+    "unanswered aufgelegt "
     "aufleger abgebrochen abgebrochene verloren verlorene abandonnes perdus abandonadas abandonados abandono "
     "perdidas opgehangen gemist gemiste verlaten",
     "aht": "aht dmt tmt tmo tma gbt",
@@ -52,7 +54,7 @@ _MEANINGS = {
     "manejo operacion operativo atendimento tratamento servicio servico afhandel afhandeling afhandelings "
     "behandel behandeling",
     "stay": "stay los alos verweil aufenthalt aufenthalts sejour dms estancia permanencia verblijf verblijfs",
-    "talk": "talk talking att task conversation gesprach gesprachs communication dmc conversacion conversacao "
+    "talk": "talk talked talking att task conversation gesprach gesprachs communication dmc conversacion conversacao "
     "conversa falado gespreks spreek",
     "wrap": "wrap wrapup acw after nacharbeit nacharbeits nachbearbeitung nachbearbeitungs post apres posterior "
     "pos nawerk nabewerking",
@@ -82,7 +84,7 @@ _MEANINGS = {
     "outcome": "outcome status result disposition ergebnis resultat statut resultado estado resultaat",
     "per": "per pro par por",
     "thousands": "thousands thousand 000s k tsd tausend milliers miles milhares",
-    "": "of the in at by and up work name local type set de du des d da do del la le der im en em half naam nom "
+    "": "of the to in at by and up work name local type set de du des d da do del la le der im en em half naam nom "
     "nome",
 }
 _UNITS = {
@@ -152,6 +154,8 @@ def header(name: str) -> Header:
     # In "AHT (d)" the letter is a unit; in "temps d'attente" it is not.
     unit = unit or (UNITS["day"] if words[-1:] == ["d"] else None)
     meanings = frozenset(meaning for word in words for meaning in _WORDS.get(word, ()))
+    if "to" in words and meanings <= {"date", "time", "hour", "interval", "utc"}:  # Not in "time to answer".
+        meanings |= {"end"}
     key = "".join(re.findall(r"[^\W_]+", plain(name).lower()))
     return Header(meanings, unit, period, tuple(word for word in words if word not in _WORDS), key)
 
