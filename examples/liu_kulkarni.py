@@ -41,7 +41,7 @@ def simulate(arrival_rate, servers, services):
 figure, axes = panels(
     2, 3, "Wait-based balking, after Liu and Kulkarni: Approximation II, and simulation at ρ = 1.1"
 )
-rho, rows = np.linspace(0.1, 1.2, 34), {}
+rho, rows = np.append(np.linspace(0.1, 0.8, 8), np.linspace(0.85, 1.2, 15)), {}
 for column, servers in enumerate([3, 10, 100]):
     for colour, (name, (shape, sample)) in enumerate(laws.items()):
         model = {"service_rate": 1, "servers": servers, "max_wait": MAX_WAIT, "service_shape": shape}

@@ -12,17 +12,17 @@ import numpy as np
 from scipy import fft
 from scipy.interpolate import CubicHermiteSpline
 from scipy.optimize import brentq
-from scipy.special import logsumexp
 
 from dynq.errors import InputError
 from dynq.models.rates import as_float
 from dynq.models.steady.arrays import Real
+from dynq.models.steady.quadrature import normalize
 
 Excess = Callable[[Real], Real]
 
 _GRID = np.concatenate([[0.0], np.geomspace(1e-15, 1e15, 30_001)])
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
-_CELLS_A_JUMP, _FEWEST_CELLS, _MOST_CELLS, _MOST_JUMPS = 64, 256, 2**19, 100_000
+_CELLS_A_JUMP, _FEWEST_CELLS, _MOST_CELLS, _MOST_JUMPS = 32, 256, 2**19, 100_000
 
 
 class Busy(NamedTuple):
@@ -131,6 +131,6 @@ def _growth(log_kernel: Real) -> float:
     j, steepest = np.arange(len(log_kernel)), -600 / len(log_kernel)
 
     def log_mass(rate: float) -> float:
-        return logsumexp(log_kernel - rate * j)
+        return normalize(log_kernel - rate * j)[0].item()
 
     return brentq(log_mass, steepest, 10, xtol=0.01 / len(j)) if log_mass(steepest) > 0 else steepest

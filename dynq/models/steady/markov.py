@@ -1,5 +1,7 @@
 """Finite Markov chains and birth-death chains, after Whitt's lecture notes."""
 
+import math
+
 import numpy as np
 from jax.typing import ArrayLike
 from numpy.typing import NDArray
@@ -8,7 +10,6 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import gammaln, xlogy
 
 from dynq.errors import InputError
-from dynq.models import chain
 from dynq.models.precision import float64, is_traced, require
 from dynq.models.queue import Queue
 from dynq.models.rates import as_float
@@ -65,11 +66,23 @@ def transient_law(matrix: ArrayLike, ts: ArrayLike, *, initial: ArrayLike = 0) -
         raise InputError(f"initial is not a law. Give a state, or {size} probabilities that add up to 1.")
     if discrete and np.any(ts % 1):
         raise InputError("A transition matrix moves in whole steps. Give whole numbers, or a generator.")
-    laws = [
-        start @ (np.linalg.matrix_power(matrix, int(t)) if discrete else expm(matrix * t)) for t in ts.flat
-    ]
-    law = np.maximum(np.reshape(laws, (*ts.shape, size)), 0)
-    return law / law.sum(axis=-1, keepdims=True)
+
+    def law(t: float) -> NDArray[np.float64]:
+        if discrete:
+            return _after(start, matrix, int(t))
+        halvings = max(math.frexp(t)[1] + math.frexp(np.abs(matrix).max())[1], 0)
+        return _after(start, expm(matrix * math.ldexp(t, -halvings)).clip(0), 2**halvings)
+
+    return np.reshape([law(t) for t in ts.flat], (*ts.shape, size))
+
+
+def _after(law: Real, step: Real, steps: int) -> NDArray[np.float64]:
+    """By repeated squaring. Rows are kept at a sum of 1, or their rounding would double each time."""
+    while steps:
+        step = step / step.sum(axis=1, keepdims=True)
+        law = law @ step if steps % 2 else law
+        step, steps = step @ step, steps // 2
+    return law
 
 
 def _read_matrix(given: ArrayLike) -> tuple[NDArray[np.float64], bool]:
@@ -139,9 +152,14 @@ def queue_law(queue: Queue, *, waiting_room: int | None = None, states: int | No
 def _truncated(rates: Rates, room: Real, states: int) -> Real:
     """Truncation keeps the proportions of a reversible chain."""
     xp = namespace(*rates)
-    each, n = chain.Rates(*(x[..., None] for x in xp.broadcast_arrays(*rates))), np.arange(states - 1.0)
-    births = xp.where(n < each.servers + room, xp.asarray(chain.births(each, n)), 0.0)
-    return _product_form(births, xp.asarray(chain.deaths(each, n + 1)) + 1e-300)
+    each, n = Rates(*(x[..., None] for x in xp.broadcast_arrays(*rates))), np.arange(states - 1.0)
+    waiting = n - each.servers
+    joining = xp.maximum(each.joining - each.balk_rate * waiting, 0) * (waiting < room)
+    leaving = each.capacity + each.abandon_rate * (waiting + 1) + 1e-300
+    free = waiting < 0
+    return _product_form(
+        xp.where(free, each.arrival_rate, joining), xp.where(free, (n + 1) * each.service_rate, leaving)
+    )
 
 
 def infinite_server_law(load: ArrayLike, n: ArrayLike) -> NDArray[np.float64]:
