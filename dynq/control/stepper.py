@@ -15,6 +15,7 @@ from dynq.models.intervals import MOST_OVERFLOW
 from dynq.models.measures import Measures
 from dynq.models.methods import find_method
 from dynq.models.steady.core import is_stable
+from dynq.models.steady.rates import Rates as SteadyRates
 from dynq.models.window import ARRIVALS, SERVERS, WIDTH, balanced_state, follow_window, pack
 
 # What a queue that grows without bound comes to.
@@ -53,6 +54,9 @@ class Stepper:
         self.timeline, self.uncertainty, self.method = timeline, uncertainty, method
         self.refinement = refinement
         self.level, self.shape = uncertainty.rules(offered_load(timeline)[1], refinement)
+        self.factors, self.chances = (
+            np.outer(*pair).ravel() for pair in zip(self.level, self.shape, strict=True)
+        )
         self.table = np.column_stack([*timeline.rates, timeline.length])
         high = 1 + 2.5 * math.hypot(uncertainty.level, uncertainty.shape)
         self.states = max(states, likely_states(timeline.scaled(high), staff))
@@ -73,12 +77,14 @@ class Stepper:
     def empty(self) -> Floats:
         return np.zeros((1, self.size)) if self._closure else np.eye(1, self.size)
 
+    def row(self, index: int, agents: int) -> Floats:
+        return np.where(np.arange(WIDTH) == SERVERS, agents, self.table[index])
+
     def balanced(self, index: int, agents: int) -> Floats | None:
         """The steady state of a segment as forecast, if it has one."""
-        if not is_stable(self.timeline.at(index, agents)):
+        if not is_stable(SteadyRates(*self.timeline.at(index, agents))):
             return None
-        row = self.table[index].copy()
-        row[SERVERS] = agents
+        row = self.row(index, agents)
         while True:
             state, top = compiled(balanced_state, (self.method, self.states), (WIDTH,))(row)
             if top < 1e-10:
@@ -103,7 +109,7 @@ class Stepper:
             return Step(index, staff[index : index + 1].copy(), None, self.empty(), OVERLOADED)
         while True:
             segments = self.ahead(index, 1 if stay_on else self.rows)
-            ends, outcomes = self._follow(segments, staff[segments], start)
+            ends, outcomes = self.follow(segments, staff[segments], start)
             measures, overflow, reach = self.average(outcomes)
             if overflow > MOST_OVERFLOW and not (hopeless and hopeless(measures)):
                 self._grow()
@@ -136,10 +142,8 @@ class Stepper:
         if len(outcomes) == 1:
             *measures, overflow, reach, _ = outcomes[0].tolist()
             return Measures(*measures), overflow, int(reach)
-        chance = np.outer(self.level.weights, self.shape.weights).ravel()
-        offered = chance * np.outer(self.level.factors, self.shape.factors).ravel()
-        measures = pooled(Measures(*outcomes.T[:_MEASURES]), offered, chance)
-        return measures, chance @ outcomes[:, _MEASURES], int(outcomes[:, _MEASURES + 1].max())
+        measures = pooled(Measures(*outcomes.T[:_MEASURES]), self.chances * self.factors, self.chances)
+        return measures, self.chances @ outcomes[:, _MEASURES], int(outcomes[:, _MEASURES + 1].max())
 
     def merge(self, index: int, ends: Floats) -> Floats:
         """Average the states over the factors that end with this segment. The chain is linear, so that is exact."""
@@ -151,7 +155,8 @@ class Stepper:
             ends if index + 1 < len(day) and day[index + 1] == day[index] else self.level.weights[None] @ ends
         )
 
-    def _follow(self, segments: Staff, staff: Staff, start: Floats) -> tuple[Floats, Floats]:
+    def follow(self, segments: Staff, staff: Staff, start: Floats) -> tuple[Floats, Floats]:
+        """The end and the outcome under each pair of factors."""
         follow = compiled(follow_window, self.settings, (2 + self.rows * WIDTH + self.size,))
         results = np.array([follow(packed) for packed in self.inputs(segments, staff, start)])
         ends, outcomes = results[:, : self.size], results[:, self.size :]

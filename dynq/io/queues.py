@@ -98,6 +98,8 @@ def for_each_queue(
     source: reader.Source,
     options: Mapping[str, Any],
     executor: Executor | None = None,
+    *,
+    ignore_agents: bool = False,
 ) -> Results:
     """`options` are the settings, `aht` and the reader's options. On an executor, `work` must pickle.
 
@@ -108,6 +110,7 @@ def for_each_queue(
     reading = reader.load(
         source,
         ignore_aht="aht" in parsed,
+        ignore_agents=ignore_agents,
         **{name: options[name] for name in reader.OPTIONS if name in options},
     )
     forecasts, job = reading.forecasts, functools.partial(_attempt, work, parsed)

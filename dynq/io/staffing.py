@@ -49,9 +49,8 @@ def staff(
     """
     method = _checked(method, [*METHODS, *ERLANGS])
     hours = None if budget is None else _hours(budget, method)
-    return _finish(
-        for_each_queue(functools.partial(_staff, method, hours), forecast, options, executor), report
-    )
+    work = functools.partial(_staff, method, hours)
+    return _finish(for_each_queue(work, forecast, options, executor, ignore_agents=True), report)
 
 
 def evaluate(

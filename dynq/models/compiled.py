@@ -33,7 +33,9 @@ def compiled(function: Callable, settings: tuple[Hashable, ...], *shapes: Shape)
         executable = _load(key)
         if executable is None:
             arrays = (jax.ShapeDtypeStruct(shape, np.float64) for shape in shapes)
-            executable = jax.jit(functools.partial(function, *settings)).lower(*arrays).compile()
+            executable = (
+                jax.jit(functools.partial(function, *settings)).lower(*arrays).compile(compiler_options())
+            )
             if store is not None:
                 store.save(key, pickle.dumps(serialize_executable.serialize(executable)))
 
@@ -42,6 +44,17 @@ def compiled(function: Callable, settings: tuple[Hashable, ...], *shapes: Shape)
             return jax.tree.map(np.asarray, executable(*arrays))
 
     return call
+
+
+@functools.cache
+def compiler_options() -> dict[str, Any]:
+    """XLA's older code generator compiles small loops sooner and runs them faster, while it is there."""
+    options = {"xla_cpu_use_fusion_emitters": False}
+    try:
+        jax.jit(lambda: 0).lower().compile(options)
+    except jax.errors.JaxRuntimeError:
+        return {}
+    return options
 
 
 def _load(key: str) -> Any:

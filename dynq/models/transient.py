@@ -12,6 +12,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from dynq.errors import InputError
+from dynq.models.compiled import compiler_options
 from dynq.models.methods import find_method
 from dynq.models.methods.base import Method
 from dynq.models.precision import is_traced, require_all
@@ -76,8 +77,9 @@ def compute(
                 "well above the most customers that will be there."
             )
         states = _guess_states(queue, ts, initial)
+    run = _jitted(is_traced((queue, ts, initial, more)))
     while True:
-        result, checks = _run(core, chosen, int(states or 0) if counted else 0, queue, ts, initial, *more)
+        result, checks = run(core, chosen, int(states or 0) if counted else 0, queue, ts, initial, *more)
         if (
             not grows
             or checks[TOO_FEW_STATES]
@@ -87,7 +89,12 @@ def compute(
         states = padded(2 * (states or 0))
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+@functools.cache
+def _jitted(traced: bool) -> Callable[..., Any]:
+    """Only an outermost `jit` may choose how it is compiled."""
+    return jax.jit(_run, static_argnums=(0, 1, 2), compiler_options=None if traced else compiler_options())
+
+
 def _run(
     core: Core[T], method: Method, states: int, queue: Queue, ts: Array, initial: Array, *more: Any
 ) -> tuple[T, Checks]:

@@ -4,8 +4,10 @@ A window is a table with a row for the interval and for each that follows: the f
 then the length. A search for a plan calls these functions thousands of times.
 """
 
+import functools
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -21,10 +23,25 @@ WIDTH = LENGTH + 1
 
 def follow_window(method: str, states: int, crossings: int, rows: int, packed: Array) -> Array:
     """The state after the first row and then its `Outcome`, in one array, from the array that `pack` makes."""
-    (count, threshold), window, state = unpack(packed, rows)
-    intervals = Intervals(Rates(*window.T[:LENGTH]), window[:, LENGTH], count.astype(int))
+    extent, window, state = unpack(packed, rows)
+    return _follow((method, states, crossings), extent, window[:, LENGTH], window[:, :LENGTH], state)
+
+
+def pull_window(method: str, states: int, crossings: int, rows: int, packed: Array, weights: Array) -> Any:
+    """The gradient of `weights @ follow_window(...)` in the rates and the state, and whether it can be trusted."""
+    extent, window, state = unpack(packed, rows)
+    follow = functools.partial(_follow, (method, states, crossings), extent, window[:, LENGTH])
+    result, pull = jax.vjp(follow, window[:, :LENGTH], state)
+    return *pull(weights), result[-1]
+
+
+def _follow(
+    settings: tuple[str, int, int], extent: Array, lengths: Array, rates: Array, state: Array
+) -> Array:
+    method, states, crossings = settings
+    intervals = Intervals(Rates(*rates.T), lengths, extent[0].astype(int))
     state, (measures, *trust) = follow_interval(
-        find_method(method), states, crossings, intervals, jnp.array(0), state, threshold
+        find_method(method), states, crossings, intervals, jnp.array(0), state, extent[1]
     )
     return jnp.append(state, jnp.array([*measures, *trust], float))
 
@@ -44,3 +61,7 @@ def balanced_state(method: str, states: int, row: Array) -> tuple[Array, Array]:
     """The state in balance with one row, and the probability at the highest state."""
     law = balanced(Rates(*row[:LENGTH]), states)
     return find_method(method).begin(law, states), law[-1]
+
+
+def pull_balanced(method: str, states: int, row: Array, weights: Array) -> Array:
+    return jax.grad(lambda row: weights @ balanced_state(method, states, row)[0])(row)[:LENGTH]

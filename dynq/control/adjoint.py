@@ -1,0 +1,128 @@
+"""Reverse-mode derivatives through a settled course, one segment at a time.
+
+Each step is differentiated by JAX, and the chain rule is applied here. That compiles once for a
+timeline of any length, and holds only one step's intermediate values.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, gmres
+
+from dynq.control.course import Course
+from dynq.control.progress import track
+from dynq.control.stepper import Step, Stepper, pooled
+from dynq.control.timeline import Floats
+from dynq.errors import InputError
+from dynq.models.compiled import compiled
+from dynq.models.measures import Measures
+from dynq.models.window import ARRIVALS, LENGTH, WIDTH, pull_balanced, pull_window
+
+_MEASURES = len(Measures._fields)
+_UNSETTLED = (
+    "The derivatives do not settle, because some interval is far too long or too short of agents. "
+    "Use shorter intervals, add agents, or give --patience."
+)
+
+
+class Term(NamedTuple):
+    """`weights` times the measures of the last step of `path`, which branches off the course at its first."""
+
+    path: Sequence[Step]
+    weights: Floats
+
+
+def gradient(course: Course, terms: Iterable[Term], label: str) -> Floats:
+    """The derivative of the terms' sum in every rate of every segment: an array of (segment, field of `Rates`)."""
+    stepper, count = course.stepper, len(course.timeline)
+    total, on_measures = np.zeros((count, LENGTH)), np.zeros((count, _MEASURES))
+    branches: dict[int, list[Term]] = defaultdict(list)
+    for term in terms:
+        first = term.path[0]
+        if len(term.path) == 1 and first is course.steps[first.segment]:
+            on_measures[first.segment] += term.weights
+        else:
+            branches[first.segment].append(term)
+
+    on_state: Any = 0.0
+    for index in track(range(count)[::-1], label):
+        on_state = _pull(stepper, course.steps[index], on_measures[index], on_state, total)
+        for path, weights in branches[index]:
+            on_branch: Any = 0.0
+            for step in reversed(path):
+                on_branch = _pull(stepper, step, weights * (step is path[-1]), on_branch, total)
+            on_state = on_state + on_branch
+    if course.timeline.cyclic and np.any(on_state):
+        _close_cycle(course, on_state, total)
+    return total
+
+
+def own_gradient(stepper: Stepper, terms: Iterable[Term], segment: int) -> Floats:
+    """The derivative of the terms' sum in the rates of one segment, whose start is held as it is."""
+    total = np.zeros((len(stepper.table), LENGTH))
+    for path, weights in terms:
+        on_state: Any = 0.0
+        for step in reversed(path):
+            on_state = _pull(stepper, step, weights * (step is path[-1]), on_state, total)
+    return total[segment]
+
+
+def _pull(stepper: Stepper, step: Step, on_measures: Floats, on_end: Any, total: Floats) -> Any:
+    """Add a step's part to `total`, given the weights on its results, and return those on its start."""
+    if not (on_measures.any() or np.any(on_end)):
+        return 0.0
+    assert step.start is not None
+    size, levels = stepper.size, len(stepper.level.weights)
+    segments = stepper.ahead(step.segment, len(step.staff))
+    # An end that was averaged over the day's factors passes its weights to each of them.
+    on_levels = np.broadcast_to(on_end, (levels, size)) * (
+        stepper.level.weights[:, None] if len(step.end) < levels else 1
+    )
+    on_ends = (on_levels[:, None] * stepper.shape.weights[:, None]).reshape(-1, size)
+    on_outcomes = on_measures[None]
+    if len(on_ends) > 1:
+        outcomes = stepper.follow(segments, step.staff, step.start)[1][:, :_MEASURES]
+        arrays = outcomes, stepper.factors, stepper.chances, on_measures
+        on_outcomes = compiled(_pull_average, (), *(array.shape for array in arrays))(*arrays)
+
+    on_starts = np.zeros((len(on_ends), size))
+    for k, packed in enumerate(stepper.inputs(segments, step.staff, step.start)):
+        weights = np.concatenate([on_ends[k], on_outcomes[k], np.zeros(3)])
+        pull = compiled(pull_window, stepper.settings, packed.shape, weights.shape)
+        on_rates, on_starts[k], succeeded = pull(packed, weights)
+        if not (succeeded and np.isfinite(on_rates).all()):
+            raise InputError(_UNSETTLED)
+        np.add.at(total, segments, on_rates[: len(segments)])
+        total[step.segment, ARRIVALS] += (stepper.factors[k] - 1) * on_rates[0, ARRIVALS]
+    on_start = on_starts.reshape(len(step.start), -1, size).sum(1)
+    if step.segment == 0 and stepper.timeline.start == "steady":
+        pull = compiled(pull_balanced, (stepper.method, stepper.states), (WIDTH,), (size,))
+        total[0] += pull(stepper.row(0, step.staff[0]), on_start[0])
+    return on_start
+
+
+def _pull_average(outcomes: Any, factors: Any, chances: Any, weights: Any) -> Any:
+    def weighted(outcomes: Any) -> Any:
+        return weights @ jnp.array(pooled(Measures(*outcomes.T), chances * factors, chances))
+
+    return jax.grad(weighted)(outcomes)
+
+
+def _close_cycle(course: Course, on_start: Floats, total: Floats) -> None:
+    """The start is a lap's fixed point, so its weights w solve w = on_start + (a lap back from w)."""
+
+    def lap(on_state: Any, total: Floats) -> Floats:
+        for index in track(range(len(course.timeline))[::-1], "Going round the cycle"):
+            on_state = _pull(course.stepper, course.steps[index], np.zeros(_MEASURES), on_state, total)
+        return np.ravel(on_state)
+
+    size = on_start.size
+    operator = LinearOperator((size, size), lambda w: w - lap(w[None], np.zeros_like(total)), dtype=float)
+    weights, failed = gmres(operator, on_start[0], rtol=1e-7, restart=60, maxiter=2)
+    if failed:
+        raise InputError(_UNSETTLED)
+    lap(weights[None], total)
