@@ -50,7 +50,9 @@ def command(file: str, method: str, table: str | None, output: Path | None, plot
     """
     from dynq.io.beds import described
     from dynq.io.beds.study import Study
+    from dynq.io.cache import use_cache
 
+    use_cache()
     everything = table is None and output is None
     study = Study(file, method, sensitivity=everything or table == "sensitivity")
     name = table or "beds"

@@ -6,6 +6,7 @@ probabilities of that phase, at c plus the length of the list, and drains into t
 rate at which the last surplus resident leaves.
 """
 
+import functools
 from typing import Any
 
 import jax
@@ -20,13 +21,12 @@ from dynq.models.march import longest_step, march
 from dynq.models.methods.exact import generator
 from dynq.models.numerics.banded import Band
 from dynq.models.numerics.exponential import Block, System, evolve
-from dynq.models.queue import Queue
+from dynq.models.queue import Queue, varying
 
 
 def tally(states: int, queue: Queue, levers: Levers, start: Start, ts: Array) -> tuple[Tally, Array, Array]:
     """The tally at each of `ts`, whether the solver succeeded, and the probability left in the states."""
-    beds = lax.stop_gradient(levers.beds)
-    n = jnp.arange(states)
+    n, beds = jnp.arange(states), lax.stop_gradient(levers.beds)
     in_bed, on_list = jnp.minimum(n, beds), jnp.maximum(n - beds, 0)
     horizon, longest = ts.max(), longest_step(queue, ts.max())
     if start.residents is None:
@@ -35,62 +35,65 @@ def tally(states: int, queue: Queue, levers: Levers, start: Start, ts: Array) ->
         surplus = jnp.maximum(start.residents - beds, 0)
         law = between_neighbours(start.present - surplus, states)
         phases, ways = [law * (surplus > 0), law * (surplus == 0)], _log_ways(start.residents, beds, states)
+    count = len(phases)
 
     def step(queue: Queue, begin: Array, end: Array, carry: Any) -> tuple[Any, Array]:
+        # While the rates of leaving hold still, the time spent in each state says how many left.
+        moving = bool(varying(queue).keys() & {"service_rate", "abandon_rate", "speedup"})
+
         def move() -> tuple[Any, Array]:
-            phases, totals, _ = carry
-            count = len(phases)
-            vectors = (*phases, *[jnp.zeros(states)] * 3 * count, jnp.ones(1), jnp.zeros(1))
-            vectors, okay = evolve(_system(states), (queue, levers, ways), vectors, begin, end, longest)
-            phases, sums, offered = list(vectors[:count]), vectors[count:-2], vectors[-1][0]
-            spent, joined, completed = (sum(sums[kind::3]) for kind in range(3))
-            extra = extra_now = 0.0
-            if ways is not None:
-                rates = levers.rates(queue, end)
-                extra = sums[2].sum() / rates.service_rate - beds * sums[0].sum()
-                extra_now = phases[0].sum() * _surplus(ways, rates, end)[0]
-            flows = Flows(
-                offered=offered,
-                joined=joined.sum(),
-                completed=completed.sum(),
-                beds=beds * (end - begin) + extra,
-                occupied=spent @ in_bed + extra,
-                waiting=spent @ on_list,
-                full=spent @ (n >= beds),
+            phases, totals = carry
+            sums = [jnp.zeros(states)] * count * (3 if moving else 1)
+            vectors, system = (
+                (*phases, *sums, jnp.ones(1), jnp.zeros(1)),
+                functools.partial(_system, states, moving),
             )
-            counts = jnp.stack([sum(phases) @ in_bed + extra_now, sum(phases) @ on_list])
-            return (phases, totals + jnp.stack(flows), counts), okay
+            vectors, okay = evolve(system, (queue, levers, ways), vectors, begin, end, longest)
+            phases, spent = list(vectors[:count]), jnp.stack(vectors[count : 2 * count])
+            if moving:
+                left = jnp.stack(vectors[2 * count : -2]).reshape(2, count, states)
+            else:
+                left = spent * _leaving(levers.rates(queue, begin), n, count)
+            measured = spent.sum(0) @ jnp.stack([in_bed, on_list, n >= beds], 1)
+            return (phases, totals + jnp.concatenate([vectors[-1], left.sum((1, 2)), measured])), okay
 
         # Times are padded by repeating the horizon.
         return lax.cond(begin < horizon, move, lambda: (carry, jnp.array(True)))
 
-    first = phases, jnp.zeros(len(Flows._fields)), jnp.zeros(2)
-    (phases, totals, counts), okay = march(step, queue, first, jnp.zeros(()), ts)
-    return Tally(Flows(*totals.T), *counts.T), okay, sum(phases)[-1]
+    (phases, totals), okay = march(step, queue, (phases, jnp.zeros(6)), jnp.zeros(()), ts)
+    offered, completed, gave_up, occupied, waiting, full = totals.T
+    law, extra, extra_time = sum(phases), 0.0, 0.0
+    if ways is not None:
+        rates = levers.rates(queue, 0.0)
+        extra, extra_time = lax.map(lambda at: _extra(ways, rates, surplus, *at), (phases[0].sum(1), ts))
+        completed += rates.service_rate * extra_time
+    joined = law @ n + extra - start.present + completed + gave_up
+    flows = Flows(offered, joined, completed, beds * ts + extra_time, occupied + extra_time, waiting, full)
+    return Tally(flows, law @ in_bed + extra, law @ on_list), okay, law[-1]
 
 
-def _system(states: int) -> Any:
-    """Each phase's probabilities; for each, the time, joiners and ended stays by state; and the demand."""
+def _leaving(rates: Rates, n: Array, phases: int) -> Array:
+    """The rates of ending a stay in a planned bed, and of giving up, by phase and state."""
+    giving_up = rates.abandon_rate * jnp.maximum(n - rates.servers, 0)
+    ending = [jnp.full(len(n), rates.service_rate * rates.servers), deaths(rates, n) - giving_up]
+    return jnp.stack([jnp.stack(ending[-phases:]), jnp.stack([giving_up] * phases)])
 
-    def system(given: tuple[Queue, Levers, Array | None], t: Array) -> System:
-        queue, levers, ways = given
-        n, still = jnp.arange(states), Band(jnp.zeros(states))
-        rates = levers.rates(queue, t)
-        usual = generator(rates, states, leaking=True)
-        phases, ending = [Block(usual)], [deaths(rates._replace(abandon_rate=jnp.zeros(())), n)]
-        if ways is not None:
-            surplus, fitting = _surplus(ways, rates, t)
-            giving_up = rates.abandon_rate * jnp.maximum(n - rates.servers, 0)
-            shut = Band(-births(rates, n) - giving_up - fitting, usual.up, giving_up)
-            phases = [Block(shut), Block(usual, fitting)]
-            ending.insert(0, rates.service_rate * (rates.servers + surplus))
-        sums = [
-            Block(still, feed, phase) for phase, end in enumerate(ending) for feed in (1.0, usual.up, end)
-        ]
-        clock = Band(jnp.zeros(1))
-        return *phases, *sums, Block(clock), Block(clock, rates.arrival_rate, len(phases) + len(sums))
 
-    return system
+def _system(states: int, moving: bool, given: tuple[Queue, Levers, Array | None], t: Array) -> System:
+    """Each phase's probabilities; their time by state; if `moving`, those who leave; and the demand."""
+    queue, levers, ways = given
+    n, rates = jnp.arange(states), levers.rates(queue, t)
+    usual = generator(rates, states, leaking=True)
+    leaving = _leaving(rates, n, 1 if ways is None else 2)
+    phases = [Block(usual)]
+    if ways is not None:
+        fitting = (rates.servers + 1) * rates.service_rate * _surplus(ways, rates, t)[0]
+        shut = Band(-births(rates, n) - leaving[1, 0] - fitting, usual.up, leaving[1, 0])
+        phases = [Block(shut), Block(usual, fitting)]
+    feeds = [[1.0] * len(phases), *(leaving if moving else ())]
+    still = Band(jnp.zeros(1))
+    sums = [Block(still, feed, phase) for kind in feeds for phase, feed in enumerate(kind)]
+    return *phases, *sums, Block(still), Block(still, rates.arrival_rate, len(phases) + len(sums))
 
 
 def _log_ways(residents: Array, beds: Array, states: int) -> Array:
@@ -100,9 +103,14 @@ def _log_ways(residents: Array, beds: Array, states: int) -> Array:
     return jnp.where(gone >= 0, -gammaln(beds + 2 + k) - gammaln(jnp.maximum(gone, 0) + 1), -1e30)
 
 
-def _surplus(ways: Array, rates: Rates, t: Array) -> tuple[Array, Array]:
-    """Given that the residents do not fit at time `t`: their mean surplus, and the rate of coming to fit."""
-    k = jnp.arange(len(ways))
+def _surplus(ways: Array, rates: Rates, t: Array) -> Array:
+    """Given that the residents do not fit at time `t`, the chance that they are k + 1 too many."""
     odds_gone = jnp.expm1(jnp.clip(rates.service_rate * t, 1e-30, 100))
-    chances = jax.nn.softmax(ways - k * jnp.log(odds_gone))
-    return chances @ (k + 1), (rates.servers + 1) * rates.service_rate * chances[0]
+    return jax.nn.softmax(ways - jnp.arange(len(ways)) * jnp.log(odds_gone))
+
+
+def _extra(ways: Array, rates: Rates, surplus: Array, shut: Array, t: Array) -> tuple[Array, Array]:
+    """The mean surplus at time `t`, and its integral: the mean time with j residents is P(fewer) / jμ."""
+    chances, k = shut * _surplus(ways, rates, t), jnp.arange(len(ways)) + 1
+    over = jnp.where(k <= surplus, 1 - jnp.cumsum(chances[::-1])[::-1], 0)
+    return chances @ k, over @ (k / (rates.servers + k)) / rates.service_rate

@@ -122,7 +122,8 @@ class Home:
         least = max(len(times), len(self.survey.times) if self.method == "fluid" else 128)
         ts = np.pad(times, (0, 2 ** math.ceil(math.log2(least)) - len(times)), mode="edge")
         directions += (Levers(),) * (self._order() - len(directions))
-        start = Start(self.initial, self.residents or (None if self.whole else 0.0))
+        fit = self.whole and self.residents <= (beds if self.states > FEW_STATES else 0)
+        start = Start(self.initial, None if fit else self.residents)
         while True:
             tallies, okay, leak = count(
                 self.method, self.states, self.queue, start, ts, Levers(float(beds)), *directions
