@@ -43,7 +43,7 @@ def least_agents(
     given = Rates(*(np.asarray(field, float) for field in Rates(*rates)._replace(servers=1.0)))
     calls = np.broadcast_to(given.arrival_rate > 0, np.broadcast(*given).shape)
     queue = Rates(*(np.broadcast_to(x, calls.shape)[calls] if x.ndim else x for x in given))
-    load = np.broadcast_to(queue.load, np.count_nonzero(calls))
+    load = np.broadcast_to(queue.load, int(calls.sum()))
 
     def enough(agents: NDArray[np.int64], rows: NDArray[np.intp]) -> NDArray[np.bool_]:
         return meets(delivered(queue.take(rows)._replace(servers=agents), threshold, places), targets)

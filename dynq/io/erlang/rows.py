@@ -12,7 +12,8 @@ def around(answer: NDArray[np.int64], least: Any) -> NDArray[np.int64]:
     """One answer with its neighbours from `least` on, or a list of answers as it is."""
     if answer.ndim:
         return answer
-    return np.arange(max(answer - _EACH_SIDE, min(least, answer)), answer + _EACH_SIDE + 1, dtype=np.int64)
+    numbers = answer + np.arange(-_EACH_SIDE, _EACH_SIDE + 1)
+    return numbers[numbers >= min(least, answer)]
 
 
 def count(number: Any, noun: str) -> str:

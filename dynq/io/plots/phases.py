@@ -26,7 +26,7 @@ def phase_plot(queues: Mapping[str, Queue] | None = None) -> Figure:
     for axis, label, widest, scale, labels in views:
         marked = np.array([x for place in places.values() for x in np.ravel(scale(place.staffing))])
         widest = float(np.max(1.1 * marked[marked < 100], initial=widest))
-        bounds = {"ED": (0.0, 1 - y), "QED": (1 - y, 1.0), "QD": (1.0, np.inf)}
+        bounds: dict[str, tuple] = {"ED": (0.0, 1 - y), "QED": (1 - y, 1.0), "QD": (1.0, np.inf)}
         for regime, edges in bounds.items():
             low, high = (np.minimum(scale(edge), widest) for edge in edges)
             axis.fill_betweenx(y, low, high, facecolor=_COLOURS[regime], edgecolor="0.4", linewidth=0.6)

@@ -148,7 +148,7 @@ def elementwise(function: Callable[..., T], rates: Rates, *extras: Real, places:
     arrays = xp.broadcast_arrays(*(xp.asarray(x, float) for x in (*rates, *extras)))
 
     def block(*columns: Real) -> T:
-        given = rates._make(columns[: len(rates)])
+        given = Rates(*columns[: len(rates)])
         no_calls, no_servers = given.arrival_rate == 0, given.servers == 0
         nudged = given._replace(
             arrival_rate=given.arrival_rate + frozen(_LEAST_LOAD * given.service_rate),

@@ -21,6 +21,9 @@ from dynq.models.steady.inputs import not_negative
 from dynq.models.steady.rates import Rates
 from dynq.models.transient import FAILED, Checks, compute, leak
 
+# The states before and after the last period, whether all went well, and the periods so far.
+_Carry = tuple[Array, Array, Array, Array]
+
 MOST_PERIODS = 5_000
 _SETTLED = 1e-8
 _UNSETTLED = (
@@ -68,13 +71,13 @@ def _period(queue: Queue) -> float:
 
 
 def _settle(method: Method, states: int, queue: Queue, state: Array, ts: Array) -> tuple[Path, Checks]:
-    def moving(carry: tuple[Array, ...]) -> Array:
+    def moving(carry: _Carry) -> Array:
         before, after, okay, periods = carry
         settled = jnp.abs(after - before).max() <= _SETTLED * jnp.abs(after).max()
         contained = jnp.array([True, *leak(method, after).values()]).all()
         return ((periods == 0) | ~settled) & okay & contained & (periods < MOST_PERIODS)
 
-    def repeat(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+    def repeat(carry: _Carry) -> _Carry:
         _, before, _, periods = carry
         after, okay = states_at(method, queue, before, ts[-1:])
         return before, after[0], okay, periods + 1

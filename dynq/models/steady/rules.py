@@ -23,7 +23,7 @@ class Staffing(NamedTuple):
     """What a rule asks for.
 
     Attributes:
-        servers: `level`, rounded up.
+        servers: `level`, rounded up, and at least 1 if there are calls.
         level: The real number of servers at which the rule meets the target.
         exact: The fewest servers that truly meet it.
     """
@@ -54,7 +54,7 @@ def staffing(
     rates = constant_rates(queue.replace(servers=0.0), target)
     *fields, target = np.broadcast_arrays(*(rates if method == "exact" else suited(rates, method)), target)
     calls = fields[0] > 0
-    rates, target = Rates(*fields).take(calls), target[calls]
+    rates, target = Rates(*(field[calls] for field in fields)), target[calls]
 
     def excess(servers: Real, rows: Real, method: str) -> Real:
         trial = rates.take(rows)._replace(servers=servers)
@@ -73,7 +73,7 @@ def staffing(
     rows = np.arange(len(load))
     plenty = least_whole(lambda servers, rows: excess(servers, rows, method) < 0, load)
     level[calls] = falling_root(lambda servers, rows: excess(servers, rows, method), 0 * load, plenty, rows)
-    servers = exact if method == "exact" else np.ceil(level * (1 - 1e-13)).astype(np.int64)
+    servers = exact if method == "exact" else np.maximum(np.ceil(level * (1 - 1e-13)), calls).astype(np.int64)
     return Staffing(servers[()], level[()], exact[()])
 
 

@@ -42,6 +42,13 @@ def test_square_root_and_linear_staffing():
     assert line.servers.tolist() == [0, 1, 98, 980_000]
 
 
+def test_one_queue_gives_plain_numbers():
+    found = steady.staffing(Queue(50, 1, 10), "square-root", delay_probability=0.83)
+    assert (found.servers, found.exact) == (25, 30)
+    assert steady.staffing(Queue(0, 1), delay_probability=0.5) == (0, 0, 0)
+    assert steady.staffing(Queue(0.01, 1, 1), "normal", delay_probability=0.5).servers == 1
+
+
 def test_the_load_that_lines_carry():
     assert steady.erlang_b_load(15, 0.01) == pytest.approx(8.108, abs=5e-4)
     lines, blocking = np.array([1, 50, 1e6]), np.array([[1e-6], [0.5]])
