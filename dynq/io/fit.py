@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from dynq.errors import InputError
 from dynq.io.forecast import Forecast
 from dynq.io.reader import Source, whole_seconds
-from dynq.io.reader.axis import HOUR, Axis
+from dynq.io.reader.axis import Axis
 from dynq.io.reader.calls import Calls, read_calls
 from dynq.io.reader.clean import clean_form
+from dynq.io.reader.clocks import HOUR
 from dynq.io.reader.outcomes import ABANDONED, ANSWERED, IGNORED, LogSettings
 from dynq.io.reader.settings import MOST_INTERVALS, Notes, Settings, checked, counted, quoted, several, within
 from dynq.io.reader.source import open_table
@@ -76,7 +77,7 @@ def fit(
 
 def _log_settings(options: dict[str, Any]) -> LogSettings:
     """Take a log's own options out of `options`."""
-    given = {}
+    given: dict[str, Any] = {}
     for setting in dataclasses.fields(LogSettings):
         if (value := options.pop(setting.name, None)) is not None:
             given[setting.name] = several(value) if setting.default == () else checked(setting.name, value)
@@ -204,5 +205,5 @@ def survival_gap(time: Floats, event: NDArray[np.bool_]) -> float:
     after = np.cumprod(1 - np.bincount(place, event) / at_risk)
     before = np.append(1, after[:-1])
     fitted = np.exp(-moments * event.sum() / time.sum())
-    sound = before / at_risk <= 20 / max(np.count_nonzero(time), 1)
+    sound = before / at_risk <= 20 / max(int(np.count_nonzero(time)), 1)
     return float(np.maximum(np.abs(after - fitted), np.abs(before - fitted))[sound].max())

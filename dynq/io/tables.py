@@ -38,7 +38,7 @@ def to_csv(table: pd.DataFrame) -> str:
     return table.rename(columns=guarded).to_csv(index=False, lineterminator="\n", float_format=_shortest)
 
 
-def _shortest(number: float) -> str:
+def _shortest(number: Any) -> str:
     return repr(float(number) + 0.0).removesuffix(".0")
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dynq.errors import InputError
-from dynq.io.reader.axis import zoned
+from dynq.io.reader.clocks import zoned
 from dynq.io.reader.columns import PARTS, Roles, is_duration, role, sort_columns
 from dynq.io.reader.dates import EPOCH
 from dynq.io.reader.figures import check_bare, durations

@@ -64,19 +64,21 @@ def find_table(grid: Grid, settings: Settings, notes: Notes) -> Table:
     if not filled:
         raise InputError(f"{grid.source} is empty. Export it again.")
     within(MOST_CELLS, len(filled) * max(map(len, grid.rows)), grid.source, "cells")
+    begin = 0
     if settings.header_row:
-        top = next((n for n, i in enumerate(filled) if grid.numbers[i] == settings.header_row), None)
-        if top is None:
+        numbers = [grid.numbers[i] for i in filled]
+        if settings.header_row not in numbers:
             raise InputError(f"{grid.source} has nothing in row {settings.header_row}. Correct --header-row.")
-    begin = (top or 0) if settings.header_row else 0
+        begin = numbers.index(settings.header_row)
     lines = [_line(grid, i) for i in filled[begin : begin + _SEARCHED_ROWS]]
     head = 0 if settings.header_row else None if settings.header_row == 0 else _header(lines)
+    names: list[str] = []
+    above: list[str] = []
     if head is None:
         first = next((n for n, line in enumerate(lines) if _is_data(line)), None)
         if first is None and settings.header_row is None:
             raise _no_table(grid, lines)
         first = first or 0
-        names, above = [], []
         notes.tell("Header: none.")
     else:
         first = head + 1 + _unit_rows(lines, head)
@@ -193,15 +195,18 @@ def _names(lines: list[_Line], head: int, first: int) -> tuple[list[str], list[s
     if not upper or max(upper.kinds) == min(lines[first].kinds):
         return names, []
     spanning = [text(cell) for cell in upper.cells] + [""] * len(names)
-    above = list(itertools.accumulate(spanning[: len(names)], lambda left, cell: cell or left))
+    above = list(itertools.accumulate(spanning[: len(names)], _carry_on))
     times = Counter(names)
     repeated = any(times[name] > 1 or kind(name) == "time" for name in names if name)
-    completes = len(upper.kinds) > 1 and any(
-        own and not name for name, own in zip(names, spanning, strict=False)
-    )
+    worded = len(upper.kinds) > 1 and set(upper.kinds.values()) == {"text"}
+    completes = worded and any(own and not name for name, own in zip(names, spanning, strict=False))
     if repeated or completes:
         return [name or own for name, own in zip(names, spanning, strict=False)], above
     return names, []
+
+
+def _carry_on(left: str, cell: str) -> str:
+    return cell or left
 
 
 def _check_widths(grid: Grid, body: list[int], named: int) -> None:
@@ -225,7 +230,7 @@ def _table(grid: Grid, body: list[int], names: list[str], above: list[str]) -> T
     times = Counter(names)
     columns = []
     for position, (values, name, over) in enumerate(itertools.zip_longest(cells, names, above), 1):
-        if over and times[name] > 1 and kind(over) == "text":
+        if over and name and times[name] > 1 and kind(over) == "text":
             name = f"{over} {name}"
         if name or (values and any(value != "" for value in values)):
             content = np.array(values or [""] * len(rows), object)

@@ -78,7 +78,7 @@ def read_moments(
         raise column.error(next((i for i, s in enumerate(stamps) if s.date == date), 0), message) from None
 
     def gathered(items: list[Stamp]) -> Moments:
-        day = np.array([days.get(item.date) for item in items], float)  # type: ignore[arg-type]
+        day = np.array([days.get(item.date) if item.date else None for item in items], np.float64)
         seconds, offset, weekday = (np.array([item[i] for item in items], float) for i in (1, 2, 3))
         return Moments(column, day, seconds, offset, weekday)
 

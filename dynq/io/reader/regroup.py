@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dynq.errors import InputError
-from dynq.io.reader.axis import HOUR, Axis
+from dynq.io.reader.axis import Axis
+from dynq.io.reader.clocks import HOUR
 from dynq.io.reader.settings import MOST_INTERVALS, Notes, within
 from dynq.io.reader.table import Floats
 from dynq.io.units import DAY, format_duration

@@ -63,13 +63,12 @@ class Settings:
         defaults = {setting.name: setting.default for setting in fields(cls)}
         if unknown := options.keys() - defaults.keys():
             raise TypeError(f"The reader has no option {min(unknown)!r}. It has {', '.join(defaults)}.")
-        return cls(
-            **{
-                name: several(value) if defaults[name] == () else checked(name, value)
-                for name, value in options.items()
-                if value is not None
-            }
-        )
+        given: dict[str, Any] = {
+            name: several(value) if defaults[name] == () else checked(name, value)
+            for name, value in options.items()
+            if value is not None
+        }
+        return cls(**given)
 
 
 def several(value: Any) -> tuple[str, ...]:

@@ -44,7 +44,9 @@ def without_clutter(table: Table, settings: Settings, notes: Notes) -> Table:
     last_timed = np.flatnonzero(~timeless.all(axis=0)).max(initial=0)
     for i in np.flatnonzero(~dropped)[:0:-1]:
         set_apart = rows[i] - rows[last_timed] > i - last_timed
-        if _is_closing_note([column.cells[i] for column in table.columns], timeless[:, i].all(), set_apart):
+        if _is_closing_note(
+            [column.cells[i] for column in table.columns], bool(timeless[:, i].all()), set_apart
+        ):
             notes.skip("below the table", [rows[i]])
         elif timeless[:, i].all() and _sums_up(table, times, ~dropped, i):
             notes.skip("totals", [rows[i]])

@@ -123,11 +123,13 @@ def _read(
     """The readings that give the days and the times."""
     apart = weekday and weekday is not date
     weekdays = read_moments(weekday.filled_down(), settings, notes) if weekday and apart else None
+    times = read_moments(time, settings, notes) if time and time is not date else None
     if date:
         column = date if date is time else date.filled_down()
-        days = read_moments(column, settings, notes, timed=bool(time), beside=weekdays and weekdays.weekday)
-        return days, days if date is time else time and read_moments(time, settings, notes)
-    times = time and read_moments(time, settings, notes)
+        days = read_moments(
+            column, settings, notes, timed=bool(time), beside=weekdays.weekday if weekdays else None
+        )
+        return days, days if date is time else times
     if not weekdays:
         return None, times
     known = weekdays.weekday[~np.isnan(weekdays.weekday)].astype(int).tolist()

@@ -1,0 +1,54 @@
+"""Reading a forecast: against pandas on a tidy file, and against itself on a tenth of the rows."""
+
+import io
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+import dynq
+from benchmarks.timing import Row, best, costs, print_table
+
+
+def forecast(size: int) -> pd.DataFrame:
+    random = np.random.default_rng(0)
+    starts = pd.date_range("2026-01-01", periods=size, freq="15min")
+    return pd.DataFrame(
+        {
+            "start": starts,
+            "volume": random.gamma(4, 50, size).round(1),
+            "aht_s": random.integers(150, 400, size),
+        }
+    )
+
+
+def tidy(size: int) -> str:
+    return forecast(size).to_csv(index=False)
+
+
+def german(size: int) -> str:
+    table = forecast(size).sample(frac=1, random_state=0)
+    columns = {
+        "Datum": table.start.dt.strftime("%d.%m.%Y"),
+        "Uhrzeit": table.start.dt.strftime("%H:%M"),
+        "Anrufe": table.volume,
+        "AHT (s)": table.aht_s,
+    }
+    return "Prognose\n\n" + pd.DataFrame(columns).to_csv(index=False, sep=";", decimal=",")
+
+
+def reading(text: str) -> float:
+    return best(lambda: dynq.read(io.StringIO(text)), repeats=3)
+
+
+def rows() -> Iterator[Row]:
+    for name, write in (("tidy", tidy), ("shuffled German", german)):
+        large, small = reading(write(200_000)), reading(write(20_000))
+        yield costs(f"Read 200,000 {name} rows", "20,000 rows", large, small, goal=11)
+    year = tidy(35_040)
+    peer = best(lambda: pd.read_csv(io.StringIO(year), parse_dates=["start"]))
+    yield costs("Read and check a year of quarter hours", "pandas.read_csv, unchecked", reading(year), peer)
+
+
+if __name__ == "__main__":
+    print_table(rows())

@@ -1,0 +1,94 @@
+"""Place times on the clock: afternoons, nights across midnight, and clock changes."""
+
+import numpy as np
+import pandas as pd
+
+from dynq.io.reader.dates import EPOCH
+from dynq.io.reader.moments import Moments
+from dynq.io.reader.settings import Notes, Settings
+from dynq.io.reader.table import Column, Floats
+from dynq.io.reader.timing import Timing
+from dynq.io.units import DAY
+
+HOUR = 3600.0
+
+
+def refuse_half_day_clock(column: Column, day: Floats, seconds: Floats) -> None:
+    steps = np.diff(seconds)
+    if len(steps) > 1 and seconds.max() < 13 * HOUR and seconds.min() >= HOUR:
+        forward = np.append(steps[1], steps[:-1])
+        wraps = (steps + DAY / 2 == forward) & (forward <= HOUR) & (np.diff(day) == 0)
+        column.refuse(
+            np.append(False, wraps), "seems to be in the afternoon. Add AM and PM, or use 24 hours."
+        )
+
+
+def past_midnight(wall: Floats, timing: Timing, settings: Settings, notes: Notes) -> Floats:
+    """A night's hours after midnight may be listed under the date on which it began."""
+    steps = np.diff(wall)
+    back = (steps < 0) & (np.diff(wall // DAY) == 0)
+    if settings.after_midnight == "same-day" or not back.any():
+        return wall
+    wraps = np.cumsum(np.append(False, back))
+    new_date = np.append(True, np.diff(wall // DAY) != 0)
+    moved = wall + DAY * (wraps - np.maximum.accumulate(np.where(new_date, wraps, 0)))
+    steps = np.diff(moved)
+    if settings.after_midnight:
+        return moved
+    if steps.min() <= 0 or (steps[back] > min(steps.min(), HOUR)).any():
+        return wall
+    notes.assume(
+        f"From row {timing.main.column.rows[back.argmax() + 1]}, times after midnight are moved to the day "
+        "after their date; --after-midnight same-day changes that."
+    )
+    return moved
+
+
+def undated(seconds: Floats, in_order: bool, settings: Settings, notes: Notes) -> Floats:
+    """Times with no dates fill at most a day, which begins after the longest pause."""
+    steps = np.diff(seconds)
+    rolled = seconds + DAY * np.cumsum(np.append(False, steps < 0))
+    times = np.unique(seconds)
+    pauses = np.diff(times, prepend=times[-1] - DAY)
+    one_day = len(times) == len(seconds)
+    if settings.after_midnight == "same-day":
+        wall = seconds
+    elif not one_day:
+        wall = rolled if settings.first_date else seconds
+    elif rolled[-1] - rolled[0] < DAY and (
+        in_order or settings.after_midnight or pauses[times == seconds[0]] == pauses.max() or steps.min() > 0
+    ):
+        wall = rolled
+    else:
+        wall = seconds + DAY * (seconds < times[pauses.argmax()])
+        if pauses.argmax():
+            notes.assume(
+                "The times are read as one night across midnight; --after-midnight same-day changes that."
+            )
+    return wall + (DAY * (settings.first_date - EPOCH).days if settings.first_date else 0)
+
+
+def zoned(
+    wall: Floats, times: Moments, volume: Floats, settings: Settings, *, repeats_go_back: bool = True
+) -> tuple[Floats, Floats | None]:
+    """Wall clock and offset. A time that the clocks skip becomes NaN, if it has no calls."""
+    column, offset = times.column, times.offset
+    if not np.isnan(offset).all():
+        column.refuse(np.isnan(offset), "has no offset from UTC, while other rows have one. Add it.")
+        if not settings.timezone:
+            return wall, offset
+        instant = wall - offset
+        local = pd.to_datetime(instant, unit="s", utc=True).tz_convert(settings.timezone).tz_localize(None)
+        return _seconds(local), _seconds(local) - instant
+    if not settings.timezone:
+        return wall, None
+    clock = pd.DatetimeIndex(pd.to_datetime(wall, unit="s"))
+    winter = clock.duplicated(keep="first" if wall[0] <= wall[-1] else "last") & repeats_go_back
+    placed = clock.tz_localize(settings.timezone, ambiguous=~winter, nonexistent="NaT")
+    missing = placed.isna() & ((volume > 0) | placed.isna().all())
+    column.refuse(missing, f"does not exist in {settings.timezone}. Correct it, or leave out --timezone.")
+    return wall, wall - _seconds(placed.tz_convert(None))
+
+
+def _seconds(times: pd.DatetimeIndex) -> Floats:
+    return np.asarray((times - pd.Timestamp(0)).total_seconds(), float)
