@@ -1,6 +1,5 @@
 """The wait of a customer who arrives at a given time and never hangs up."""
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
@@ -70,7 +69,7 @@ def _delay(
         return waits.delay[-1], waits.waiting[: len(limits)], waits.waiting[-1] < _NEGLIGIBLE, okay
 
     visited, arrived = states_at(method, queue, state, jnp.ravel(ts))
-    delay, late, ends, okay = lax.map(jax.checkpoint(one), (visited, jnp.ravel(ts)))
+    delay, late, ends, okay = lax.map(one, (visited, jnp.ravel(ts)))
     checks = {
         FAILED: arrived & okay.all(),
         _NEVER: ends.all() | ~okay.all() | (limits.size > 0),

@@ -70,7 +70,7 @@ def _measure(
             method, states, crossings, intervals, index, state, jnp.where(sound, threshold, 0)
         )
 
-    outcome = lax.scan(jax.checkpoint(step), state, jnp.arange(len(lengths)))[1]
+    outcome = lax.scan(step, state, jnp.arange(len(lengths)))[1]
     last = intervals.at(len(lengths))
     aligned = (jnp.abs(jumps[:, None] - edges).min(1) < 1e-9 * edges[-1]) | (jumps < 0) | (jumps > edges[-1])
     checks = {

@@ -164,7 +164,7 @@ def _threshold_correction(
 
     def piece(value: Any, part: tuple[Array, Array, Array]) -> tuple[Any, Array]:
         given = intervals, index, boundaries, threshold, part
-        return adaptive(attempt, given, value, order=5, shape=(12, 2), needed=part[1] > part[0])
+        return adaptive(attempt, given, value, order=5, needed=part[1] > part[0])
 
     parts = opens, jnp.append(opens[1:], intervals.length[index]), 1 + jnp.arange(len(opens))
     (_, total), okay = lax.scan(piece, (arrivals.midway, jnp.zeros(())), parts)
@@ -210,9 +210,8 @@ def _fate_correction(intervals: Intervals, index: Array, arrivals: Arrivals) -> 
 
     true = jnp.array(True)
     cohort = meet(intervals, _Cohort(index + 1, arrivals.waiting, arrivals.waited, jnp.zeros(2), true, true))
-    shape = math.ceil(math.sqrt(len(intervals.length))), 2
-    cohort = repeat(lambda _, cohort: cohort.remains, carry_on, intervals, cohort, shape)
-    return cohort.corrections, cohort.index - index, cohort.succeeded & ~cohort.remains
+    cohort = repeat(lambda _, cohort: cohort.remains, carry_on, intervals, cohort)
+    return cohort.corrections, cohort.index - index, cohort.succeeded
 
 
 def most_crossings(lengths: np.ndarray, threshold: float) -> int:

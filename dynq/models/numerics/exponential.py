@@ -106,8 +106,7 @@ def flow(
         error = _combine(lax.stop_gradient(apply((probes[-2],))[0]), _PROBE)
         return vectors, steps * jnp.abs(error).sum() / FIXED_TOLERANCE
 
-    width = max(8, math.ceil(2 * len(vectors[0]) ** 0.25))
-    return adaptive(attempt, (system, length), vectors, order=8, shape=(width, 2), needed=needed)
+    return adaptive(attempt, (system, length), vectors, order=8, needed=needed)
 
 
 def sample(band: Band, x: Array, h: ArrayLike, fractions: NDArray) -> tuple[Array, Array, Array]:
@@ -148,7 +147,7 @@ def evolve(
         return fine, sum(gaps) * 2 / MOVING_TOLERANCE
 
     limit = longest / jnp.maximum(end - start, 1e-300)
-    return adaptive(attempt, (given, start, end), vectors, order=5, shape=(16, 4), first=limit, longest=limit)
+    return adaptive(attempt, (given, start, end), vectors, order=5, first=limit, longest=limit)
 
 
 _WHOLE = np.array([[3, 0, 4, 0, -1], [-1, 0, 4, 0, 3]]) / 12

@@ -1,25 +1,29 @@
 """Loops of unknown length that JAX can differentiate in both directions.
 
 `lax.while_loop` is fast, but has no reverse mode. Each tool here runs it for plain values and
-swaps in something reversible only when a derivative is asked for. Functions handed to these tools
+supplies the derivative by a rule of its own. Functions handed to these tools
 take all that they depend on as arguments: a closure over a traced value would hide it.
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
-import equinox.internal as eqxi
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 from jax.flatten_util import ravel_pytree
 from jax.typing import ArrayLike
 
+from dynq.models.numerics.linear import linear_map
+
 T = TypeVar("T")
+U = TypeVar("U")
 
 MOST_STEPS = 200_000
+_SLOTS = 21  # Enough for a million steps.
 
 
 def _varied(
@@ -46,41 +50,89 @@ def with_derivative(
     return wrapped
 
 
-def repeat(
-    going: Callable[[Any, T], Array],
-    step: Callable[[Any, T], T],
-    given: Any,
-    state: T,
-    shape: tuple[int, int],
-) -> T:
-    """Apply `step(given, state)` while `going(given, state)`.
+def repeat(going: Callable[[Any, T], Array], step: Callable[[Any, T], T], given: Any, state: T) -> T:
+    """Apply `step(given, state)` while `going(given, state)`."""
 
-    A derivative runs on nested scans of `shape` = (width, depth), and so stops after width ** depth
-    steps. The caller must check whether the state is finished.
+    def run(given: Any, state: T) -> tuple[T, Array]:
+        return lax.while_loop(
+            lambda c: going(given, c[0]), lambda c: (step(given, c[0]), c[1] + 1), (state, 0)
+        )
+
+    def rule(primals: tuple[Any, T], tangents: tuple[Any, T]) -> tuple[Any, Any]:
+        leaves, tree = jax.tree.flatten(primals)
+        dots, first = jax.tree.leaves(tangents), len(jax.tree.leaves(primals[0]))
+        # All the state's numbers count as moving, since a step may set any of them in motion.
+        moving = [i for i, dot in enumerate(dots) if dot.dtype == float and (i >= first or _moves(dot))]
+        held = sum(i < first for i in moving)
+
+        def on_moving(function: Callable[[Any, T], T], leaves: Sequence[Array]) -> tuple[Callable, list]:
+            def partial(values: list) -> list[Array]:
+                changed = dict(zip(moving, values, strict=True))
+                return _floats(function(*tree.unflatten(changed.get(i, x) for i, x in enumerate(leaves))))
+
+            return partial, [leaves[i] for i in moving]
+
+        def forward(fixed: Sequence[Array], dots: Sequence[Array]) -> list[Array]:
+            whole, values = on_moving(lambda *arguments: run(*arguments)[0], fixed[:-1])
+            return jax.jvp(whole, (values,), (list(dots),))[1]
+
+        def backward(fixed: Sequence[Array], weights: Sequence[Array]) -> list[Array]:
+            given, state = tree.unflatten(fixed[:-1])
+
+            def pull(state: T, totals: list[Array]) -> list[Array]:
+                one, values = on_moving(step, jax.tree.leaves((given, state)))
+                (pulled,) = jax.vjp(one, values)[1](totals[held:])
+                return [*map(jnp.add, totals[:held], pulled), *pulled[held:]]
+
+            totals = [*(jnp.zeros_like(fixed[i]) for i in moving[:held]), *weights]
+            return _revisit(functools.partial(step, given), state, fixed[-1], pull, totals)
+
+        state, count = looped(*primals)
+        vectors = [dots[i] if _moves(dots[i]) else jnp.zeros_like(leaves[i]) for i in moving]
+        moved = iter(linear_map(forward, backward, [*leaves, count], vectors, _floats(state)))
+        return (state, count), jax.tree.map(
+            lambda x: next(moved) if x.dtype == float else np.zeros(x.shape, jax.dtypes.float0),
+            (state, count),
+        )
+
+    looped = jax.custom_jvp(run)
+    looped.defjvp(rule, symbolic_zeros=True)
+    return looped(*jax.tree.map(lambda x: jnp.asarray(x, jnp.result_type(x)), (given, state)))[0]
+
+
+def _moves(dot: Any) -> bool:
+    return not isinstance(dot, SymbolicZero)
+
+
+def _floats(tree: Any) -> list[Array]:
+    return [leaf for leaf in jax.tree.leaves(tree) if leaf.dtype == float]
+
+
+def _revisit(step: Callable[[T], T], first: T, count: Array, visit: Callable[[T, U], U], total: U) -> U:
+    """Fold `visit` over the state before each of `count` steps, last to first.
+
+    State i is kept in the slot that counts its trailing zero bits. Clearing the last set bit of an
+    index then always names a state that is still kept, so n steps are revisited in n log n.
     """
-    width, depth = shape
 
-    def run(loop: Callable, given: Any, state: T) -> T:
-        return loop(functools.partial(going, given), functools.partial(step, given), state)
+    def slot(i: Array) -> Array:
+        return jnp.minimum(lax.population_count((i & -i) - 1), _SLOTS - 1)
 
-    def nested(going: Callable[[T], Array], step: Callable[[T], T], state: T) -> T:
-        # Most loops end after one step, which is spared the recomputation that the scans need.
-        def rest(state: T) -> T:
-            return eqxi.while_loop(going, step, state, kind="bounded", base=width, max_steps=width**depth)
+    def fetch(i: Array, kept: T) -> T:
+        return jax.tree.map(lambda slots: lax.dynamic_index_in_dim(slots, slot(i), keepdims=False), kept)
 
-        def unless_over(work: Callable[[T], T], state: T) -> T:
-            return lax.cond(eqxi.unvmap_any(going(state)), work, lambda state: state, state)
+    def advance(i: Array, kept: T) -> T:
+        put = functools.partial(lax.dynamic_update_index_in_dim, index=slot(i + 1), axis=0)
+        return jax.tree.map(put, kept, step(fetch(i, kept)))
 
-        def first(state: T) -> T:
-            return jax.tree.map(functools.partial(jnp.where, going(state)), step(state), state)
+    def back(carry: tuple[Array, Array, T, U]) -> tuple[Array, Array, T, U]:
+        left, known, kept, total = carry
+        i = left - 1
+        kept = lax.fori_loop(known, i, advance, kept)
+        return i, i & (i - 1), kept, visit(fetch(i, kept), total)
 
-        return jax.checkpoint(functools.partial(unless_over, rest))(unless_over(first, state))
-
-    return with_derivative(
-        functools.partial(run, lax.while_loop),
-        lambda function, values, dots: jax.jvp(function, (values,), (dots,)),
-        functools.partial(run, nested),
-    )(given, state)
+    kept = jax.tree.map(lambda x: jnp.broadcast_to(x, (_SLOTS, *x.shape)), first)
+    return lax.while_loop(lambda carry: carry[0] > 0, back, (count, 0 * count, kept, total))[-1]
 
 
 def by_jacobian(function: Callable[..., Array]) -> Callable[..., Array]:
@@ -107,7 +159,6 @@ def adaptive(
     value: T,
     *,
     order: int,
-    shape: tuple[int, int],
     first: ArrayLike = 1.0,
     longest: ArrayLike = 1.0,
     needed: ArrayLike = True,
@@ -137,5 +188,5 @@ def adaptive(
         2 ** jnp.floor(jnp.log2(lax.stop_gradient(jnp.minimum(x, 1.0)))) for x in (first, longest)
     )
     start = _Progress(jnp.where(needed, 0.0, 1.0), first, jnp.zeros((), int), value)
-    end = repeat(going, step, (given, longest), start, shape)
+    end = repeat(going, step, (given, longest), start)
     return end.value, end.done >= 1
