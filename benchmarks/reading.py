@@ -1,13 +1,15 @@
 """Reading a forecast: against pandas on a tidy file, and against itself on a tenth of the rows."""
 
 import io
-from collections.abc import Iterator
+import time
+import timeit
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
 
 import dynq
-from benchmarks.timing import Row, best, costs, print_table
+from benchmarks.timing import Row, costs, print_table
 
 
 def forecast(size: int) -> pd.DataFrame:
@@ -37,16 +39,21 @@ def german(size: int) -> str:
     return "Prognose\n\n" + pd.DataFrame(columns).to_csv(index=False, sep=";", decimal=",")
 
 
-def reading(text: str) -> float:
-    return best(lambda: dynq.read(io.StringIO(text)), repeats=3)
+def seconds(work: Callable[[], object], times: int = 1) -> float:
+    """Processor time for one run, the best of three batches. Batches of equal length meet equal noise."""
+    return min(timeit.repeat(work, "gc.enable()", time.process_time, number=times, repeat=3)) / times
+
+
+def reading(text: str, times: int = 1) -> float:
+    return seconds(lambda: dynq.read(io.StringIO(text)), times)
 
 
 def rows() -> Iterator[Row]:
     for name, write in (("tidy", tidy), ("shuffled German", german)):
-        large, small = reading(write(200_000)), reading(write(20_000))
+        large, small = reading(write(200_000)), reading(write(20_000), times=10)
         yield costs(f"Read 200,000 {name} rows", "20,000 rows", large, small, goal=11)
     year = tidy(35_040)
-    peer = best(lambda: pd.read_csv(io.StringIO(year), parse_dates=["start"]))
+    peer = seconds(lambda: pd.read_csv(io.StringIO(year), parse_dates=["start"]), times=10)
     yield costs("Read and check a year of quarter hours", "pandas.read_csv, unchecked", reading(year), peer)
 
 

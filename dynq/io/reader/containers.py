@@ -15,7 +15,7 @@ import pandas as pd
 
 from dynq.errors import InputError
 from dynq.io.reader import workbooks
-from dynq.io.reader.grid import Cell, Grid, cell
+from dynq.io.reader.grid import Grid, cell
 from dynq.io.reader.layout import is_value
 from dynq.io.reader.settings import MOST_BYTES, MOST_CELLS, MOST_ROWS, Notes, Settings, within
 
@@ -124,7 +124,7 @@ def _from_text(text: str, name: str, settings: Settings) -> Grid:
         declared[1] if declared else max(_DELIMITERS, key=lambda mark: _values(text[:_SAMPLE], mark))
     )
     within(MOST_CELLS, text.count(delimiter), name, "cells")
-    rows: list[list[Cell]] = []
+    rows = []
     numbers = []
     reader = _records(text.replace("\r\r\n", "\n"), delimiter)
     line = 1
@@ -132,7 +132,7 @@ def _from_text(text: str, name: str, settings: Settings) -> Grid:
         for row in reader:
             if reader.line_num > line and _swallows_rows(row, delimiter):
                 raise csv.Error
-            rows.append([field.strip() for field in row])
+            rows.append(tuple(map(sys.intern, map(str.strip, row))))  # Most cells repeat, so share them.
             numbers.append(line)
             line = reader.line_num + 1
     except csv.Error:

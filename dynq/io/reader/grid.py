@@ -23,7 +23,7 @@ class Grid:
     """
 
     source: str
-    rows: Sequence[list[Cell]]
+    rows: Sequence[Sequence[Cell]]
     numbers: Sequence[int]
     delimiter: str | None = None
     sheet: str | None = None

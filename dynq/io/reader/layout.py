@@ -51,7 +51,7 @@ class _Line(NamedTuple):
     """A row that is not blank, with the kind of each cell."""
 
     at: int
-    cells: list[Cell]
+    cells: Sequence[Cell]
     kinds: dict[int, str]
 
     @property
@@ -60,7 +60,7 @@ class _Line(NamedTuple):
 
 
 def find_table(grid: Grid, settings: Settings, notes: Notes) -> Table:
-    filled = [i for i, row in enumerate(grid.rows) if not all(_is_empty(cell) for cell in row)]
+    filled = [i for i, row in enumerate(grid.rows) if not all(map(_is_empty, row))]
     if not filled:
         raise InputError(f"{grid.source} is empty. Export it again.")
     within(MOST_CELLS, len(filled) * max(map(len, grid.rows)), grid.source, "cells")

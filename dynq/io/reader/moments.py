@@ -79,7 +79,9 @@ def read_moments(
 
     def gathered(items: list[Stamp]) -> Moments:
         day = np.array([days.get(item.date) if item.date else None for item in items], np.float64)
-        seconds, offset, weekday = (np.array([item[i] for item in items], float) for i in (1, 2, 3))
+        seconds, offset, weekday = (
+            np.array([math.nan if item[i] is None else item[i] for item in items], float) for i in (1, 2, 3)
+        )
         return Moments(column, day, seconds, offset, weekday)
 
     until = gathered([end or _NOTHING for end in untils]) if any(untils) else None

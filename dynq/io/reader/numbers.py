@@ -30,6 +30,8 @@ def is_blank(cell: Cell) -> bool:
 
 def reading(text: str, mark: str) -> float | None:
     """The value of `text` if `mark` is the decimal mark, or None if it then is no number."""
+    if len(text) <= 15 and text.isascii() and text.replace(mark, "", 1).isdigit():
+        return float(text.replace(mark, "."))
     if len(text) > _LONGEST or not _FORMS[mark].fullmatch(text := plain(text).replace("−", "-")):
         return None
     value = float(re.sub(rf"[^-+\deE{mark}]", "", text).replace(",", "."))

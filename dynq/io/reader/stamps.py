@@ -61,6 +61,7 @@ _CLOCK = re.compile(
     rf"\s?(?P<zone>{'|'.join(_ZONES)})?\s?(?:(?P<sign>[-+])(?P<oh>\d\d?):?(?P<om>[0-5]\d)?)?(?:\s?\[.*\]| utc)?",
     re.ASCII,
 )
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(T[\d:.]{5,}(Z|[-+]\d\d:\d\d)?| [\d:.]{5,})", re.ASCII)
 _RANGE = re.compile(r"\s*(?:[-–—~/]|\b(?:to|bis|a|as|tot|hasta|ate)\b)\s*")
 _WEEKDAY_FIRST = re.compile(r"([a-z]+)(?:-feira)?\.?,?\s*(.*)")
 _WEEKDAY_LAST = re.compile(r"(.*\d),? \(?([a-z]+)\.?\)?")
@@ -89,6 +90,9 @@ def stamp(cell: str) -> Stamp | None:
     """None if the text is no date or time. `2026-03-16 09:00-10:00` gets both an offset and an `until`."""
     if len(cell) > 80:
         return None
+    if _ISO.fullmatch(cell):  # The commonest form, whose halves repeat and so are parsed once.
+        date, clock = _date(_DATES[0], cell[:10]), _clock_after_date(cell[11:].lower())
+        return clock and Stamp(date, clock.seconds, clock.offset)
     text = " ".join(plain(cell).lower().split())
     single = _single(text)
     if single and (single.offset is None or single.offset >= 0 or re.search(r"\dt\d|utc|gmt", text)):
