@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from dynq.cli import options
+from dynq.cli import options, planning
 from dynq.cli.printing import emit, render
 
 if TYPE_CHECKING:
@@ -34,7 +34,10 @@ TABLES = ("beds", "methods", "time", "scenarios", "sensitivity", "lagrangian")
 )
 @options.output
 @options.plot
-def command(file: str, method: str, table: str | None, output: Path | None, plot: Path | None) -> None:
+@planning.report
+def command(
+    file: str, method: str, table: str | None, output: Path | None, plot: Path | None, report: Path | None
+) -> None:
     """Choose the most profitable number of beds for years of changing demand.
 
     \b
@@ -54,7 +57,7 @@ def command(file: str, method: str, table: str | None, output: Path | None, plot
 
     use_cache()
     everything = table is None and output is None
-    study = Study(file, method, sensitivity=everything or table == "sensitivity")
+    study = Study(file, method, sensitivity=everything or table == "sensitivity" or bool(report))
     name = table or "beds"
     frame = described(study, name)
     sections = _sections(study) if everything else []
@@ -64,6 +67,11 @@ def command(file: str, method: str, table: str | None, output: Path | None, plot
 
         save(overview(study), plot)
         frame.attrs["summary"].append(f"Wrote {plot}.")
+    if report:
+        from dynq.io.report.beds import beds_page
+
+        beds_page(study).write(report)
+        frame.attrs["summary"].append(f"Wrote {report}.")
     for section in sections:
         click.echo(section)
     emit(frame, output, _formats(study, name, frame))

@@ -50,6 +50,10 @@ def sensitivity(
         `own_service_level_points` and `own_fte` those in that interval itself.
     """
     results = for_each_queue(_sensitivity, plan, options, executor)
+    if report is not None:
+        from dynq.io.report.sensitivity import sensitivity_page
+
+        sensitivity_page(results).write(report)
     return results.table()
 
 

@@ -1,16 +1,21 @@
 """A study of how many beds a home should have, from a TOML file."""
 
+from pathlib import Path
+
 import pandas as pd
 
 from dynq.errors import InputError
 from dynq.io import model, toml
 from dynq.io.beds import words
 from dynq.io.beds.study import Study
+from dynq.io.report import check_destination
 
 TABLES = ("beds", "methods", "time", "scenarios", "sensitivity", "lagrangian")
 
 
-def beds(source: model.Source, method: str = "all", table: str = "beds") -> pd.DataFrame:
+def beds(
+    source: model.Source, method: str = "all", table: str = "beds", *, report: str | Path | None = None
+) -> pd.DataFrame:
     """One table of a bed study. Its `attrs` hold the recommended number as `beds`, and the `summary`.
 
     Args:
@@ -19,10 +24,18 @@ def beds(source: model.Source, method: str = "all", table: str = "beds") -> pd.D
             accurate of them makes the recommendation.
         table: One of `TABLES`: each number near the best; each method's answer; those numbers through
             time; each choice's regret; what moves the optimum; or the fluid's multiplier.
+        report: An HTML file to write.
     """
     if table not in TABLES:
         raise InputError(f"--table {table!r} is not a table. {toml.suggest(str(table), TABLES)}")
-    return described(Study(source, method, sensitivity=table == "sensitivity"), table)
+    check_destination(report)
+    study = Study(source, method, sensitivity=table == "sensitivity" or report is not None)
+    frame = described(study, table)
+    if report is not None:
+        from dynq.io.report.beds import beds_page
+
+        beds_page(study).write(report)
+    return frame
 
 
 def described(study: Study, table: str) -> pd.DataFrame:

@@ -15,22 +15,32 @@ def overview(study: Study) -> Figure:
     """The choice in the left column, and how it plays out in the right."""
     title = f"{study.case.name}: " if study.case.name else ""
     figure, axes = panels(3, 2, f"{title}{study.recommended:,} beds")
-    _profit(axes[0], study)
-    _service(axes[2], study, "lost", "Share who go elsewhere")
-    if len(study.cases) > 1:
-        _regret(axes[4], study)
-    else:
-        _service(axes[4], study, study.wait, "Mean wait" + (", in days" if study.clock.unit else ""))
-    _through_time(axes[1], study, "residents", "Residents, and beds (dotted)")
-    _through_time(axes[3], study, "waiting", "Waiting list")
-    _through_time(axes[5], study, "lost", "Share who go elsewhere")
-    for axis in axes[::2]:
-        axis.axvline(study.recommended, color=CHOSEN, alpha=0.2, linewidth=6, zorder=0)
-        axis.xaxis.set_major_locator(MaxNLocator(integer=True))
-        axis.set_xlabel("Beds")
-    for axis in (axes[2], axes[5]):
-        axis.yaxis.set_major_formatter(PercentFormatter(1))
+    draw_choice(axes[::2], study)
+    draw_history(axes[1::2], study)
     return figure
+
+
+def draw_choice(axes: list[Axes], study: Study) -> None:
+    """What each number of beds brings, on three axes."""
+    _profit(axes[0], study)
+    _service(axes[1], study, "lost", "Share who go elsewhere")
+    axes[1].yaxis.set_major_formatter(PercentFormatter(1))
+    if len(study.cases) > 1:
+        _regret(axes[2], study)
+    else:
+        _service(axes[2], study, study.wait, "Mean wait" + (", in days" if study.clock.unit else ""))
+    for axis in axes:
+        axis.axvline(study.recommended, color=CHOSEN, alpha=0.2, linewidth=6, zorder=0)
+        axis.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+        axis.set_xlabel("Beds")
+
+
+def draw_history(axes: list[Axes], study: Study) -> None:
+    """The choice through time, on three axes."""
+    _through_time(axes[0], study, "residents", "Residents, and beds (dotted)")
+    _through_time(axes[1], study, "waiting", "Waiting list")
+    _through_time(axes[2], study, "lost", "Share who go elsewhere")
+    axes[2].yaxis.set_major_formatter(PercentFormatter(1))
 
 
 def _profit(axis: Axes, study: Study) -> None:

@@ -13,6 +13,7 @@ from dynq.io.wallclock import WallClock, time_of_day
 
 BLUE, ORANGE, RED, GREEN = "#1f66ad", "#d97d0d", "#b3261e", "#2a8a6b"
 INK, GREY, PALE = "#1c2430", "#566170", "#c9d6e4"
+COLOURS = (BLUE, GREEN, ORANGE, "#7b52ab", "#b04a6b", GREY, "#1595a8", "#8a6d1f")
 # Below this width a picture is laid out for a phone.
 NARROW = 5.5
 _TICKS = [60 * minutes for minutes in (1, 5, 15, 30, 60, 120, 180, 240, 360, 720)]

@@ -149,7 +149,7 @@ def calendar_figure(
         scale.ax.tick_params(labelsize=8, colors=GREY, length=2)
         scale.ax.spines["outline"].set_visible(False)
         _name_the_days(axes, clock, days)
-        time_axis(axes, WallClock(clock.starts, None, ()), *hours, width / across - 1)
+        time_axis(axes, WallClock(clock.starts, None, ()), *hours, width / across)
         axes.grid(False)
         heading(axes, title)
     for axes in grid[len(maps) :]:

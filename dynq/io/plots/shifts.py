@@ -10,11 +10,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from dynq.io.plots.page import BLUE, GREEN, GREY, INK, ORANGE, heading, panels, time_axis
+from dynq.io.plots.page import COLOURS, INK, heading, panels, time_axis
 from dynq.io.units import DAY
 from dynq.io.wallclock import WallClock
 
-_COLOURS = (BLUE, GREEN, ORANGE, "#7b52ab", "#b04a6b", GREY, "#1595a8", "#8a6d1f")
 # With more bars than this there is no room for their counts, so a bar's thickness shows it.
 MOST_LABELLED = 45
 _LONGEST_NAME = 24
@@ -74,7 +73,7 @@ def daily_shifts_figure(
 
 
 def _colours(kinds: Sequence[str]) -> dict[str, str]:
-    return {kind: _COLOURS[index % len(_COLOURS)] for index, kind in enumerate(kinds)}
+    return {kind: COLOURS[index % len(COLOURS)] for index, kind in enumerate(kinds)}
 
 
 def _label(kind: str) -> str:

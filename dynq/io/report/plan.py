@@ -83,7 +83,10 @@ def tables(result: Result) -> list[Table]:
     for day in np.unique(clock.days):
         within = clock.days == day
         misses = int(missed[within].sum())
-        days.append({"day": clock.day_name(day, "%a {} %b"), "misses": misses} | _totals(rows[within]))
+        days.append(
+            {"day": clock.day_name(day, "%a {} %b").replace(" ", "\xa0"), "misses": misses}
+            | _totals(rows[within])
+        )
         title = clock.day_name(day) + (f" ({words.count(misses, 'interval')} missed)" if misses else "")
         folded.append(Table(title, rows[within], columns, folded=True, marked=list(missed[within])))
     daily = pd.DataFrame(days)
