@@ -37,4 +37,7 @@ def command(forecast: str, output: Path | None, **given: Any) -> None:
     """
     from dynq.io.shifts import shifts
 
-    planning.finish(planning.compute(shifts, forecast, given), output, FORMATS)
+    table = planning.compute(shifts, forecast, given)
+    if given["plan"]:
+        table.attrs["summary"].append(f"Wrote {given['plan']}.")
+    planning.finish(table, output, FORMATS)

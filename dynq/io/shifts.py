@@ -100,8 +100,8 @@ def _hours(case: Case, rules: Rules, name: str) -> Hours:
             f"{name} has a rule for certain days, but {place(case.forecast)} has no dates. "
             "Add dates to the forecast, or take days out of the rules."
         )
-    ends = clock.starts + case.forecast.interval_s
-    return Hours(clock.starts, ends, ~timeline.closed[timeline.rows], clock.first, timeline.cyclic)
+    ends = case.forecast.clock_s + case.forecast.interval_s
+    return Hours(case.forecast.clock_s, ends, ~timeline.closed[timeline.rows], clock.first, timeline.cyclic)
 
 
 def _result(
@@ -137,15 +137,16 @@ def _describe(case: Case, found: Schedule, lines: list[Line], seconds: float) ->
         f"{count(people, 'shift')} {'costs' if people == 1 else 'cost'} {amount(cost)} and "
         f"{'meets' if people == 1 else 'meet'} the target: {goal_words(case.goal, case.timeline.threshold)}."
     )
+    least = "the least plan" + " that meets the day's target in every interval" * bool(case.goal.daily)
     kinds = {line.shift.name: sum(x.people for x in lines if x.shift == line.shift) for line in lines}
     paid = sum(line.people * line.shift.length for line in lines) / 3600
     yield (
         f"Shifts of each kind: {listed(f'{number:,} {name}' for name, number in kinds.items())}. They take "
         f"{amount(paid)} paid hours and put {amount(summary.hours(case, found.agents))} on the phones, where "
-        f"the least plan has {amount(summary.hours(case, found.least))}."
+        f"{least} has {amount(summary.hours(case, found.least))}."
     )
     if found.cover is None:
-        yield "The rules cannot cover the least plan, so there is no cover or gap to report."
+        yield "The rules cannot cover that plan, so there is no cover or gap to report."
     else:
         proof = (
             "the cheapest"
@@ -162,7 +163,7 @@ def _describe(case: Case, found: Schedule, lines: list[Line], seconds: float) ->
             else f"adds {amount(-saved)}, because that cover would miss the target"
         )
         yield (
-            f"Covering the least plan costs {amount(found.cover.cost)}. The solver's gap is {gap} ({proof}); "
+            f"Covering that plan costs {amount(found.cover.cost)}. The solver's gap is {gap} ({proof}); "
             f"it is that cover's gap, not this schedule's. Judging schedules by the exact model {effect}."
         )
     if not found.finished:

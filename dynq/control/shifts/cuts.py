@@ -8,7 +8,8 @@ Planes only propose, so where the margin is not concave a saving may be missed, 
 
 import math
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +23,8 @@ from dynq.control.stepper import OVERLOADED, Step
 from dynq.control.timeline import Floats, Staff
 
 _MOST_ROUNDS, _PATIENT_ROUNDS = 24, 6
-_NODES, _GAP = 300, 1e-4
+# In agents: a margin beyond the first is far from binding, and a slope below the second is none.
+_NEAR, _FLAT = 3.0, 1e-4
 # An effect smaller than this share of an agent's effect on its own interval is not followed further.
 _FAINT = 1e-3
 
@@ -90,98 +92,97 @@ class Judge:
         return found
 
 
-@dataclass
+class Plane(NamedTuple):
+    """One of a segment's margins, and its slopes, with these agents in a window's rows."""
+
+    target: int
+    segment: int
+    agents: Staff
+    margin: float
+    slopes: Floats
+
+
 class Window:
-    """The search over some of a schedule's columns, with the rest held as they are.
+    """The search over a schedule's `free` columns, with the rest held as they are.
 
     The program's variables are the menu's columns, the agents in each row that they reach, and the part
     that each segment plays in each daily target.
     """
 
-    judge: Judge
-    counts: Floats
-    free: NDArray[np.bool_]
-    least: Staff
-    planes: list[tuple[int, int, float, Floats]] = field(default_factory=list)
-
-    def __post_init__(self) -> None:
-        menu = self.judge.menu
-        self.rows = np.unique(menu.row[abs(menu.work) @ self.free > 0])
+    def __init__(self, judge: Judge, counts: Floats, free: NDArray[np.bool_], least: Staff) -> None:
+        self.judge, self.counts, self.free, self.least = judge, counts, free, least
+        self.rows = np.unique(judge.menu.row[abs(judge.menu.work) @ free > 0])
+        self.planes: list[Plane] = []
+        agents = judge.agents(counts)
         # Service collapses within a few √c agents, and far below that the planes say nothing true.
-        self.fewest = np.maximum(self.least - 2 - np.ceil(2 * np.sqrt(self.least)), 1)[self.rows]
-
-    def search(self, ceiling: float, due: float, deadline: float) -> Floats | None:
-        """A schedule that meets the goal and costs less than `ceiling`. It hurries once it is `due`."""
-        judge, seconds = self.judge, (due - time.monotonic()) / _PATIENT_ROUNDS
-        agents = judge.agents(self.counts)
-        self.fewest = np.minimum(self.fewest, np.maximum(agents[self.rows], 1))
+        self.fewest = np.maximum(least - 2 - np.ceil(2 * np.sqrt(least)), 1)[self.rows]
         lean = agents.copy()
-        lean[self.rows] = self.least[self.rows]
-        for point in agents, lean:
+        lean[self.rows] = least[self.rows]
+        for point in [agents, lean] if counts.any() else [lean]:
+            self.fewest = np.minimum(self.fewest, point[self.rows])
             judge.follow(point)
             self._add_planes(point)
+
+    def search(self, ceiling: float, nodes: int, due: float, deadline: float) -> Floats | None:
+        """A schedule that meets the goal and costs less than `ceiling`. It hurries once it is `due`.
+
+        To hurry is to ask each plane for some multiple of its miss again, which soon overshoots into a success.
+        """
+        judge, seconds = self.judge, max((due - time.monotonic()) / _PATIENT_ROUNDS, 1.0)
         tried, haste = set(), 0.0
         for done in range(_MOST_ROUNDS):
-            if (left := deadline - time.monotonic()) <= 0:
+            if not self.planes or (left := deadline - time.monotonic()) <= 0:
                 break
-            found = self._program().solve(min(max(seconds, 0.5), left), gap=_GAP, nodes=_NODES).x
+            found = self._program(haste).solve(min(seconds, left), nodes=nodes).x
             counts = None if found is None else found[: len(self.counts)]
             if counts is None or judge.menu.cost @ counts >= ceiling * (1 - 1e-9):
                 break
-            agents = judge.agents(counts)
-            judge.follow(agents)
+            judge.follow(agents := judge.agents(counts))
             if judge.is_met():
                 return counts
             haste += done >= _PATIENT_ROUNDS or time.monotonic() > due or agents.tobytes() in tried
             tried.add(agents.tobytes())
-            self._add_planes(agents, haste)
+            self._add_planes(agents)
         return None
 
-    def _add_planes(self, agents: Staff, haste: float = 0.0) -> None:
-        """With `haste`, a plane asks for that many times its miss again, which ends the search sooner."""
-        judge, steps, each = self.judge, self.judge.course.steps, len(self.judge.goal.each)
+    def _add_planes(self, agents: Staff) -> None:
+        judge, steps = self.judge, self.judge.course.steps
         if any(step.measures is OVERLOADED for step in steps.values()):
             self.fewest = np.maximum(self.fewest, np.minimum(agents + 1, self.least)[self.rows])
             return
+        each, first = len(judge.goal.each), len(self.planes) == 0
         for segment, slopes in judge.slopes(agents, self.rows).items():
             for target, margin in enumerate(judge.margins(steps[segment])):
-                if target < each and margin < 0:
-                    margin *= 1 + haste
-                self.planes.append(
-                    (target, segment, margin - slopes[target] @ agents[self.rows], slopes[target])
-                )
-        self._haste = haste
+                largest = np.abs(slopes[target]).max()
+                # A plane that is far from binding only slows the solver.
+                if target >= each or margin < _NEAR * largest or (first and largest > 0):
+                    kept = np.where(np.abs(slopes[target]) < _FAINT * largest, 0, slopes[target])
+                    self.planes.append(Plane(target, segment, agents[self.rows], margin, kept))
 
-    def _program(self) -> Program:
-        judge, menu, each = self.judge, self.judge.menu, len(self.judge.goal.each)
+    def _program(self, haste: float) -> Program:
+        menu, each = self.judge.menu, len(self.judge.goal.each)
         columns, count = len(self.counts), len(self.rows)
-        parts = {key: k for k, key in enumerate(dict.fromkeys(p[:2] for p in self.planes if p[0] >= each))}
+        daily = dict.fromkeys((plane.target, plane.segment) for plane in self.planes if plane.target >= each)
+        parts = {key: index for index, key in enumerate(daily)}
         # In agents, so that the solver's tolerance means the same in every row.
+        unit = dict.fromkeys((plane.target for plane in self.planes), 1e-12)
+        for plane in self.planes:
+            unit[plane.target] = max(unit[plane.target], np.abs(plane.slopes).max())
         matrix, low = np.zeros((len(self.planes), count + len(parts))), np.zeros(len(self.planes))
-        unit = self._units()
-        for k, (target, segment, level, slopes) in enumerate(self.planes):
-            matrix[k, :count], low[k] = slopes / unit[target], -level / unit[target] + 1e-5 * (target < each)
+        for index, (target, segment, agents, margin, slopes) in enumerate(self.planes):
+            matrix[index, :count] = np.where(np.abs(slopes) < _FLAT * unit[target], 0, slopes / unit[target])
             if target >= each:
-                matrix[k, count + parts[target, segment]] = -1
-        useful = np.abs(matrix).max(axis=1, initial=0) > 1e-4
-        matrix[np.abs(matrix) < 1e-9] = 0
-        rows = [menu.limits, self._staffing(), _shifted(matrix[useful], columns, low[useful])]
-        rows += self._days(parts, unit, columns + count)
-        spare = np.full(len(parts), math.inf)
+                matrix[index, count + parts[target, segment]] = -1
+            elif margin < 0:
+                margin = (1 + haste) * margin - _FLAT * unit[target]
+            low[index] = matrix[index, :count] @ agents - margin / unit[target]
+        rows = [menu.limits, self._staffing(), _shifted(matrix, columns, low)]
         return Program(
             np.concatenate([menu.cost, np.zeros(count + len(parts))]),
-            rows,
-            np.concatenate([np.where(self.free, 0, self.counts), self.fewest, -spare]),
-            np.concatenate([np.where(self.free, math.inf, self.counts), np.full(count, math.inf), spare]),
-            np.arange(columns + count + len(parts)) < columns + count,
-        )
-
-    def _units(self) -> dict[int, float]:
-        """The most that one agent does for each target."""
-        units: dict[int, float] = {}
-        for target, _, _, slopes in self.planes:
-            units[target] = max(units.get(target, 1e-12), float(np.abs(slopes).max()))
-        return units
+            rows + self._days(parts, unit, haste),
+            low=np.concatenate([np.zeros(columns), self.fewest, np.full(len(parts), -math.inf)]),
+            whole=np.arange(columns + count + len(parts)) < columns + count,
+        ).around(self.counts, self.free)
 
     def _staffing(self) -> Rows:
         """The agents in a row are no more than its people give. Where a row is one piece, they are no fewer."""
@@ -192,7 +193,7 @@ class Window:
         matrix = sparse.hstack([menu.work[pieces] * self.judge.present[row, None], -agents])
         return Rows(matrix, 0, np.where(np.bincount(row)[row] == 1, 1 - 1e-4, math.inf))
 
-    def _days(self, parts: dict[tuple[int, int], int], unit: dict[int, float], first: int) -> list[Rows]:
+    def _days(self, parts: dict[tuple[int, int], int], unit: dict[int, float], haste: float) -> list[Rows]:
         """The parts of a day add up to no miss. Those that no plane reaches stay as they are."""
         judge, day, rows = self.judge, self.judge.course.timeline.day, []
         for target, which in dict.fromkeys((target, day[segment]) for target, segment in parts):
@@ -201,7 +202,11 @@ class Window:
             weights = np.zeros((1, len(parts)))
             weights[0, [parts[target, i] for i in segments if (target, i) in parts]] = 1
             fixed = sum(part for i, part in now.items() if (target, i) not in parts)
-            rows.append(_shifted(weights, first, self._haste * max(-sum(now.values()), 0) - fixed))
+            rows.append(
+                _shifted(
+                    weights, len(self.counts) + len(self.rows), haste * max(-sum(now.values()), 0) - fixed
+                )
+            )
         return rows
 
 

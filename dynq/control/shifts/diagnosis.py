@@ -14,7 +14,7 @@ from dynq.control.shifts.rules import Rules, Shift
 from dynq.control.timeline import Floats, Staff
 from dynq.errors import InputError
 
-_SECONDS = 3.0
+_SECONDS, _NODES = 3.0, 100
 _LIFTED = {
     field.name: field.default
     for field in dataclasses.fields(Shift)
@@ -69,7 +69,7 @@ def _shortfall(menu: Menu, people: Staff, whole: bool) -> Floats | None:
     lacking = sparse.csr_array((np.ones(pieces), (np.arange(pieces), menu.row)), (pieces, len(people)))
     cost = np.append(np.zeros(columns), np.ones(len(people)))
     rows = [Rows(sparse.hstack([menu.work, lacking]), people[menu.row]), menu.limits]
-    found = Program(cost, rows, whole=(cost == 0) & whole).solve(_SECONDS, insist=True)
+    found = Program(cost, rows, whole=(cost == 0) & whole).solve(_SECONDS, nodes=_NODES, insist=True)
     return None if found.x is None else np.round(found.x[columns:], 5)
 
 

@@ -1,5 +1,6 @@
 """Integer programs, solved by HiGHS."""
 
+import dataclasses
 import math
 import time
 from collections.abc import Sequence
@@ -12,11 +13,13 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse.csgraph import connected_components
 
-from dynq.control.progress import track
 from dynq.control.timeline import Floats
 
 _INFEASIBLE = 2
 _ROUNDING = 1e-6
+_SHORTEST = 0.05
+# With more columns than this, branch and bound does not catch up with a dive in any useful time.
+_MOST_BRANCHED = 1_000
 
 
 class Rows(NamedTuple):
@@ -44,11 +47,17 @@ class Program:
     high: ArrayLike = math.inf
     whole: ArrayLike = True
 
-    def solve(
-        self, seconds: float, *, gap: float = 0.0, nodes: int | None = None, insist: bool = False
-    ) -> Solution:
-        """With `insist`, go on past the time until there is a solution or proof that there is none.
+    def around(self, x: Floats, free: NDArray[np.bool_]) -> "Program":
+        """The same with its first columns held at `x`, but for those that are `free`."""
+        low, high = (np.array(np.broadcast_to(side, len(self.cost)), float) for side in (self.low, self.high))
+        held = np.flatnonzero(~free)
+        low[held] = high[held] = x[held]
+        return dataclasses.replace(self, low=low, high=high)
 
+    def solve(self, seconds: float, *, nodes: int = 0, insist: bool = False) -> Solution:
+        """By a dive, and then by up to `nodes` of branch and bound in each part that is small enough.
+
+        With `insist`, go on past the time until there is a solution or proof that there is none.
         Parts that share no row, such as days with a night between them, are solved apart, which is far quicker.
         """
         deadline, count = time.monotonic() + seconds, len(self.cost)
@@ -66,7 +75,7 @@ class Program:
         if (low > high).any() or (least[settled] > _ROUNDING).any() or (most[settled] < -_ROUNDING).any():
             return Solution(None, math.inf)
         parts, bound = _parts(matrix), float(self.cost @ x)
-        for done, (rows, among) in enumerate(track(parts, "Covering") if insist else parts):
+        for done, (rows, among) in enumerate(parts):
             columns = free[among]
             part = _Part(
                 self.cost[columns],
@@ -74,11 +83,11 @@ class Program:
                 Bounds(low[columns], high[columns]),
                 whole[columns],
             )
-            found = part.solve((deadline - time.monotonic()) / (len(parts) - done), gap, nodes, insist)
+            found = part.solve((deadline - time.monotonic()) / (len(parts) - done), nodes, insist)
             if found.x is None:
                 return Solution(None, math.inf if found.bound == math.inf else -math.inf)
             x[columns], bound = np.where(whole[columns], np.round(found.x), found.x), bound + found.bound
-        return Solution(x, bound)
+        return Solution(x, min(bound, float(self.cost @ x)))
 
 
 def _widened(matrix: sparse.csr_array, columns: int) -> sparse.csr_array:
@@ -102,18 +111,60 @@ class _Part(NamedTuple):
     bounds: Bounds
     whole: NDArray[np.bool_]
 
-    def solve(self, seconds: float, gap: float, nodes: int | None, insist: bool) -> Solution:
-        found = self._highs(time_limit=max(seconds, 0.05), mip_rel_gap=gap, node_limit=nodes)
-        if insist and found.x is None and found.bound < math.inf:
-            return self._highs(mip_rel_gap=1.0)
-        return found
+    def solve(self, seconds: float, nodes: int, insist: bool) -> Solution:
+        deadline = time.monotonic() + seconds
+        best = self._dive(deadline)
+        left, stuck = deadline - time.monotonic(), best.x is None and best.bound < math.inf
+        if (nodes and len(self.cost) <= _MOST_BRANCHED) or stuck:
+            best = self._branch(best, time_limit=max(left, _SHORTEST), node_limit=nodes or 1, mip_rel_gap=0)
+        if insist and best.x is None and best.bound < math.inf:
+            best = self._branch(best, mip_rel_gap=1)
+        return best
 
-    def _highs(self, **options: float | None) -> Solution:
+    def _dive(self, deadline: float) -> Solution:
+        """Solve with fractions, round up those nearest to whole, and repeat.
+
+        On a week of shifts this comes within 1% in a second, where branch and bound takes minutes.
+        """
+        low, high = np.array(self.bounds.lb), np.array(self.bounds.ub)
+        x, bound = self._highs(Bounds(low, high), False)
+        while x is not None and (split := self.whole & (np.abs(x - np.round(x)) > _ROUNDING)).any():
+            paid = split & (self.cost > 0)
+            among = np.flatnonzero(paid if paid.any() else split)
+            among = among[np.argsort(-(x[among] % 1), kind="stable")]
+            batch = len(among) if time.monotonic() > deadline else max(len(among) // 4, 1)
+            while batch:
+                raised = low.copy()
+                raised[among[:batch]] = np.ceil(x[among[:batch]])
+                if (found := self._highs(Bounds(raised, high), False).x) is not None:
+                    low = raised
+                    break
+                batch //= 4
+            else:  # A limit forbids rounding up.
+                high[among[0]] = np.floor(x[among[0]])
+                found = self._highs(Bounds(low, high), False).x
+            x = found
+        return Solution(x, bound)
+
+    def _branch(self, best: Solution, **options: float) -> Solution:
+        if best.bound == math.inf or self._cost(best) <= best.bound + _ROUNDING:
+            return best
+        found = self._highs(self.bounds, True, **options)
+        return Solution(min(best, found, key=self._cost).x, max(best.bound, found.bound))
+
+    def _cost(self, found: Solution) -> float:
+        return math.inf if found.x is None else float(self.cost @ found.x)
+
+    def _highs(self, bounds: Bounds, whole: bool, **options: float) -> Solution:
         result = milp(
-            self.cost, constraints=self.rows, bounds=self.bounds, integrality=self.whole, options=options
+            self.cost,
+            constraints=self.rows,
+            bounds=bounds,
+            integrality=self.whole & whole,
+            options={"presolve": whole} | options,
         )
         if result.status == _INFEASIBLE:
             return Solution(None, math.inf)
         # At a limit HiGHS reports failure, though it may hold a good solution.
-        bound = result.fun if result.success and not self.whole.any() else result.mip_dual_bound
+        bound = result.mip_dual_bound if whole else result.fun
         return Solution(result.x, -math.inf if bound is None else bound)

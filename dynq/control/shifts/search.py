@@ -13,12 +13,15 @@ from dynq.control.progress import track
 from dynq.control.shifts.cuts import Judge, Window
 from dynq.control.shifts.diagnosis import Uncoverable, unreachable
 from dynq.control.shifts.menu import Menu
+from dynq.control.staffing import least_plan
 from dynq.control.timeline import DAY, Floats, Staff, Timeline
-from dynq.control.trading import best_plan
 from dynq.control.uncertainty import Uncertainty
 
-_COVER_NODES = 2_000
-_WINDOW_ROWS = 100
+_COVER_NODES, _STRETCH_NODES = 5_000, 50
+_STRETCH_COLUMNS, _STRETCH_ROWS = 150, 100
+_COVERS_SHARE = 0.6
+# A cover is polished until its gap is this small, or until so many turns in a row gain nothing.
+_CLOSE_ENOUGH, _IDLE_TURNS, _MOST_TURNS = 2e-3, 3, 30
 
 
 @dataclass(frozen=True)
@@ -55,9 +58,26 @@ class Schedule:
 
 
 def cover(menu: Menu, agents: Staff, present: Floats, seconds: float) -> Cover | None:
-    """The cheapest way found to have these agents, or more, in each row. None if there is no way."""
-    found = menu.cover(_people(agents, present)).solve(seconds, nodes=_COVER_NODES, insist=True)
-    return None if found.x is None else Cover(found.x, float(menu.cost @ found.x), found.bound)
+    """The cheapest way found to have these agents, or more, in each row. None if there is no way.
+
+    What is too large to solve outright is solved again a stretch at a time, for as long as that helps.
+    """
+    deadline, program = time.monotonic() + seconds, menu.cover(_people(agents, present))
+    counts, bound = program.solve(seconds, nodes=_COVER_NODES, insist=True)
+    if counts is None:
+        return None
+    best, idle = Cover(counts, float(menu.cost @ counts), bound), 0
+    for turn in range(_MOST_TURNS):
+        stretches, nodes = (_days(menu), 0) if turn == 0 else (_stretches(menu, turn), _STRETCH_NODES)
+        idle += 1
+        for free in track(stretches, "Covering"):
+            if (left := deadline - time.monotonic()) <= 0 or best.gap <= _CLOSE_ENOUGH or idle > _IDLE_TURNS:
+                return best
+            counts = program.around(best.counts, free).solve(min(left, seconds / 8), nodes=nodes).x
+            # An equal cost is taken too: it gives the next stretch something new to work with.
+            if counts is not None and (cost := float(menu.cost @ counts)) <= best.cost + 1e-9:
+                best, idle = Cover(counts, cost, bound), 0 if cost < best.cost - 1e-9 else idle
+    return best
 
 
 def schedule(
@@ -72,9 +92,11 @@ def schedule(
     if unreachable(menu).any():
         raise Uncoverable(menu.hours.is_open.astype(np.int64))
     timeline, uncertainty = uncertainty.judged(timeline)
-    judge = Judge(best_plan(timeline, goal, uncertainty), goal, menu, present)
+    # A day's target is met in every interval to begin with. What it saves depends on the shifts, so that comes later.
+    judge = Judge(least_plan(timeline, goal.each + goal.daily, uncertainty), goal, menu, present)
     least = timeline.agents(judge.course.staff)
-    first = cover(menu, least, present, max((deadline - time.monotonic()) / 2, seconds / 4))
+    deadline = max(deadline, time.monotonic() + seconds / 2)
+    first = cover(menu, least, present, _COVERS_SHARE * (deadline - time.monotonic()))
     if first is None:
         counts = _without_a_cover(judge, least, deadline)
     else:
@@ -116,32 +138,43 @@ def _without_a_cover(judge: Judge, least: Staff, deadline: float) -> Floats:
     """Rules too tight for the least plan may still allow a schedule that meets the goal."""
     nobody = np.zeros(len(judge.menu.cost))
     counts = None
-    if len(least) <= 8 * _WINDOW_ROWS:
-        counts = Window(judge, nobody, nobody == 0, least).search(math.inf, deadline, deadline)
+    if len(least) <= 8 * _STRETCH_ROWS:
+        counts = Window(judge, nobody, nobody == 0, least).search(
+            math.inf, _STRETCH_NODES, deadline, deadline
+        )
     if counts is None:
         raise Uncoverable(_people(least, judge.present))
     return counts
 
 
 def _improved(judge: Judge, counts: Floats, least: Staff, deadline: float) -> Floats:
-    for windows in _passes(judge.menu):
-        for done, free in enumerate(track(windows, "Improving")):
+    """A day at a time, and then by stretches, unless the days were small and a night parts them."""
+    menu, days = judge.menu, _days(judge.menu)
+    apart = len(days) == 1 or np.ptp(menu.hours.openings, axis=1).max() <= DAY
+    done = apart and all(free.sum() <= 2 * _STRETCH_COLUMNS for free in days)
+    for windows in [days] if done else [days, _stretches(menu, 1), _stretches(menu, 2)]:
+        for index, free in enumerate(track(windows, "Improving")):
             if (now := time.monotonic()) >= deadline:
                 return counts
-            due = now + (deadline - now) / (len(windows) - done)
-            found = Window(judge, counts, free, least).search(judge.menu.cost @ counts, due, deadline)
-            counts = counts if found is None else found
+            window, due = Window(judge, counts, free, least), now + (deadline - now) / (len(windows) - index)
+            for nodes in [0] * (windows is days) + [_STRETCH_NODES] * (done or windows is not days):
+                found = window.search(menu.cost @ counts, nodes, due, deadline)
+                counts = counts if found is None else found
     return counts
 
 
-def _passes(menu: Menu) -> list[list[NDArray[np.bool_]]]:
-    """The columns to free together: a day's, and with no night to part the days, those from noon to noon."""
-    hours = menu.hours
-    if hours.is_open.sum() <= 2 * _WINDOW_ROWS and np.ptp(menu.day) <= 1:
-        return [[np.ones(len(menu.cost), bool)]]
-    days = max(int(_WINDOW_ROWS * hours.interval // DAY), 1)
-    groups = [np.maximum(menu.day, 0) // days]
-    if np.ptp(hours.openings, axis=1).max() > DAY:
-        later = menu.start + days * DAY / 2
-        groups.append((later % hours.lap if hours.lap else later) // (days * DAY))
-    return [[(group == name)[menu.owner] for name in np.unique(group)] for group in groups]
+def _days(menu: Menu) -> list[NDArray[np.bool_]]:
+    """The columns of each day, or of several where a day has few rows."""
+    group = np.maximum(menu.day, 0) // max(int(_STRETCH_ROWS * menu.hours.interval // DAY), 1)
+    return [(group == name)[menu.owner] for name in np.unique(group)]
+
+
+def _stretches(menu: Menu, turn: int) -> list[NDArray[np.bool_]]:
+    """The columns in runs of starts that are short enough for branch and bound. Each turn cuts elsewhere."""
+    count = math.ceil(max(len(menu.cost) / _STRETCH_COLUMNS, menu.hours.is_open.sum() / _STRETCH_ROWS))
+    order = np.argsort(menu.start, kind="stable")
+    place = np.empty(len(order))
+    place[order] = np.cumsum(np.bincount(menu.owner)[order]) / len(menu.cost)
+    golden = (math.sqrt(5) - 1) / 2
+    group = np.floor(place * count + turn * golden) % count
+    return [(group == name)[menu.owner] for name in np.unique(group)]
