@@ -54,7 +54,7 @@ class Estimate(NamedTuple):
     """
     Attributes:
         mean: Over the customers of all runs together.
-        margin: Half the width of its confidence interval. NaN after one run.
+        margin: Half the width of its confidence interval. NaN with only one run to go by.
         spread: The standard deviation of single runs' values. NaN after one run.
     """
 
@@ -84,9 +84,13 @@ class Tally:
         if self.runs == 1:
             return Estimate(Measures(*mean), *[Measures(*np.full_like(mean, np.nan))] * 2)
         variance = np.maximum(xx - 2 * mean * xy + mean**2 * yy, 0) / (self.runs - 1)
-        margin = stdtrit(self.runs - 1, (1 + CONFIDENCE) / 2) * _ratio(np.sqrt(variance * self.runs), y)
+        margin = stdtrit(np.maximum(seen - 1, 1), (1 + CONFIDENCE) / 2) * _ratio(
+            np.sqrt(variance * self.runs), y
+        )
         # What never happened to n customers may still happen to 3 in n.
         margin[:4] = np.maximum(margin[:4], np.minimum(_ratio(3.0, y[:4]), 1))
+        # The mean wait is unknown if hardly anyone was answered.
+        margin[4] = np.where((y[0] > 0) & (seen[4] < 2), np.nan, margin[4])
         spread = np.sqrt(np.maximum(_ratio(each_squared - _ratio(each**2, seen), seen - 1), 0))
         return Estimate(Measures(*mean), Measures(*margin), Measures(*spread))
 
