@@ -13,6 +13,8 @@ from dynq.control.beds import lagrangian
 from dynq.control.beds.home import Home, Outcome
 from dynq.errors import InputError
 
+MOST_RIVALS = 16
+
 
 class Limits(NamedTuple):
     """Bounds on the mean wait and on the share lost, over the whole horizon."""
@@ -34,7 +36,8 @@ class Limits(NamedTuple):
 def most_profitable(home: Home, least: float = 0) -> float:
     """The best number from `least` on: the nearest peak, checked against a scan for a higher one.
 
-    The profit can have several peaks when stays change with time or with the waiting list.
+    In an Erlang-A queue each bed adds less than the last, so there is one peak. There can be more with
+    other queues, and below today's number of residents.
     """
     if home.margin <= 0:
         return least
@@ -52,9 +55,10 @@ def most_profitable(home: Home, least: float = 0) -> float:
 
     # The answer when β = μ, so that the number present does not depend on the beds.
     best = peak(np.quantile(home.survey.load, home.margin / (home.margin + home.cost)).item())
-    enough = _fewest_to_earn(home, home.profit(best))
-    rivals = np.linspace(max(enough, least), most, 6 if home.whole else 24, endpoint=False)
-    rival = max((rivals.round().astype(int) if home.whole else rivals).tolist(), key=home.profit)
+    low = max(_fewest_to_earn(home, home.profit(best)), least)
+    high = max(home.residents if home.survey.is_erlang_a else most, low)
+    rivals = np.linspace(low, high, min(math.ceil(2 * (high - low) / math.sqrt(most)), MOST_RIVALS), False)
+    rival = max([best, *(rivals.round().astype(int) if home.whole else rivals).tolist()], key=home.profit)
     if home.profit(rival) > home.profit(best) + 1e-7 * home.cost * home.horizon * (1 + best):
         best = max(peak(rival), rival, key=home.profit)
     return best

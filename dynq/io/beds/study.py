@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
+from multiprocessing.pool import ThreadPool
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from dynq.io import model
 from dynq.io.beds import settings
 from dynq.io.solve import choose_methods
 from dynq.io.units import DAY
-from dynq.models.methods import METHODS
+from dynq.models.methods import METHODS, find_method
 
 # For each input of `effects`: its key in a file, a small change in it, and that change's sign.
 CHANGES = {
@@ -54,17 +55,24 @@ class Study:
         self.case = self.cases[settings.BASE]
         self.wait = "wait_days" if self.clock.unit else "wait"
         self.days = (self.clock.unit or DAY) / DAY
-        self.answers: dict[str, Answer] = {}
-        self.failures: dict[str, str] = {}
-        for name in sorted(methods, key=list(METHODS).index, reverse=True):
+        methods = tuple(sorted(methods, key=list(METHODS).index, reverse=True))
+        for name in methods:
+            find_method(name)  # Threads must not race to import it.
+
+        def attempt(name: str) -> Answer | str:
             try:
-                self.answers[name] = self._answer(name, sensitivity and not self.answers)
+                return self._answer(name, sensitivity and name == methods[0])
             except InputError as error:
-                self.failures[name] = str(error)
+                return str(error)
+
+        # Most of the time goes on compiling, which frees the interpreter. More threads would need more memory.
+        with ThreadPool(2) as pool:
+            results = dict(zip(methods, pool.map(attempt, methods, chunksize=1), strict=True))
+        self.answers = {name: one for name, one in reversed(results.items()) if isinstance(one, Answer)}
+        self.failures = {name: one for name, one in results.items() if isinstance(one, str)}
         if not self.answers:
-            raise InputError(f"{self.source}: {next(iter(self.failures.values()))}")
-        self.judge, answer = next(iter(self.answers.items()))
-        self.answers = dict(reversed(self.answers.items()))
+            raise InputError(f"{self.source}: {results[methods[0]]}")
+        self.judge, answer = list(self.answers.items())[-1]
         self.home, self.best, self.recommended = answer.home, answer.whole_best, answer.whole_limited
 
     def _answer(self, method: str, sensitivity: bool) -> Answer:
