@@ -58,7 +58,8 @@ def test_the_gap_is_the_kolmogorov_smirnov_distance_when_nothing_is_censored():
 @pytest.mark.parametrize(
     "rows",
     [
-        "Start Time,Wait Time,Talk,Wrap,Disposition¶2026-03-16 09:01,10,180,20,Answered¶2026-03-16 09:41,50,,,Abandoned",
+        "Start Time,Wait Time,Talk,Wrap,Disposition¶"
+        "2026-03-16 09:01,10,180,20,Answered¶2026-03-16 09:41,50,,,Abandoned",
         "arrival,wait,service,abandoned¶2026-03-16T09:01,10,200,0¶2026-03-16T09:41,50,0,1",
         "timestamp,queue_time,duration,answered¶3/16/26 9:01,0:00:10,0:03:20,Y¶3/16/26 9:41,0:00:50,0:00:00,N",
         "Datum;Uhrzeit;Wartezeit;Gesprächsdauer;Status¶"

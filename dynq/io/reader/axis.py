@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from dynq.io.forecast import Forecast
 from dynq.io.reader.clocks import HOUR, past_midnight, refuse_half_day_clock, undated, zoned
 from dynq.io.reader.numbers import duration
-from dynq.io.reader.settings import Notes, Settings, counted
+from dynq.io.reader.settings import Notes, Settings
 from dynq.io.reader.table import Column, Floats
 from dynq.io.reader.timing import Timing
 from dynq.io.units import DAY, format_duration
@@ -100,8 +100,9 @@ def lay_axis(
             if offset is None and _on_sunday_night(axis, holes[0])
             else ""
         )
-        gaps = f"{counted(len(holes), 'short gap')}, the first after {axis.labels()[holes[0]]}"
-        notes.assume(f"Times with no row are closed: {gaps}.{hint}")
+        notes.assume("Short gaps with no row are closed.", f"One follows {axis.labels()[holes[0]]}.{hint}")
+    if len(far := np.flatnonzero(gap > np.maximum(60 * DAY, 3 * length[:-1]))):
+        notes.assume("Months with no row are closed.", f"Check the date in row {column.rows[far[0] + 1]}.")
     return axis, order
 
 

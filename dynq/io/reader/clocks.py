@@ -38,8 +38,8 @@ def past_midnight(wall: Floats, timing: Timing, settings: Settings, notes: Notes
     if steps.min() <= 0 or (steps[back] > min(steps.min(), HOUR)).any():
         return wall
     notes.assume(
-        f"From row {timing.main.column.rows[back.argmax() + 1]}, times after midnight are moved to the day "
-        "after their date; --after-midnight same-day changes that."
+        "Times after midnight are moved to the day after their date; --after-midnight same-day changes that.",
+        f"Row {timing.main.column.rows[back.argmax() + 1]} is one.",
     )
     return moved
 

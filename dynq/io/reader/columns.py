@@ -7,7 +7,7 @@ import numpy as np
 
 from dynq.errors import InputError
 from dynq.io.forecast import CARRIED_NUMBERS, CARRIED_TEXT, RESULTS
-from dynq.io.reader.grid import Cell
+from dynq.io.reader.grid import Cell, text
 from dynq.io.reader.layout import WHEN, is_value, kind
 from dynq.io.reader.numbers import Unreadable, duration, is_number, readings
 from dynq.io.reader.settings import Notes, Settings, flag
@@ -17,6 +17,8 @@ from dynq.io.reader.words import Header, header
 PARTS = ("talk", "hold", "wrap")
 CARRIED = {header(name).key: name for name in (*CARRIED_NUMBERS, *CARRIED_TEXT) if name != "agents"}
 _RESULTS = {header(name).key for name in RESULTS}
+# Other programs mean other things by these words.
+_ONLY_AS_WRITTEN = ("confidence", "forecast_error", "shape_error")
 _COUNTS = ("offered", "volume", "answered", "abandoned")
 
 Roles = dict[str, list[Column]]
@@ -59,15 +61,22 @@ def role(words: Header) -> str:
         (parts[-1] if parts else "", parts and (timed or "wrap" in parts or not has("calls"))),
         ("aside", has("answered") and words.period and not has("per")),
         ("aside", has("agents") and has("per", "calls")),
-        ("handle", words.unit and words.unit < 3600 and has("per") and has("calls") and not words.period),
+        (
+            "handle",
+            timed and has("per") and has("calls") and not words.period and not has("interval", "wait"),
+        ),
         ("aside", has("wait") or (has("abandoned", "answered", "queue") and timed and not has("handle"))),
         ("handle", has("handle") and (timed or has("mean", "total")) and not has("date", "start", "end")),
         ("length", words.key == "intervals" or (has("interval") and has("duration"))),
         ("handle", has("duration") and (calls or has("mean", "total"))),
+        (
+            "handle",
+            has("time") and has("mean") and not words.others and not has("date", "start", "end", "utc"),
+        ),
         ("when", has("date", "time", "start", "end", "offset") and not has("per")),
         ("agents", has("agents") and not has("id", "label") and not timed),
         ("aside", has("agents")),
-        ("abandoned", has("abandoned")),
+        ("abandoned", has("abandoned") or (has("answered") and has("not"))),
         ("answered", has("answered")),
         (
             "when",
@@ -75,6 +84,7 @@ def role(words: Header) -> str:
         ),
         ("id", has("id") and not has("queue")),
         ("offered", has("offered")),
+        ("aside", has("queue") and has("calls")),
         ("label", has("label") and not calls),
         ("volume", calls),
         ("queue", has("queue")),
@@ -114,11 +124,17 @@ def _role_of(column: Column) -> str:
         return found if found in (*_COUNTS[:2], "carried") else "empty"
     if found in ("", "id", "label", *_COUNTS, "agents") and column.mostly(lambda cell: kind(cell) == "time"):
         return "when"
-    if found in (*_COUNTS, "agents") and not any(map(is_value, column.sample)):
-        lone_error = len(column.sample) < 3 or column.sample[0] == "#REF!"
-        return (
-            "label" if column.header.has("label") else found if lone_error and found != "agents" else "text"
-        )
+    figure = found in (*_COUNTS, "agents", "aside", *PARTS) and column.header.key not in ("volume", "calls")
+    if figure and not any(
+        is_value(cell) or is_duration(cell) or text(cell)[0] == "#" for cell in column.sample
+    ):
+        return "queue" if column.header.has("queue") else "label" if column.header.has("label") else "text"
+    if (
+        found == "carried"
+        and CARRIED[column.header.key] in _ONLY_AS_WRITTEN
+        and column.name not in _ONLY_AS_WRITTEN
+    ):
+        return "aside"
     if found == "":
         if not column.mostly(is_number):
             return "text"
@@ -266,4 +282,4 @@ def queue_columns(table: Table, roles: Roles, settings: Settings) -> tuple[list[
             len(c.header.others),
         ),
     )
-    return named[:1], named[1:] + roles.get("label", [])
+    return named[:1], named[1:] + roles.get("label", []) + roles.get("text", []) * table.headed

@@ -108,12 +108,12 @@ def _encoding(content: bytes) -> str:
 
 def _code_page(content: bytes) -> str:
     """A few accents are too little to detect a code page by, and nearly always Western European."""
-    if not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", content):
+    if not (foreign := re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", content)):
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    words = b" ".join(re.findall(rb"[^\r\n,;\t]*[\x80-\xff][^\r\n,;\t]*", content[:5_000]))
-    best = from_bytes(words, cp_isolation=_WINDOWS).best()
+    cells = re.split(rb"[\r\n,;\t]", content[max(foreign.start() - 200, 0) : foreign.start() + 5_000])
+    best = from_bytes(b" ".join(cell for cell in cells if not cell.isascii()), cp_isolation=_WINDOWS).best()
     return best.encoding if best else "cp1252"
 
 
@@ -126,6 +126,8 @@ def _from_text(text: str, name: str, settings: Settings) -> Grid:
     within(MOST_CELLS, text.count(delimiter), name, "cells")
     rows = []
     numbers = []
+    if '="' in text:  # Some exports write ="09:00", to keep a spreadsheet from converting it.
+        text = re.sub(rf'(?<![^\r\n{re.escape(delimiter)}])=("[\d :./-]+")', r"\1", text)
     reader = _records(text.replace("\r\r\n", "\n"), delimiter)
     line = 1
     try:

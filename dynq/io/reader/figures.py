@@ -128,7 +128,7 @@ def handle_times(
     if missing.any():
         aht[missing] = np.average(aht, weights=weights)
         notes.assume(
-            f"Rows with calls but no handle time, such as row {columns[0].rows[missing][0]}, get the mean."
+            "Rows with calls but no handle time get the mean.", f"Row {columns[0].rows[missing][0]} is one."
         )
     return np.where(aht > 0, aht, np.nan)
 

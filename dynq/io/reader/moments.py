@@ -156,7 +156,7 @@ def _times_of_day(values: Floats, whole: bool, column: Column, settings: Setting
         return values // 100 * 3600 + values % 100 * 60
     if not whole and values.max() <= 1 and not (words.has("hour") and (values % 0.25 == 0).all()):
         return _to_minutes(values * DAY)
-    if whole and words.has("interval") and not words.has("hour", "time"):
+    if whole and (words.period or (words.has("interval") and not words.has("hour", "time"))):
         if not isinstance(settings.row_length, float):
             return np.full(len(values), np.nan)
         first = 0 if 0 in values else 1

@@ -31,9 +31,14 @@ def split_queues(
     for column in further if when else ():
         if not (repeats := keys.duplicated().sum()):
             break
-        wider = keys.assign(**{str(column.position): _names(column, table)})
-        if wider.duplicated().sum() < repeats / 2:
-            keys, named, names = wider, [*named, column], [*names, _names(column, table)]
+        values = _names(column, table)
+        wider = keys.assign(**{str(column.position): values})
+        remarks = not column.header.has("queue", "label") and (
+            "" in values or 2 * len(set(values)) > len(values)
+        )
+        if wider.duplicated().sum() < repeats / 2 and not remarks:
+            keys, named, names = wider, [*named, column], [*names, values]
+            notes.assume(f"{column.subject} tells queues apart; --queue-column changes that.")
     if not named:
         return {None: np.arange(len(keys))}, []
     joined = (

@@ -130,9 +130,10 @@ class Notes:
         if sentence not in self.steps:
             self.steps.append(sentence)
 
-    def assume(self, sentence: str) -> None:
-        if sentence not in self.assumptions:
-            self.assumptions.append(sentence)
+    def assume(self, sentence: str, example: str = "") -> None:
+        """A guess is stated once, with its first example, however many queues it is made for."""
+        if not any(known.startswith(sentence) for known in self.assumptions):
+            self.assumptions.append(f"{sentence} {example}".strip())
 
     def skip(self, why: str, rows: Iterable[int]) -> None:
         for row in rows:

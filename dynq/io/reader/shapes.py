@@ -133,6 +133,10 @@ def _days(columns: list[Column]) -> Days:
     elif across(upper) and all(lower[i].isalpha() for i in across(lower)):
         upper, lower = lower, upper
     places = across(lower)
+    counted = any(role(c.header) in ("volume", "offered") and c.mostly(is_number) for c in columns)
+    if not places or (len(places) == 1 and counted):
+        return {}
+    dated = set(places)
     days: Days = {}
     for i in places:
         if header(upper[i]).key == "total":
@@ -144,8 +148,9 @@ def _days(columns: list[Column]) -> Days:
                 "Set one aside with --ignore-column."
             )
     for i, column in enumerate(columns):
-        like_a_day = places and i > places[0] and (i < places[-1] or not header(column.name).meanings)
-        if like_a_day and i not in places and column.mostly(is_number) and not says_total(column.name):
+        unknown = i > 0 and (i > places[0] or column.name) and not header(column.name).meanings
+        like_a_day = unknown or places[0] < i < places[-1]
+        if like_a_day and i not in dated and column.mostly(is_number) and not says_total(column.name):
             raise InputError(
                 f"{column.source}: {column} stands among the days but is no date. Correct its header, or set "
                 "it aside with --ignore-column."

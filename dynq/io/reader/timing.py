@@ -84,7 +84,11 @@ def find_timing(table: Table, roles: Roles, settings: Settings, notes: Notes) ->
     )
     if time and not date and "day" in gives(time, settings):
         date = time
-    date = date or _best([column for column, what in starts.items() if "day" in what], "date")
+    # A column such as "Last updated" has a time of its own, and so its date is not the row's.
+    foreign = [
+        c for c in starts if time and c.header.others and "seconds" in starts[c] and _varies(c, starts)
+    ]
+    date = date or _best([c for c, what in starts.items() if "day" in what and c not in foreign], "date")
     if time and time is date and "seconds" not in gives(time, settings):
         time = None
     weekday = next((c for c in [*filter(None, [time]), *starts] if "weekday" in gives(c, settings)), None)
@@ -93,28 +97,41 @@ def find_timing(table: Table, roles: Roles, settings: Settings, notes: Notes) ->
             f"{table.source} has no column of dates or times. Name one with --time-column; if it numbers the "
             f"intervals, give --row-length too. The columns are {labels(table.columns)}."
         )
-    for column in found:
-        lacking = not date if column.header.has("date") else not time and column.header.has("time", "hour")
-        if lacking and not column.header.others and not gives(column, settings):
-            raise column.error(0, "is not a date or time. Correct the column, or give --ignore-column.")
-    for column in found if not time else ():
-        if (
-            column.header.has("interval")
-            and column.mostly(is_number)
-            and len(set(column.sample)) > 1
-            and column not in given
-        ):
-            raise column.error(
-                0, "is no time. If it numbers the intervals, give --row-length; else --ignore-column."
-            )
+    _refuse_unread(found, bool(date), bool(time), settings)
     end = _best(timed_ends, "end") if time else None
-    days, times = _read(date, time, weekday, settings, notes)
+    days, times = _read(
+        date, _with_half_day(time, table) if time and time is not date else time, weekday, settings, notes
+    )
     if times and (offsets or times.column.header.has("utc")):
         offset = np.array(offsets[0].read(_offset), float) if offsets else np.zeros(len(times.day))
         times = dataclasses.replace(times, offset=np.where(np.isnan(times.offset), offset, times.offset))
     until = read_moments(end, settings, Notes()) if end else times and times.until
     used = [column for column in (date or weekday, time, end, *offsets[:1], *lengths[:1]) if column]
     return Timing(days, times, until, lengths[0] if lengths else None, ending, list(dict.fromkeys(used)))
+
+
+def _refuse_unread(columns: list[Column], dated: bool, timed: bool, settings: Settings) -> None:
+    """To pass over a column that should have given the date or the time would misplace every row."""
+    for column in columns:
+        words = column.header
+        if words.others or gives(column, settings):
+            continue
+        if not timed and (words.has("interval") or words.period) and column.mostly(is_number):
+            if len(set(column.sample)) > 1:
+                remedy = "If it numbers the intervals, give --row-length; else --ignore-column."
+                raise column.error(0, f"is no time. {remedy}")
+        elif not dated if words.has("date") else not timed and words.has("time", "hour"):
+            raise column.error(0, "is not a date or time. Correct the column, or give --ignore-column.")
+
+
+def _with_half_day(time: Column, table: Table) -> Column:
+    """With the AM or PM that stands in a column of its own."""
+    for column in table.columns:
+        if column.sample and all(text(cell).lower() in ("am", "pm") for cell in column.sample):
+            pairs = zip(time.cells, column.cells, strict=True)
+            if not any(text(cell).lower().endswith("m") for cell in time.sample):
+                return time.holding([f"{text(clock)} {text(half)}" for clock, half in pairs])
+    return time
 
 
 def _read(
@@ -126,9 +143,11 @@ def _read(
     times = read_moments(time, settings, notes) if time and time is not date else None
     if date:
         column = date if date is time else date.filled_down()
-        days = read_moments(
-            column, settings, notes, timed=bool(time), beside=weekdays.weekday if weekdays else None
-        )
+        weekly = weekdays and date.header.has("week")
+        beside = weekdays.weekday if weekdays and not weekly else None
+        days = read_moments(column, settings, notes, timed=bool(time), beside=beside)
+        if weekdays and weekly:  # The date is that of the week's first day.
+            days = dataclasses.replace(days, day=days.day + (weekdays.weekday - days.day - 3) % 7)
         return days, days if date is time else times
     if not weekdays:
         return None, times
@@ -159,11 +178,10 @@ def _best(columns: list[Column], what: str) -> Column | None:
     """The likeliest column. Two that are as likely, and differ, are for the user to choose between."""
 
     def rank(column: Column) -> tuple[bool, ...]:
-        words = column.header
-        steady = len(set(column.sample)) == 1
+        words, variety = column.header, len(set(column.sample))
         start = words.has("start", "offered")
-        coarse = words.has("hour", "week", "month") and len(set(column.sample)) < finest
-        return (coarse, steady, bool(words.others) and not start, not start, words.has("utc"))
+        coarse = words.has("week", "month") or (words.has("hour") and variety < finest)
+        return (coarse, bool(words.others) and not start, variety == 1, not start, words.has("utc"))
 
     finest = max((len(set(column.sample)) for column in columns), default=0)
     best = [column for column in columns if rank(column) == min(map(rank, columns))]

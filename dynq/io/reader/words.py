@@ -19,45 +19,43 @@ _MEANINGS = {
     "week": "week wk woche kw semaine semana",
     "month": "month monat mois mes maand",
     "year": "year jahr annee ano jaar",
-    "interval": "interval intervall intervalle intervalo period periode periodo slot bucket zeitraum tranche "
-    "creneau plage franja tramo faixa tijdvak kwartier halfhour fenster",
-    "start": "start starts starting started begin beginning beginn from von ab anfang debut inicio desde van "
-    "vanaf aanvang inicial entry initiation",
+    "interval": "interval intervall intervalle intervalo period periode periodo slot bucket zeitraum "
+    "tranche creneau plage franja tramo faixa tijdvak kwartier halfhour fenster",
+    "start": "start starts starting started begin beginning beginn from von ab anfang debut inicio desde "
+    "van vanaf aanvang inicial entry initiation",
     "end": "end ends ending ended until till stop finish bis ende fin fim final hasta ate tot eind einde "
     "exit disconnect disconnected",
     "duration": "duration length dauer lange duree duracion duracao duur lengte",
     "utc": "utc gmt",
     "offset": "offset",
     "calls": "calls call volume volumes vol contacts contact interactions chats emails tickets tasks demand "
-    "applications referrals "
-    "patients admissions visits attendances customers requests cases transactions conversations sessions "
-    "anrufe anruf volumen aufkommen kontakte menge gesprache appels appel volumetrie llamadas llamada "
-    "contactos interacciones demanda chamadas chamada ligacoes ligacao contatos volumetria atendimentos "
-    "oproepen oproep gesprekken gesprek contacten telefoontjes",
+    "applications referrals patients admissions visits attendances customers requests cases transactions "
+    "conversations sessions anrufe anruf volumen aufkommen kontakte menge gesprache appels appel volumetrie "
+    "llamadas llamada contactos interacciones demanda chamadas chamada ligacoes ligacao contatos volumetria "
+    "atendimentos oproepen oproep gesprekken gesprek contacten telefoontjes",
     "offered": "offered offer nco incoming inbound received arrivals arrival arrived presented queued "
-    "entered angeboten angebotene angebot eingehend eingehende eingang eingegangene ankunfte ankunft offerts "
-    "offert presentes recus entrants arrivees arrivee ofrecidas ofrecidos ofertadas recibidas recibidos "
-    "entrantes llegadas llegada oferecidas oferecidos recebidas recebidos chegadas chegada aangeboden "
-    "aanbod inkomend inkomende binnenkomende ontvangen aankomst",
-    "forecast": "forecast forecasts forecasted fcst fc predicted prediction expected projected yhat prognose "
-    "prognostizierte vorhersage erwartete prevision previsions prevus prevu pronostico previstas previsto "
-    "previstos previsao voorspelling verwacht verwachte",
-    "answered": "answered answer handled nch accepted served completed connected angenommen angenommene "
-    "beantwortet beantwortete bearbeitet bearbeitete repondus traites decroches atendidas atendidos "
-    "contestadas respondidas beantwoord beantwoorde afgehandeld afgehandelde aangenomen",
+    "entered angeboten angebotene angebot eingehend eingehende eingang eingegangene ankunfte ankunft "
+    "offerts offert presentes recus entrants arrivees arrivee ofrecidas ofrecidos ofertadas recibidas "
+    "recibidos entrantes llegadas llegada oferecidas oferecidos recebidas recebidos chegadas chegada "
+    "aangeboden aanbod inkomend inkomende binnenkomende ontvangen aankomst",
+    "forecast": "forecast forecasts forecasted fcst fc predicted prediction expected projected yhat "
+    "prognose prognostizierte vorhersage erwartete prevision previsions prevus prevu pronostico previstas "
+    "previsto previstos previsao voorspelling verwacht verwachte",
+    "answered": "answered answer acd taken handled nch accepted served completed connected angenommen "
+    "angenommene beantwortet beantwortete bearbeitet bearbeitete repondus traites decroches atendidas "
+    "atendidos contestadas respondidas beantwoord beantwoorde afgehandeld afgehandelde aangenomen",
     "abandoned": "abandoned abandon hung hangup reneged abandons abandonment aban abn abd lost missed "
-    "unanswered aufgelegt "
-    "aufleger abgebrochen abgebrochene verloren verlorene abandonnes perdus abandonadas abandonados abandono "
-    "perdidas opgehangen gemist gemiste verlaten",
+    "unanswered aufgelegt aufleger abgebrochen abgebrochene verloren verlorene abandonnes perdus "
+    "abandonadas abandonados abandono perdidas opgehangen gemist gemiste verlaten",
     "aht": "aht dmt tmt tmo tma gbt",
-    "handle": "handle handling service ser serv processing bearbeitung bearbeitungs traitement atencion gestion "
-    "manejo operacion operativo atendimento tratamento servicio servico afhandel afhandeling afhandelings "
-    "behandel behandeling",
+    "handle": "handle handling service ser serv processing bearbeitung bearbeitungs traitement atencion "
+    "gestion manejo operacion operativo atendimento tratamento servicio servico afhandel afhandeling "
+    "afhandelings behandel behandeling",
     "stay": "stay los alos verweil aufenthalt aufenthalts sejour dms estancia permanencia verblijf verblijfs",
-    "talk": "talk talked talking att task conversation gesprach gesprachs communication dmc conversacion conversacao "
-    "conversa falado gespreks spreek",
-    "wrap": "wrap wrapup acw after nacharbeit nacharbeits nachbearbeitung nachbearbeitungs post apres posterior "
-    "pos nawerk nabewerking",
+    "talk": "talk acd talked talking att task conversation gesprach gesprachs communication dmc "
+    "conversacion conversacao conversa falado gespreks spreek",
+    "wrap": "wrap wrapup acw after nacharbeit nacharbeits nachbearbeitung nachbearbeitungs post apres "
+    "posterior pos nawerk nabewerking",
     "hold": "hold halte garde retencion",
     "wait": "wait waiting waited delay asa speed ring ringing warte attente espera wacht",
     "patience": "patience geduld paciencia",
@@ -68,24 +66,25 @@ _MEANINGS = {
     "share": "percent percentage pct share ratio prozent quote anteil taux pourcentage tasa porcentaje taxa "
     "percentual",
     "rate": "rate",
-    "aside": "max maximum minimum longest std stdev deviation variance error lower upper diff difference delta "
-    "level sl sla occupancy utilization accuracy cumulative outbound outgoing transferred transfers overflow "
-    "blocked short repeat abweichung niveau nivel ausgehende sortants salientes uitgaande cost workload erlangs "
-    "fte threshold temperature price revenue",
-    "agents": "agents agent staff staffing staffed headcount hc servers operators advisors reps seats positions "
-    "agenten mitarbeiter personal besetzung effectif effectifs conseillers agentes operadores atendentes "
-    "medewerkers bezetting",
-    "queue": "queue queues q skill split csq workgroup warteschlange warteschleife file competence cola fila "
-    "habilidad wachtrij",
-    "label": "channel media language site team group department dept campaign program lob line service unit ward "
-    "location region kanal sprache standort gruppe abteilung canal langue equipe groupe idioma grupo campana "
-    "campanha servicio servico kanaal taal afdeling groep",
+    "aside": "max maximum minimum longest std stdev deviation variance error lower upper diff difference "
+    "delta level sl sla occupancy utilization accuracy cumulative outbound outgoing transferred transfers "
+    "overflow blocked short repeat abweichung niveau nivel ausgehende sortants salientes uitgaande cost "
+    "workload erlangs fte threshold temperature price revenue",
+    "agents": "agents agent staff staffing staffed headcount hc servers operators advisors reps seats "
+    "positions agenten mitarbeiter personal besetzung effectif effectifs conseillers agentes operadores "
+    "atendentes medewerkers bezetting",
+    "queue": "queue queues q skill split csq workgroup warteschlange warteschleife file competence cola "
+    "fila habilidad wachtrij",
+    "label": "channel media language site team group department dept campaign program lob line service unit "
+    "ward location region kanal sprache standort gruppe abteilung canal langue equipe groupe idioma grupo "
+    "campana campanha servicio servico kanaal taal afdeling groep",
     "id": "id code arn index idx row key",
     "outcome": "outcome status result disposition ergebnis resultat statut resultado estado resultaat",
+    "not": "not nicht non nao niet",
     "per": "per pro par por",
     "thousands": "thousands thousand 000s k tsd tausend milliers miles milhares",
-    "": "of the to in at by and up work name local type set de du des d da do del la le der im en em half naam nom "
-    "nome",
+    "": "of the to in at by and up work name local type set de du des d da do del la le der im en em half "
+    "quarter naam nom nome",
 }
 _UNITS = {
     1e-3: "ms msec millis milliseconds",
@@ -95,6 +94,7 @@ _UNITS = {
     86_400.0: "day days tag tage tagen jour jours dia dias dag dagen",
 }
 UNITS = {word: seconds for seconds, words in _UNITS.items() for word in words.split()}
+_MULTIPLES = {"half": 0.5, "quarter": 0.25} | dict.fromkeys(_MEANINGS["per"].split(), 1.0)
 _WORDS: dict[str, set[str]] = {word: set() for word in UNITS}
 for _meaning, _words in _MEANINGS.items():
     for _word in _words.split():
@@ -147,8 +147,8 @@ def header(name: str) -> Header:
     words = [word for token in tokens for word in _split(token) or (token,)]
     unit = period = None
     for before, word in itertools.pairwise(["", *words]):
-        if word in UNITS and (before.isdecimal() or before in ("half", "per", "pro", "par", "por")):
-            period = UNITS[word] * (0.5 if before == "half" else float(before) if before.isdecimal() else 1)
+        if word in UNITS and (before.isdecimal() or before in _MULTIPLES):
+            period = UNITS[word] * (float(before) if before.isdecimal() else _MULTIPLES[before])
         elif word in UNITS:
             unit = unit or UNITS[word]
     # In "AHT (d)" the letter is a unit; in "temps d'attente" it is not.

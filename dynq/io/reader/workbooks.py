@@ -1,9 +1,12 @@
 """The sheets of an .xlsx, .xls or .ods workbook."""
 
 import io
+import os
 import re
 import zipfile
 from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
 
 from dynq.errors import InputError
 from dynq.io.reader.grid import Grid, cell
@@ -18,12 +21,10 @@ _REPEATED = re.compile(rb'-repeated="(\d{1,12})"')
 
 def sheets(content: bytes, name: str, wanted: str | None) -> list[Grid]:
     """The sheet asked for, or else every visible one."""
-    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+    from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
     try:
-        if content.startswith(SIGNATURES[0]):
-            _check_size(content, name)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        book = _opened(content, name)
         shown = [
             sheet.name
             for sheet in book.sheets_metadata
@@ -44,6 +45,23 @@ def sheets(content: bytes, name: str, wanted: str | None) -> list[Grid]:
             f"{name} is damaged, has a password, or is no workbook. Save it again as .xlsx or .csv."
         )
     return found
+
+
+def _opened(content: bytes, name: str) -> Any:
+    from python_calamine import CalamineWorkbook
+
+    if content.startswith(SIGNATURES[0]):
+        _check_size(content, name)
+        return CalamineWorkbook.from_filelike(io.BytesIO(content))
+    # An .xls has no checksums, so damage reaches the parser, which prints its panic past Python's streams.
+    standard_error = os.dup(2)
+    try:
+        with Path(os.devnull).open("w") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+            return CalamineWorkbook.from_filelike(io.BytesIO(content))
+    finally:
+        os.dup2(standard_error, 2)
+        os.close(standard_error)
 
 
 def _chosen(titles: list[str], wanted: str, name: str) -> str:

@@ -141,6 +141,7 @@ def test_any_mix_of_forms_reads_back_the_same(forecast, data):
         body = [*body, [], total]
     titles = pick([[], [["Forecast, März 2026"], []], [["Report", "Weekly"], ["Printed", "2026-01-02"]]])
     rows = [*titles, names, *body]
+    rows = [row + [""] * (len(names) - len(row)) for row in rows] if container != "text" or maybe() else rows
     rows = [["", *row] for row in rows] if maybe() else rows
     if container == "frame":
         source = pd.DataFrame(rows)

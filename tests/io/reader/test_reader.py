@@ -86,6 +86,10 @@ def test_four_hours_in_a_row(name):
         "Date,Interval End,Calls¶2026-03-16,9:30,1¶2026-03-16,10:00,2¶2026-03-17,9:30,3¶2026-03-17,10:00,4",
         "Date,Time,Calls/hour¶2026-03-16,9:00,2¶2026-03-16,9:30,4¶2026-03-17,9:00,6¶2026-03-17,9:30,8",
         "2026-03-16,09:00-09:29,1¶2026-03-16,09:30-09:59,2¶2026-03-17,09:00-09:29,3¶2026-03-17,09:30-09:59,4",
+        "Week start,Day,Time,Calls,Last updated¶2026-03-15,Mon,09:00,1,2026-03-01 12:00¶"
+        "2026-03-15,Mon,09:30,2,2026-03-01 12:01¶2026-03-15,Tue,09:00,3,¶2026-03-15,Tue,09:30,4,",
+        "Date,Time,ACD Calls,Aban Calls,Calls in queue¶2026-03-16,9:00,1,0,7¶,9:30,1,1,7¶"
+        "2026-03-17,9:00,2,1,7¶,9:30,4,0,7",
         "Queue,Time,16 mars 2026,17 mars 2026¶Sales,9h00,1,3¶SALES,9h30,2,4",
     ],
 )
@@ -101,6 +105,8 @@ def test_other_layouts(rows):
     [
         ("AHT (ms)", "245000"),
         ("AHT", "PT4M5S"),
+        ("Avg Call Time", "4:05"),
+        ("Avg ACD Time,Avg ACW Time", "215,30"),
         ("Minutes per call", "4.083333"),
         ("AHT per half hour", "245"),
         ("Avg Talk,Avg Hold,Avg ACW,Avg Speed of Answer", "200,15,30,99"),
@@ -220,6 +226,8 @@ def test_two_readings_are_refused_with_the_option_that_settles_them(rows, messag
         ("start,calls,aht_s¶9:00,1e8,300¶9:30,1,300", "row 2.*agents busy"),
         ("when,how many,plan_format¶9:00,1,2", "newer dynq"),
         ("start,wait,outcome¶9:00:04,3,answered¶9:00:09,4,answered", "dynq fit"),
+        ("date,half hour,calls¶2026-03-16,1,1¶2026-03-16,2,1", "numbers the intervals"),
+        ("time,Jan,Feb,Mar¶9:00,1,2,3¶9:30,1,2,3", "'Jan' stands among the days"),
         ("start,calls", "no rows"),
         (" ¶", "empty"),
     ],
@@ -252,6 +260,7 @@ def test_bad_input_is_named(rows, message):
         ("date,time,n¶2026-03-16,23:00,1¶2026-03-16,24:00,1", {}, [MONDAY + "23:00", TUESDAY + "00:00"]),
         ("day,date,time,n¶Fri,03/04/2026,9am-10am,1", {}, ["2026-04-03T09:00"]),
         ("time,Mon,Tue¶11-12pm,1,1", {"first_date": "2026-03-16"}, [MONDAY + "11:00", TUESDAY + "11:00"]),
+        ('Time,AM/PM,n¶="2:00",PM,1¶="2:30",PM,1', {}, ["14:00", "14:30"]),
         ("time,n¶00:00,1¶23:00,1¶01:00,1", {}, ["23:00", "00:00", "01:00"]),
         ("time,n¶10:00,1¶09:00,1¶09:30,1", {}, ["09:00", "09:30", "10:00"]),
         (
