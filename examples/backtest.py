@@ -5,12 +5,21 @@ none, a small one is made up. FOLDER gets backtest.csv, with a row for each day 
 """
 
 import argparse
+import math
+import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import dynq
+from dynq.control.course import follow
+from dynq.control.staffing import erlang_plan
+from dynq.control.trading import best_plan
+from dynq.io import reader
+from dynq.io.case import make_case
+from dynq.io.plan import measure_columns
+from dynq.io.settings import parse_options
 from dynq.io.units import parse_service_level
 
 WEEKS = 4  # A day's forecast is the mean of this many of the same weekday.
@@ -48,7 +57,22 @@ def forecasts(actual):
     return actual.assign(volume=past.fillna(0))[known]
 
 
-def backtest(history, skip, interval, queue=None, **settings):
+def planned(forecast, erlang_c=False, **options):
+    """The agents and service levels of `dynq.staff`, without its comparisons, which take as long again."""
+    case = make_case(reader.load(forecast).forecasts[0], parse_options(options))
+    timeline = case.timeline
+    if erlang_c:
+        course = follow(timeline, erlang_plan(timeline, case.goal.each, patience=False))
+    else:
+        course = best_plan(timeline, case.goal, case.uncertainty)
+    return forecast.assign(
+        interval_s=case.forecast.interval_s,
+        agents=timeline.agents(course.staff),
+        service_level=measure_columns(course)["service_level"],
+    )
+
+
+def backtest(history, skip, interval, queue=None, one_factor=False, **settings):
     """A row for each plan of each day after the first `skip`."""
     finest, actual = counts(history, queue=queue), counts(history, queue=queue, interval=interval)
     forecast = forecasts(actual)
@@ -62,19 +86,22 @@ def backtest(history, skip, interval, queue=None, **settings):
             raise dynq.InputError(f"Too little history comes before {day}. Raise --skip.")
         error = dynq.forecast_error(forecast[dates(forecast).isin(before)], actual[dates(actual) < day])
         level, shape = error[["forecast_error", "shape_error"]].iloc[0].clip(upper=0.5).round(3)
+        both = {"forecast_error": level, "shape_error": shape}
+        if one_factor:
+            both = {"forecast_error": min(round(math.hypot(level, shape), 3), 0.5)}
         for name, options in {
-            "Erlang C": {"method": "erlang-c"},
+            "Erlang C": {"erlang_c": True},
             "plain": {},
             "level error": {"forecast_error": level},
-            "level and shape error": {"forecast_error": level, "shape_error": shape},
+            "level and shape error": both,
         }.items():
-            plan = dynq.staff(today, **settings, **options)
-            played = dynq.simulate(plan, replay=came, runs=REPLAYS, seed=days.index(day))
+            plan = planned(today, **settings, **options)
+            played = dynq.simulate(plan, replay=came, runs=REPLAYS, seed=days.index(day), **settings)
             yield {
                 "day": day,
                 "plan": name,
-                "forecast_error": options.get("forecast_error", 0.0),
-                "shape_error": options.get("shape_error", 0.0),
+                "forecast_error": level,
+                "shape_error": shape,
                 "hours": plan["agents"] @ plan["interval_s"] / 3600,
                 "forecast": plan["volume"].sum(),
                 "promised": plan["service_level"] @ plan["volume"],
@@ -108,9 +135,10 @@ def main():
     parser.add_argument("history", nargs="?", type=Path)
     parser.add_argument("folder", nargs="?", type=Path)
     parser.add_argument("--skip", type=int, help="days to learn from before any is scored (30)")
+    parser.add_argument("--one-factor", action="store_true", help="merge the two errors, which plans faster")
     parser.add_argument("--queue", help="the queue to take, if the file has several")
     for name, default in {
-        "interval": "15m",
+        "interval": "30m",
         "aht": "4m",
         "patience": "5m",
         "service-level": "80/20s",
@@ -122,16 +150,19 @@ def main():
         history, folder = None, history
     if history is None:
         history, given = made_up(), given | {"interval": "1h", "skip": given["skip"] or 22}
+    rows = []
     try:
-        results = pd.DataFrame(backtest(history, **given | {"skip": given["skip"] or 30}))
+        for row in backtest(history, **given | {"skip": given["skip"] or 30}):
+            rows.append(row)
+            print(row["day"], end="\r", file=sys.stderr)
+            if folder:  # After each row, since a long history takes a while.
+                folder.mkdir(parents=True, exist_ok=True)
+                pd.DataFrame(rows).round(3).to_csv(folder / "backtest.csv", index=False)
     except dynq.InputError as error:
         parser.error(str(error))
-    if results.empty:
+    if not rows:
         parser.error("No day is left to score. Give a longer history, or lower --skip.")
-    print(scores(results, parse_service_level(given["service_level"])[0]).to_string())
-    if folder:
-        folder.mkdir(parents=True, exist_ok=True)
-        results.round(3).to_csv(folder / "backtest.csv", index=False)
+    print(scores(pd.DataFrame(rows), parse_service_level(given["service_level"])[0]).to_string())
 
 
 if __name__ == "__main__":

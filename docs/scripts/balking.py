@@ -1,10 +1,8 @@
 """Liu and Kulkarni's two approximations against simulation: the table in docs/simulation.md.
 
 Someone who joins only if the wait is at most b has the fate of someone who hangs up after exactly b
-(their section 4), so the simulator covers their model. Usage: python balking.py [CUSTOMERS]
+(their section 4), so the simulator covers their model.
 """
-
-import sys
 
 import numpy as np
 import pandas as pd
@@ -19,8 +17,8 @@ from dynq.models.simulation.scenario import Periods, Scenario
 MAX_WAIT, RUN, WARM_UP = 2, 100_000, 100
 PHASES = np.array([4, 2, 1, 0.8, 0.5])
 LOADS = np.round(np.arange(0.1, 1.25, 0.1), 1)
-# A case counts if simulation knows its mean wait this well. With many servers and little load, nobody waits.
-PRECISION = 0.025
+# Each case runs until its mean wait is known this well. One that cannot, as hardly anyone waits, is left out.
+PRECISION, FEWEST_RUNS, MOST_RUNS = 0.015, 30, 600
 
 
 class FivePhases(Law):
@@ -39,30 +37,32 @@ LAWS = {
 }
 
 
-def simulated(law, servers, load, customers):
-    """The mean wait of those served, its relative margin, and the share who balk."""
+def simulated(law, servers, load):
+    """The mean wait of those served and the share who balk."""
     rate = load * servers
     length = np.array([WARM_UP, RUN / rate])
     periods = Periods(length, rate * length, servers, service_rate=1.0, abandon_rate=1 / MAX_WAIT)
     scenario = Scenario(periods, service=law, patience=Law("fixed", 0))
     simulation, tally = Simulation(scenario, [servers, round(10 * load)]), Tally()
-    for batch in simulation.batches(customers // RUN):
+    for batch in simulation.batches(MOST_RUNS):
         tally.add(Counts(*(field[:, 1] for field in simulation.batch(*batch))))
-        if tally.runs == 10 and not tally.estimate().mean.asa:
-            break
-    mean, margin, _ = tally.estimate()
-    return mean.asa, margin.asa / max(mean.asa, 1e-300), mean.abandonment
+        mean, margin, _ = tally.estimate()
+        if tally.runs >= FEWEST_RUNS:
+            if margin.asa < PRECISION * mean.asa:
+                return mean.asa, mean.abandonment
+            if margin.asa * (tally.runs / MOST_RUNS) ** 0.5 >= 1.3 * PRECISION * mean.asa:
+                break
+    return np.nan, np.nan
 
 
-def cases(name, servers, customers):
+def cases(name, servers):
     law, shape = LAWS[name]
-    table = pd.DataFrame(
-        [simulated(law, servers, x, customers) for x in LOADS], LOADS, ["wait", "margin", "r"]
-    )
+    table = pd.DataFrame([simulated(law, servers, load) for load in LOADS], LOADS, ["wait", "r"]).dropna()
+    rates = table.index.to_numpy() * servers
     for label, method in ("I", "approximation-1"), ("II", "approximation-2"):
-        found = dynq.wait_balking(LOADS * servers, 1, servers, MAX_WAIT, method=method, service_shape=shape)
+        found = dynq.wait_balking(rates, 1, servers, MAX_WAIT, method=method, service_shape=shape)
         table[label], table[f"r {label}"] = found.asa / table["wait"] - 1, found.balk_probability - table["r"]
-    return table[(table["wait"] > 0) & (table["margin"] <= PRECISION)]
+    return table
 
 
 def worst(table, label):
@@ -78,7 +78,7 @@ if __name__ == "__main__":
     )
     for name in LAWS:
         for servers in 3, 10, 100:
-            table = cases(name, servers, int(sys.argv[1]) if sys.argv[1:] else 10_000_000)
+            table = cases(name, servers)
             waits = [
                 x for label in ("I", "II") for x in (f"{table[label].abs().mean():.1%}", worst(table, label))
             ]

@@ -25,7 +25,7 @@ class Match(NamedTuple):
 
     def total(self, values: NDArray, rows: int) -> NDArray[np.float64]:
         """A sum over the actuals in each of the forecast's rows."""
-        return np.bincount(self.row[self.row >= 0], values[self.row >= 0], rows)
+        return np.bincount(self.row[self.row >= 0], values[self.row >= 0], rows).astype(float)
 
     def covers(self, forecast: Forecast) -> NDArray[np.bool_]:
         return self.total(self.actual.interval_s, len(forecast.start)) > forecast.interval_s - 1e-3

@@ -160,7 +160,7 @@ def _measure_columns(case: Case, trials: Trials) -> dict[str, np.ndarray]:
     """Where nobody calls, nobody is let down, as in a plan."""
     timeline, found = case.timeline, trials.segments
     mean = found.mean._replace(service_level=np.where(trials.mean.offered > 0, found.mean.service_level, 1))
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for suffix, part in ("", mean), ("_ci", found.margin), ("_sd", found.spread):
         part = part._replace(occupancy=np.where(timeline.closed, 0, part.occupancy))
         columns |= {

@@ -159,7 +159,8 @@ def _serve(s: _State, period: Period) -> tuple[_State, Array, Array]:
     def anyone(carried: tuple[_State, Array, Array, Array]) -> Array:
         return (carried[0].head < period.after) & (carried[0].now < period.ends)
 
-    s, _, taken, pressed = lax.while_loop(anyone, settle, (s, next_free(s.heap), 0.0, 0.0))
+    start = s, next_free(s.heap), jnp.zeros(()), jnp.zeros(())
+    s, _, taken, pressed = lax.while_loop(anyone, settle, start)
     return s._replace(fresh=jnp.maximum(s.fresh, s.head)), taken, pressed
 
 
