@@ -6,6 +6,7 @@ from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
 
 from dynq.cli import main
+from dynq.io.cache import use_cache
 
 ROOT = Path(__file__).parent.parent
 
@@ -19,6 +20,19 @@ settings.register_profile(
 )
 settings.load_profile("dynq")
 os.environ.setdefault("MPLBACKEND", "Agg")
+# Two test processes share two cores, where handing work between threads only costs time.
+os.environ.setdefault("PJRT_NPROC", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_cache(tmp_path_factory):
+    """The test processes share compiled code with each other, and never touch the user's cache."""
+    folder = tmp_path_factory.getbasetemp()
+    os.environ["DYNQ_CACHE"] = str(
+        (folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder) / "cache"
+    )
+    use_cache()
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import numpy as np
 from dynq.control.course import Course, follow
 from dynq.control.goal import Goal, over
 from dynq.control.need import Need, needs
-from dynq.control.stepper import OVERLOADED
+from dynq.control.stepper import OVERLOADED, Stepper
 from dynq.control.timeline import Staff, Timeline
 from dynq.control.uncertainty import CERTAIN, Uncertainty
 from dynq.models.measures import Measures
@@ -68,3 +68,18 @@ def assess(
     bad_day, rest = uncertainty.judged(timeline)
     judged = course if bad_day is timeline else follow(bad_day, staff, rest, method, course.stepper.states)
     return Assessment(course, judged, goal)
+
+
+def what_if(
+    found: Assessment, timeline: Timeline, staff: Staff, uncertainty: Uncertainty, method: str
+) -> Assessment:
+    """A quick assessment to set beside `found`, on the same states and quadrature. It has the measures alone."""
+
+    def skim(timeline: Timeline, uncertainty: Uncertainty) -> Course:
+        like = found.course.stepper
+        return Course(
+            Stepper(timeline, uncertainty, method, None, like.refinement, like.states), staff
+        ).skim()
+
+    course, (bad_day, rest) = skim(timeline, uncertainty), uncertainty.judged(timeline)
+    return Assessment(course, course if bad_day is timeline else skim(bad_day, rest), found.goal)

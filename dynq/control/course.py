@@ -61,12 +61,22 @@ class Course:
         self.steps[index] = step
         return old is not step
 
-    def settle(self, label: str = "Checking") -> "Course":
+    def settle(self) -> "Course":
         """Bring every step into line."""
-        for index in track(range(len(self.timeline)), label):
+        for index in track(range(len(self.timeline)), "Checking"):
             self.refresh(index)
         if self.timeline.cyclic:
             self._close_cycle()
+        return self
+
+    def skim(self) -> "Course":
+        """`settle` for the measures alone. The states, which are most of the memory, are not kept."""
+        if self.timeline.cyclic:
+            return self.settle()
+        for index in track(range(len(self.timeline)), "Comparing"):
+            self.refresh(index)
+            if index:
+                self.steps[index - 1] = self.steps[index - 1]._replace(start=None, end=np.empty(0))
         return self
 
     def alone(self, index: int, agents: int) -> Step:
@@ -103,16 +113,16 @@ class Course:
         self.steps |= trial.steps
 
     def refined(self) -> "Course | None":
-        """This course under a finer quadrature of the forecast error, if that makes a difference."""
+        """This course under a finer quadrature of the forecast error, not yet followed, if that makes a difference."""
         old = self.stepper
         if not old.uncertainty:
             return None
         stepper = Stepper(self.timeline, old.uncertainty, old.method, None, old.refinement + 1, old.states)
-        finer = Course(stepper, self.staff).settle("Checking the forecast error")
+        finer = Course(stepper, self.staff).skim()
         fine, coarse = (course.measures()._replace(sent_back=0) for course in (finer, self))
         gaps = [np.abs(a - b) / np.maximum(a, 1) for a, b in zip(fine, coarse, strict=True)]
         gaps[Measures._fields.index("asa")] /= 10
-        return finer if max(np.max(gap) for gap in gaps) > SAME_AVERAGE else None
+        return Course(stepper, self.staff) if max(np.max(gap) for gap in gaps) > SAME_AVERAGE else None
 
     def _follow(self, index: int, start: Floats | None) -> Step:
         for known in self.steps.get(index), self._spare.get(index):
@@ -214,5 +224,5 @@ def follow(
     """The settled course of a staff, with the quadrature as fine as it needs."""
     course = Course(Stepper(timeline, uncertainty, method, staff, states=states), staff).settle()
     while finer := course.refined():
-        course = finer
+        course = finer.settle()
     return course

@@ -24,6 +24,8 @@ from dynq.errors import InputError
 
 # A gain smaller than this is rounding error.
 _WORTHWHILE = 1e-8
+# Every interval trades with every other, so the work grows faster than their number.
+MOST_FOR_BUDGET = 10_000
 
 
 @dataclass
@@ -125,6 +127,8 @@ def budget_plan(
     With no floor the best plan would abandon whole intervals to perfect the rest. So none is then
     allowed to become more than twice as bad as the service that the hours give when spread evenly.
     """
+    if len(timeline.busy) > MOST_FOR_BUDGET:
+        raise InputError(f"--budget covers {MOST_FOR_BUDGET:,} intervals at most. Give each month its own.")
     staff = _spread(timeline, hours)
     course = Course(Stepper(timeline, uncertainty, method, staff), staff).settle()
     if math.isinf(slack(targets, even := over(course, timeline.busy))):

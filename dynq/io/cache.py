@@ -75,8 +75,9 @@ def _is_private(path: Path) -> bool:
 def _setting() -> str:
     """All that compiled code depends on: dynq's source, the libraries, their flags and the processor."""
     source = hashlib.sha256()
-    for path in sorted((Path(__file__).parent.parent / "models").rglob("*.py")):
-        source.update(path.read_bytes())
+    for layer in "models", "control":
+        for path in sorted((Path(__file__).parent.parent / layer).rglob("*.py")):
+            source.update(path.read_bytes())
     processor = platform.machine()
     with contextlib.suppress(OSError):
         lines = Path("/proc/cpuinfo").read_text().splitlines()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dynq.control.assess import Assessment, assess
+from dynq.control.assess import Assessment, what_if
 from dynq.control.goal import busy_days, over_day, slack
 from dynq.control.staffing import erlang_plan
 from dynq.control.targets import Target
@@ -112,7 +112,7 @@ def by_erlang_c(case: Case, found: Assessment) -> Assessment | None:
         return None
     staff = erlang_plan(case.timeline, case.goal.daily + case.goal.each, patience=False)
     try:
-        rival = assess(case.timeline, staff, case.goal, case.uncertainty, states=found.course.stepper.states)
+        rival = what_if(found, case.timeline, staff, case.uncertainty, "exact")
     except InputError:
         return None
     return None if rival.overloaded else rival
@@ -141,12 +141,8 @@ def with_more_calls(case: Case, found: Assessment) -> list[str]:
         return []
     course, opening = found.course, f"With {MORE_CALLS:.0%} more calls"
     try:
-        busier = assess(
-            case.timeline.scaled(1 + MORE_CALLS),
-            course.staff,
-            case.goal,
-            method=course.stepper.method,
-            states=course.stepper.states,
+        busier = what_if(
+            found, case.timeline.scaled(1 + MORE_CALLS), course.staff, case.uncertainty, course.stepper.method
         )
     except InputError:
         busier = None

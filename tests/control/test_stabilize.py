@@ -1,0 +1,38 @@
+import jax
+import numpy as np
+import pytest
+
+import dynq
+
+# Massey and Pender (2018), Figure 9.
+QUEUE = dynq.Queue(dynq.Sinusoid(100, 20), 1, 0.5)
+TS = np.linspace(0, 14, 701)
+
+
+def delay_under(schedule):
+    """At the moments that the servers are set, which is between two of the schedule's jumps."""
+    staffed = QUEUE.replace(servers=dynq.Piecewise(TS - 0.01, schedule.servers))
+    return dynq.solve(staffed, TS, "exact", 100, states=256).delay_probability[TS >= 2]
+
+
+@pytest.mark.parametrize("target", np.arange(1, 10) / 10)
+def test_gsa_holds_the_exact_delay_probability(target):
+    schedule = dynq.stabilize(QUEUE, TS, target, "gsa", 100)
+    assert np.abs(delay_under(schedule) - target).max() <= 0.03
+
+
+def test_the_exact_schedule_stays_under_its_target():
+    delay = delay_under(dynq.stabilize(QUEUE, TS, 0.3, "exact", 100))
+    assert 0.26 < delay.min() < delay.max() < 0.302
+
+
+def test_the_level_has_a_derivative_in_its_target(x64):
+    def level(target):
+        return dynq.stabilize(QUEUE.replace(arrival_cut=0.1, speedup=0.1), 3.0, target, "gva", 100).level
+
+    assert jax.grad(level)(0.3) == pytest.approx((level(0.301) - level(0.299)) / 0.002, rel=1e-4)
+
+
+def test_an_impossible_target_is_refused():
+    with pytest.raises(dynq.InputError, match="between 0 and 1"):
+        dynq.stabilize(QUEUE, TS, 0, "gsa", 100)

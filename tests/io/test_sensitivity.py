@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+from plans import forecast, summary
+
+import dynq
+
+# Each lever's column, and its step from a given value.
+LEVERS = {
+    "volume": ("volume", lambda x: 0.01 * x),
+    "aht": ("aht_s", lambda x: 10),
+    "arrival_cut": ("arrival_cut", lambda x: 0.01),
+    "speedup": ("speedup", lambda x: 0.01),
+    "patience": ("patience_s", lambda x: 0.01 * x),
+}
+COLUMNS = ["service_level_points", "lost_points", "agent_hours", "own_service_level_points", "own_fte"]
+SMALL = 0.002
+
+
+def figures(plan, row):
+    shares = np.average([plan.service_level, plan.abandonment + plan.turned_away], 1, plan.volume)
+    return np.array(
+        [*100 * shares, plan.fte @ plan.interval_s / 3600, 100 * plan.service_level[row], plan.fte[row]]
+    )
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"service_level": "80/4m", "start": "empty", "shrinkage": "20%"},
+        {"service_level": "80/20s", "start": "steady"},
+        {"asa": "20s", "start": "cyclic"},
+        {"abandonment": "9%", "forecast_error": "8%", "shape_error": "5%"},
+        {"service_level": "70/20s", "forecast_error": "8%", "confidence": "80%"},
+    ],
+    ids=str,
+)
+def test_slopes_match_finite_differences(options):
+    table = forecast([7, 11, 0, 5], 5, aht_s=180.0, patience_s=500.0, arrival_cut=0.0, speedup=0.0)
+    plan = dynq.staff(table, **options)
+    found = dynq.sensitivity(plan).set_index(["lever", "start"])
+    for number, (lever, (column, step)) in enumerate(LEVERS.items()):
+        row = [1, 0, 3][number % 3]
+        for start, where in (plan.start[row], plan.index == row), ("all", 1):
+            moved = dynq.evaluate(plan.assign(**{column: plan[column] + SMALL * where * step(plan[column])}))
+            expected = (figures(moved, row) - figures(plan, row)) / SMALL
+            # Round a cycle, an interval's lever comes back to its own start, which the own columns leave out.
+            count = 3 if start == "all" or options.get("start") == "cyclic" else 5
+            slopes = found.loc[(lever, start), COLUMNS].to_numpy(float)
+            np.testing.assert_allclose(slopes[:count], expected[:count], rtol=5e-3, atol=2e-5, err_msg=lever)
+
+
+def test_levers_are_ranked_and_a_cut_shows_its_loss():
+    found = dynq.sensitivity(forecast([20, 30], agents=[6, 7]), aht="3m")
+    whole = found[found.start == "all"].set_index("lever")
+    assert list(whole["rank"]) == [1, 2, 3, 4]
+    assert whole.service_level_points.abs().is_monotonic_decreasing
+    assert whole.service_level_points["arrival_cut"] > 0
+    assert whole.lost_points["arrival_cut"] > 0
+    assert found.agent_hours.isna().all()
+    assert "Give a target" in summary(found)

@@ -1,0 +1,58 @@
+"""Every registered method, held to finite differences in both modes, under `jit` and `vmap`."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import dynq
+from dynq.models.methods import METHODS
+
+# Mean rate, swing, μ, β, ε, τ, δ, the time of a jump in the rate, and the time asked for.
+POINTS = np.array(
+    [
+        [9.0, 0.3, 1.0, 0.6, 0.15, 0.1, 0.2, 0.7, 1.9],
+        [9.0, 0.3, 1.0, 0.0, 0.0, 0.0, 0.0, 0.7, 1.9],
+        [9.0, 0.0, 1.0, 3.0, 1.0, -0.2, 0.0, 0.7, 1.9],
+    ]
+)
+STEP = 2e-4
+# Compiling is nearly all the cost here.
+QUICKLY = {"xla_backend_optimization_level": 0}
+
+
+def results(method, point):
+    mean, swing, mu, beta, cut, speedup, balk, jump, t = point
+
+    def arrivals(time):
+        return mean * (1 + swing * jnp.sin(time)) + jnp.where(time < jump, 0, 2)
+
+    queue = dynq.Queue(arrivals, mu, beta, 5, cut, speedup, balk)
+    path = dynq.solve(queue, t, method, states=64)
+    return jnp.array([*path[:6], dynq.virtual_delay(queue, t, method, states=64)])
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_derivatives_match_finite_differences(x64, method):
+    # One-sided differences that point into the range, so that they hold at its edges. With all
+    # arrivals cut, the result has no derivative in δ for a method that has no spread.
+    count = POINTS.shape[1]
+    points, directions = np.repeat(POINTS, count, 0), np.tile(np.eye(count), (len(POINTS), 1))
+    directions[:, 4] *= -np.sign(points[:, 4] - 0.5)
+
+    def forward(point, direction):
+        return jax.jvp(lambda point: results(method, point), (point,), (direction,))
+
+    def backward(point, weights):
+        return jax.grad(lambda point: weights @ results(method, point))(point)
+
+    forwards = jax.jit(jax.vmap(forward), compiler_options=QUICKLY)
+    (here, slopes), (near, _), (far, _) = (
+        forwards(points + k * STEP * directions, directions) for k in range(3)
+    )
+    np.testing.assert_allclose(slopes, (4 * near - 3 * here - far) / (2 * STEP), rtol=2e-3, atol=1e-3)
+
+    weights = np.random.default_rng(0).uniform(0.5, 1.5, (len(POINTS), here.shape[1]))
+    gradients = jax.jit(jax.vmap(backward), compiler_options=QUICKLY)(POINTS, weights)
+    expected = (np.repeat(weights, count, 0) * slopes).sum(1) * directions.sum(1)
+    np.testing.assert_allclose(np.ravel(gradients), expected, rtol=1e-5, atol=1e-6)
