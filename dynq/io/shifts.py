@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dynq.control.shifts.cover import cover, people_for
 from dynq.control.shifts.diagnosis import Fault, Uncoverable, diagnose
 from dynq.control.shifts.hours import Hours
 from dynq.control.shifts.menu import Line, Menu
 from dynq.control.shifts.rules import Rules
-from dynq.control.shifts.search import Schedule, cover, schedule
+from dynq.control.shifts.search import Schedule, schedule
 from dynq.errors import InputError
 from dynq.io import summary, toml
 from dynq.io.case import Case
@@ -173,7 +174,7 @@ def _describe(case: Case, found: Schedule, lines: list[Line], seconds: float) ->
 def _compare(plan: Result, menu: Menu, lines: list[Line], seconds: float) -> Iterator[str]:
     if "erlang_c" in plan.extras:
         agents = plan.extras["erlang_c"]["agents"].to_numpy()
-        if rival := cover(menu, agents, 1 - plan.case.shrinkage, _RIVALS_SHARE * seconds):
+        if rival := cover(menu, people_for(agents, 1 - plan.case.shrinkage), _RIVALS_SHARE * seconds):
             more = rival.cost / sum(line.cost for line in lines) - 1
             near = f", to within {rival.gap:.2%}" if rival.gap >= 5e-5 else ""
             side = f" ({abs(more):.1%} {'more' if more > 0 else 'less'})" if abs(more) > 1e-9 else ""

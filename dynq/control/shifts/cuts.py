@@ -8,88 +8,20 @@ Planes only propose, so where the margin is not concave a saving may be missed, 
 
 import math
 import time
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from dynq.control.course import Course
-from dynq.control.goal import Goal, busy_days, over_day, slack
-from dynq.control.shifts.menu import Menu
+from dynq.control.shifts.judge import FAINT, Judge
 from dynq.control.shifts.program import Program, Rows
-from dynq.control.stepper import OVERLOADED, Step
+from dynq.control.stepper import OVERLOADED
 from dynq.control.timeline import Floats, Staff
 
 _MOST_ROUNDS, _PATIENT_ROUNDS = 24, 6
 # In agents: a margin beyond the first is far from binding, and a slope below the second is none.
 _NEAR, _FLAT = 3.0, 1e-4
-# An effect smaller than this share of an agent's effect on its own interval is not followed further.
-_FAINT = 1e-3
-
-
-@dataclass
-class Judge:
-    """A course that follows whichever schedule is being tried.
-
-    Attributes:
-        present: The share of the people in each row who are on the phones.
-    """
-
-    course: Course
-    goal: Goal
-    menu: Menu
-    present: Floats
-
-    def agents(self, counts: Floats) -> Staff:
-        return np.floor(np.round(self.menu.people(counts) * self.present, 9)).astype(np.int64)
-
-    def changes(self, agents: Staff) -> dict[int, int]:
-        staff = self.course.timeline.staffed(agents)
-        return {int(index): int(staff[index]) for index in np.flatnonzero(staff != self.course.staff)}
-
-    def follow(self, agents: Staff) -> None:
-        self.course.commit(self.course.trial(self.changes(agents)))
-
-    def is_met(self) -> bool:
-        course, timeline = self.course, self.course.timeline
-        days = busy_days(timeline) if self.goal.daily else []
-        return all(self.goal.holds(timeline, step) for step in course.steps.values()) and all(
-            slack(self.goal.daily, over_day(course, day)) >= 0 for day in days
-        )
-
-    def margins(self, step: Step) -> Floats:
-        """A segment's margin on each target for an interval, and then its part in each of its day's."""
-        timeline, measures = self.course.timeline, step.measures
-        calls = timeline.volume[step.segment]
-        weights = {
-            "asa": calls * (1 - measures.abandonment - measures.turned_away),
-            "max_occupancy": step.staff[0] * timeline.length[step.segment] * ~timeline.closed[step.segment],
-        }
-        each = [target.margin(measures) if calls else 1.0 for target in self.goal.each]
-        daily = [target.margin(measures) * weights.get(target.name, calls) for target in self.goal.daily]
-        return np.array(each + daily)
-
-    def slopes(self, agents: Staff, rows: NDArray[np.intp]) -> dict[int, Floats]:
-        """For each segment reached, what one more agent in each of `rows` does to each of its margins."""
-        course, found = self.course, dict[int, Floats]()
-        for column, row in enumerate(rows.tolist()):
-            more = agents.copy()
-            more[row] += 1
-            largest = 0.0
-
-            def matters(new: Step, old: Step) -> bool:
-                nonlocal largest
-                change = self.margins(new) - self.margins(old)
-                found.setdefault(new.segment, np.zeros((len(change), len(rows))))[:, column] = change  # noqa: B023
-                size = max(abs(a - b) for a, b in zip(new.measures[:4], old.measures[:4], strict=True))
-                size = max(size, abs(new.measures.occupancy - old.measures.occupancy))
-                largest = max(largest, size)
-                return size >= _FAINT * largest or course.is_same(new.start, old.start)
-
-            course.trial(self.changes(more), matters)
-        return found
 
 
 class Plane(NamedTuple):
@@ -156,7 +88,7 @@ class Window:
                 largest = np.abs(slopes[target]).max()
                 # A plane that is far from binding only slows the solver.
                 if target >= each or margin < _NEAR * largest or (first and largest > 0):
-                    kept = np.where(np.abs(slopes[target]) < _FAINT * largest, 0, slopes[target])
+                    kept = np.where(np.abs(slopes[target]) < FAINT * largest, 0, slopes[target])
                     self.planes.append(Plane(target, segment, agents[self.rows], margin, kept))
 
     def _program(self, haste: float) -> Program:
@@ -181,7 +113,7 @@ class Window:
             np.concatenate([menu.cost, np.zeros(count + len(parts))]),
             rows + self._days(parts, unit, haste),
             low=np.concatenate([np.zeros(columns), self.fewest, np.full(len(parts), -math.inf)]),
-            whole=np.arange(columns + count + len(parts)) < columns + count,
+            whole=np.concatenate([menu.turns + 1, np.ones(count), np.zeros(len(parts))]),
         ).around(self.counts, self.free)
 
     def _staffing(self) -> Rows:

@@ -69,7 +69,9 @@ def _shortfall(menu: Menu, people: Staff, whole: bool) -> Floats | None:
     lacking = sparse.csr_array((np.ones(pieces), (np.arange(pieces), menu.row)), (pieces, len(people)))
     cost = np.append(np.zeros(columns), np.ones(len(people)))
     rows = [Rows(sparse.hstack([menu.work, lacking]), people[menu.row]), menu.limits]
-    found = Program(cost, rows, whole=(cost == 0) & whole).solve(_SECONDS, nodes=_NODES, insist=True)
+    found = Program(cost, rows, whole=np.append(menu.turns, np.zeros(len(people))) * whole).solve(
+        _SECONDS, nodes=_NODES, insist=True
+    )
     return None if found.x is None else np.round(found.x[columns:], 5)
 
 

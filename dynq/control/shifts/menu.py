@@ -58,12 +58,13 @@ class Menu:
         self.owner = np.array(owner, np.intp)
         self.cost = np.zeros(len(owner))
         self.cost[: len(self.start)] = np.concatenate(list(map(self._costs, rules.shifts, starts)))
+        self.turns = 1 + (self.cost > 0)  # Shifts are made whole before their breaks.
         self.row, self.work = self._coverage(np.array(spans).reshape(-1, 4))
         self.limits = self._rows(list(self._limits()))
 
     def cover(self, people: Staff) -> Program:
         """The cheapest schedule with at least these people in each row."""
-        return Program(self.cost, [Rows(self.work, people[self.row]), self.limits])
+        return Program(self.cost, [Rows(self.work, people[self.row]), self.limits], whole=self.turns)
 
     def people(self, counts: Floats) -> Staff:
         """At work throughout each row, and none while closed."""

@@ -39,7 +39,10 @@ class Solution(NamedTuple):
 
 @dataclass(frozen=True)
 class Program:
-    """Least cost @ x, with x from `low` to `high`, within every one of `rows`, and whole where `whole`."""
+    """Least cost @ x, with x from `low` to `high`, within every one of `rows`, and whole where `whole` is not 0.
+
+    A dive rounds the columns with the highest `whole` first.
+    """
 
     cost: Floats
     rows: Sequence[Rows]
@@ -109,7 +112,7 @@ class _Part(NamedTuple):
     cost: Floats
     rows: LinearConstraint
     bounds: Bounds
-    whole: NDArray[np.bool_]
+    whole: NDArray
 
     def solve(self, seconds: float, nodes: int, insist: bool) -> Solution:
         deadline = time.monotonic() + seconds
@@ -128,9 +131,8 @@ class _Part(NamedTuple):
         """
         low, high = np.array(self.bounds.lb), np.array(self.bounds.ub)
         x, bound = self._highs(Bounds(low, high), False)
-        while x is not None and (split := self.whole & (np.abs(x - np.round(x)) > _ROUNDING)).any():
-            paid = split & (self.cost > 0)
-            among = np.flatnonzero(paid if paid.any() else split)
+        while x is not None and (split := self.whole * (np.abs(x - np.round(x)) > _ROUNDING)).any():
+            among = np.flatnonzero(split == split.max())
             among = among[np.argsort(-(x[among] % 1), kind="stable")]
             batch = len(among) if time.monotonic() > deadline else max(len(among) // 4, 1)
             while batch:
@@ -160,7 +162,7 @@ class _Part(NamedTuple):
             self.cost,
             constraints=self.rows,
             bounds=bounds,
-            integrality=self.whole & whole,
+            integrality=(self.whole > 0) & whole,
             options={"presolve": whole} | options,
         )
         if result.status == _INFEASIBLE:
