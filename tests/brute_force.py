@@ -1,5 +1,6 @@
 """The model by dense matrices and quadrature. It shares no code with dynq."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -73,7 +74,7 @@ def measures(rows, threshold, start="empty", size=40):
         ends = np.cumsum([r.length for r in (rows * 9)[index:]]) - threshold
         cuts = np.unique(np.clip([0, row.length / 8, *ends, row.length], 0, row.length))
         total = np.zeros(5)
-        for a, b in zip(cuts, cuts[1:], strict=False):
+        for a, b in pairwise(cuts):
             for t, weight in zip(a + (b - a) * (nodes + 1) / 2, weights * (b - a) / 2, strict=True):
                 now = expm(row.generator(size) * t) @ law
                 joined = now * row.births(n) / (row.lam or 1)

@@ -63,7 +63,10 @@ def compute(function: Callable[..., Any], source: str, given: dict[str, Any]) ->
         showing_progress(),
         warnings.catch_warnings(action="ignore", category=QueueWarning),  # The summary names them.
     ):
-        return function(source, executor=executor, **given)
+        result = function(source, executor=executor, **given)
+    if given.get("report"):
+        result.attrs["summary"].append(f"Wrote {given['report']}.")
+    return result
 
 
 def finish(table: pd.DataFrame, output: Path | None, formats: dict[str, str]) -> None:

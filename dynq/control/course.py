@@ -22,6 +22,7 @@ SAME_STATE = 2e-8
 # Two rules of quadrature must agree this well in every share.
 SAME_AVERAGE = 1e-4
 _MOST_LAPS = 200
+_ROUGH_REMAINDER = 0.05
 
 
 class Trial(NamedTuple):
@@ -88,17 +89,21 @@ class Course:
         return step
 
     def trial(
-        self, changes: Mapping[int, int], holds: Callable[[Step, Step], bool] = lambda *_: True
+        self,
+        changes: Mapping[int, int],
+        holds: Callable[[Step, Step], bool] = lambda *_: True,
+        *,
+        rough: bool = False,
     ) -> Trial:
         """Follow a change of staff in a settled course until `holds(new step, old step)` is false.
 
-        The course stays as it is.
+        The course stays as it is. A `rough` trial stops once most of the effect is past, and cannot be kept.
         A closed segment does not follow the one before it by itself: see `Timeline.shift`.
         """
         before: dict[int, Step] = {}
         with self._changed(changes):
             try:
-                ripple = self._ripple(changes, before)
+                ripple = self._ripple(changes, before, rough)
                 failed = next((step for step in ripple if not holds(step, before[step.segment])), None)
                 after = {index: self.steps[index] for index in before}
             finally:
@@ -137,8 +142,11 @@ class Course:
     def is_same(self, one: Floats | None, other: Floats | None) -> bool:
         if one is other or one is None or other is None:
             return one is other
+        return self._gap(one, other) < SAME_STATE
+
+    def _gap(self, one: Floats, other: Floats) -> float:
         gap = np.abs(self.stepper.widened(one) - self.stepper.widened(other)).sum(1)
-        return bool((gap @ self.stepper.level.weights if len(gap) > 1 else gap[0]) < SAME_STATE)
+        return float(gap @ self.stepper.level.weights if len(gap) > 1 else gap[0])
 
     @contextmanager
     def _changed(self, changes: Mapping[int, int]) -> Iterator[None]:
@@ -150,7 +158,7 @@ class Course:
         finally:
             self.staff[where] = old
 
-    def _ripple(self, changes: Mapping[int, int], before: dict[int, Step]) -> Iterator[Step]:
+    def _ripple(self, changes: Mapping[int, int], before: dict[int, Step], rough: bool) -> Iterator[Step]:
         """Refresh each step that a change reaches, those likeliest to fail first, and note the old ones."""
         count, cyclic = len(self.timeline), self.timeline.cyclic
 
@@ -159,6 +167,9 @@ class Course:
             if changed := self.refresh(index):
                 before.setdefault(index, old)
             return changed
+
+        def lingering(index: int) -> float:
+            return self._gap(self.steps[index].end, before.get(index, self.steps[index]).end)
 
         for first in sorted(changes):
             if refresh(first):
@@ -172,6 +183,8 @@ class Course:
                 yield self.steps[index]
                 if index in changes and index > first:
                     break  # Its own turn carries the change on.
+                if rough and lingering(index) <= _ROUGH_REMAINDER * lingering(first):
+                    break
             else:
                 if cyclic:  # The change has come all the way round.
                     before |= self.steps | before

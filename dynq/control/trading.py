@@ -6,7 +6,7 @@ step up or down, with all that it does to the neighbouring intervals. The result
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.optimize import brentq
@@ -36,6 +36,7 @@ class Market:
     segments: Sequence[int]
     targets: tuple[Target, ...]
     goal: Goal
+    _worth: dict[tuple[int, int, bytes], float] = field(default_factory=dict)
 
     def score(self, trial: Trial | None = None) -> float:
         return slack(self.targets, over(self.course, self.segments, trial))
@@ -45,10 +46,18 @@ class Market:
         course, now, found = self.course, self.score(), []
         for index in self.segments:
             if course.timeline.volume[index] > 0 and course.staff[index] + agents >= 1:
-                changes = moved(course, index, agents)
-                trial = Goal(self.goal.each).allows(course, changes)
-                if trial and math.isfinite(change := self.score(trial) - now):
-                    found.append((change / self.hours(changes), index))
+                # An offer is only a guide, so it stands until the staff there or next door changes.
+                key = index, agents, course.staff[max(index - 1, 0) : index + 2].tobytes()
+                if key not in self._worth:
+                    changes = moved(course, index, agents)
+                    trial = course.trial(
+                        changes, lambda step, _: self.goal.holds(course.timeline, step), rough=True
+                    )
+                    self._worth[key] = (
+                        math.nan if trial.failed else (self.score(trial) - now) / self.hours(changes)
+                    )
+                if math.isfinite(self._worth[key]):
+                    found.append((self._worth[key], index))
         return sorted(found, reverse=agents > 0)
 
     def hours(self, changes: dict[int, int]) -> float:
@@ -144,7 +153,8 @@ def budget_plan(
         while left() < 0 and market.shed(stride, lambda: left() < 0):
             pass
     if left() < 0 and floor:
-        market.course = course = least_plan(timeline, limits, uncertainty, method)
+        course = least_plan(timeline, limits, uncertainty, method)
+        market = Market(course, market.segments, targets, market.goal)
         if left() < 0:
             needed = timeline.hours(course.staff)
             raise InputError(

@@ -14,6 +14,7 @@ from dynq.io import words
 from dynq.io.case import Case
 from dynq.io.queues import Result, for_each_queue
 from dynq.io.reader import Source
+from dynq.io.report import check_destination
 from dynq.io.settings import place
 from dynq.io.staffing import judge
 from dynq.models.chain import Rates
@@ -49,6 +50,7 @@ def sensitivity(
         `service_level_points`, `lost_points` and `agent_hours` are the changes for the whole plan, and
         `own_service_level_points` and `own_fte` those in that interval itself.
     """
+    check_destination(report)
     results = for_each_queue(_sensitivity, plan, options, executor)
     if report is not None:
         from dynq.io.report.sensitivity import sensitivity_page

@@ -19,6 +19,7 @@ from dynq.io.case import Case
 from dynq.io.plan import measure_columns, plan_table
 from dynq.io.queues import Result, Results, for_each_queue
 from dynq.io.reader import Source
+from dynq.io.report import check_destination
 from dynq.io.settings import place
 from dynq.models.methods import METHODS
 
@@ -47,6 +48,7 @@ def staff(
     Returns:
         The plan. Its `attrs` hold "summary", "assumptions" and "failures".
     """
+    check_destination(report)
     method = _checked(method, [*METHODS, *ERLANGS])
     hours = None if budget is None else _hours(budget, method)
     work = functools.partial(_staff, method, hours)
@@ -65,6 +67,7 @@ def evaluate(
 
     With a closure as `method`, the figures are that closure's. The rest is as for `staff`.
     """
+    check_destination(report)
     work = functools.partial(_evaluate, _checked(method, list(METHODS)))
     return _finish(for_each_queue(work, plan, options, executor), report)
 

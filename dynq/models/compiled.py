@@ -1,5 +1,6 @@
 """Compile a function once for a shape, and keep it: in memory, and in a store if one is set."""
 
+import contextlib
 import functools
 import pickle
 from collections.abc import Callable, Hashable
@@ -37,7 +38,8 @@ def compiled(function: Callable, settings: tuple[Hashable, ...], *shapes: Shape)
                 jax.jit(functools.partial(function, *settings)).lower(*arrays).compile(compiler_options())
             )
             if store is not None:
-                store.save(key, pickle.dumps(serialize_executable.serialize(executable)))
+                with contextlib.suppress(Exception):  # Code that calls back into Python cannot be kept.
+                    store.save(key, pickle.dumps(serialize_executable.serialize(executable)))
 
     def call(*arrays: Any) -> Any:
         with jax.enable_x64(True):

@@ -34,7 +34,9 @@ class Law(eqx.Module):
         tail, moment, *_ = self.above(servers)
         waiting = jnp.where(servers > 0, moment + (self.mean - servers) * tail, self.mean)
         # A continuous law has mass below zero, which must not count as negative service.
-        return jnp.clip(waiting, 0, jnp.maximum(self.mean, 0) + 1e-12)
+        # Unlike `clip`, `where` keeps the derivative at a queue of exactly zero.
+        most = jnp.maximum(self.mean, 0)
+        return jnp.where(waiting < -1e-12, 0, jnp.where(waiting > most + 1e-12, most, waiting))
 
     def probabilities(self, states: int) -> Array:
         """P(Q = n) for each n below `states`. The first and last take the tails."""

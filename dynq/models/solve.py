@@ -61,7 +61,7 @@ def _solve(method: Method, states: int, queue: Queue, state: Array, ts: Array) -
             within_range(law.variance),
             law.skewness,
             within_range(law.delay_probability(rates.servers), 1),
-            waiting,
+            within_range(waiting),
             within_range(mean - waiting),
             within_range(law.probabilities(states)) if method.counts_states else None,
         )

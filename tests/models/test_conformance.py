@@ -34,8 +34,7 @@ def results(method, point):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_derivatives_match_finite_differences(x64, method):
-    # One-sided differences that point into the range, so that they hold at its edges. With all
-    # arrivals cut, the result has no derivative in δ for a method that has no spread.
+    # One-sided differences that point into the range, so that they hold at its edges.
     count = POINTS.shape[1]
     points, directions = np.repeat(POINTS, count, 0), np.tile(np.eye(count), (len(POINTS), 1))
     directions[:, 4] *= -np.sign(points[:, 4] - 0.5)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from brute_force import Row, waiting
-from scipy.integrate import simpson
+from scipy.integrate import simpson, solve_ivp
 from scipy.linalg import expm
 
 import dynq
@@ -22,7 +22,32 @@ TABLES = {
 def test_the_papers_tables(size, method):
     queue = dynq.Queue(dynq.Sinusoid(size, size / 5), 1, 0.5, size)
     delay = dynq.virtual_delay(queue, np.arange(7.0, 12.0), method)
-    np.testing.assert_allclose(delay, TABLES[size, method], atol=1e-3)
+    printed = np.array(TABLES[size, method])
+    if (size, method) == (100, "gsa"):
+        # The paper rounds up, and at t = 10 its 0.112 is 0.00102 from what its own equations give.
+        assert delay[3] == pytest.approx(gsa_delay_by_quadrature(10), abs=1e-6)
+        delay, printed = np.delete(delay, 3), np.delete(printed, 3)
+    np.testing.assert_allclose(delay, printed, atol=1e-3)
+
+
+def gsa_delay_by_quadrature(arrival):
+    g = np.linspace(-9, 9, 6001)
+    weights = np.exp(-(g**2) / 2) / np.exp(-(g**2) / 2).sum()
+
+    def field(t, y, open_):
+        sd = np.sqrt(max(y[1], 1e-12))
+        sine = 2 * np.sin(np.arcsin(np.clip(y[2] / sd**3 / 8**0.5, -1, 1)) / 3)
+        gap = sd * (np.sqrt(1 - sine**2) * g + sine / 2**0.5 * (g**2 - 1))
+        deaths = y[0] + gap - 0.5 * np.maximum(y[0] + gap - 100, 0)
+        born, (died, first, second) = (
+            open_ * (100 + 20 * np.sin(t)),
+            [weights @ (deaths * gap**k) for k in range(3)],
+        )
+        return [born - died, born + died - 2 * first, born - died + 3 * first - 3 * (second - y[1] * died)]
+
+    state = solve_ivp(field, (0, arrival), [0, 0, 0], args=(1,), rtol=1e-9, atol=1e-9).y[:, -1]
+    drained = solve_ivp(field, (0, 0.2), state, args=(0,), events=lambda t, y, _: y[0] - 100, rtol=1e-10)
+    return drained.t_events[0][0]
 
 
 @pytest.mark.parametrize("later", [2, 9])

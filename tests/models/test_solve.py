@@ -25,7 +25,7 @@ def paper_queue(mean, amplitude, service_rate=1.0, abandon_rate=0.5, servers=Non
 
 
 @pytest.mark.parametrize(
-    "case", TRANSIENT.groupby(list(TRANSIENT.columns[:6])), ids=lambda case: str(case[0])
+    "case", list(TRANSIENT.groupby(list(TRANSIENT.columns[:6]))), ids=lambda case: str(case[0])
 )
 def test_reference_values(case):
     (*settings, method), rows = case

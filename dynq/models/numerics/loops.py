@@ -77,7 +77,7 @@ def repeat(going: Callable[[Any, T], Array], step: Callable[[Any, T], T], given:
             return jax.jvp(whole, (values,), (list(dots),))[1]
 
         def backward(fixed: Sequence[Array], weights: Sequence[Array]) -> list[Array]:
-            given, state = tree.unflatten(fixed[:-1])
+            given, state = tree.unflatten(map(jnp.asarray, fixed[:-1]))
 
             def pull(state: T, totals: list[Array]) -> list[Array]:
                 one, values = on_moving(step, jax.tree.leaves((given, state)))
@@ -131,7 +131,7 @@ def _revisit(step: Callable[[T], T], first: T, count: Array, visit: Callable[[T,
         kept = lax.fori_loop(known, i, advance, kept)
         return i, i & (i - 1), kept, visit(fetch(i, kept), total)
 
-    kept = jax.tree.map(lambda x: jnp.broadcast_to(x, (_SLOTS, *x.shape)), first)
+    kept = jax.tree.map(lambda x: jnp.broadcast_to(x, (_SLOTS, *jnp.shape(x))), first)
     return lax.while_loop(lambda carry: carry[0] > 0, back, (count, 0 * count, kept, total))[-1]
 
 
@@ -140,8 +140,10 @@ def by_jacobian(function: Callable[..., Array]) -> Callable[..., Array]:
 
     def rule(partial: Callable, values: list, dots: list) -> tuple[Array, Array]:
         flat, unflatten = ravel_pytree(values)
-        jacobian, value = jax.jacfwd(lambda x: (partial(unflatten(x)),) * 2, has_aux=True)(flat)
-        return value, jacobian @ ravel_pytree(dots)[0]
+        along = functools.partial(jax.jvp, lambda x: partial(unflatten(x)), (flat,))
+        # Each direction chooses its own steps, so each has a value. They agree to the solver's tolerance.
+        results, slopes = jax.vmap(lambda direction: along((direction,)))(jnp.eye(len(flat)))
+        return results[0], ravel_pytree(dots)[0] @ slopes
 
     return with_derivative(function, rule, function)
 

@@ -24,6 +24,15 @@ class Stop(NamedTuple):
     succeeded: Array
 
 
+class _Controller(diffrax.PIDController):
+    """Holds the first step itself: diffrax checks a traced one by a host callback, which no cache can keep."""
+
+    first: ArrayLike = 1.0
+
+    def init(self, terms: Any, t0: Any, t1: Any, y0: Any, dt0: Any, *rest: Any) -> Any:
+        return super().init(terms, t0, t1, y0, self.first, *rest)
+
+
 def integrate(
     field: Function,
     given: Any,
@@ -59,10 +68,10 @@ def integrate(
             diffrax.Tsit5(),
             0.0,
             1.0,
-            sizes[0],
+            1.0,
             y,
-            stepsize_controller=diffrax.PIDController(
-                TOLERANCE, TOLERANCE, dtmin=1e-24, dtmax=sizes[1], force_dtmin=False
+            stepsize_controller=_Controller(
+                TOLERANCE, TOLERANCE, dtmin=1e-24, dtmax=sizes[1], force_dtmin=False, first=sizes[0]
             ),
             event=None if guard is None else diffrax.Event(lambda t, y, args, **_: ~holds(y)),
             adjoint=diffrax.ForwardMode(),
