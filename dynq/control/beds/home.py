@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from dynq.control.beds.counting import count
 from dynq.control.beds.flows import Flows, Levers, Start, Tally
-from dynq.control.beds.survey import MOST_PERIODS, survey
+from dynq.control.beds.survey import MOST_PERIODS, pad, survey
 from dynq.errors import InputError
 from dynq.models.methods import find_method
 from dynq.models.precision import float64, is_traced
@@ -118,9 +118,8 @@ class Home:
     def follow(self, beds: float, *directions: Levers, times: NDArray | None = None) -> list[Tally]:
         """The tally, then its derivative along one direction, then along a second and along both."""
         times = self.times if times is None else times
-        # Each length is compiled afresh. The fluid's one length serves its multiplier too.
-        least = max(len(times), len(self.survey.times) if self.method == "fluid" else 128)
-        ts = np.pad(times, (0, 2 ** math.ceil(math.log2(least)) - len(times)), mode="edge")
+        # The fluid's one length serves its multiplier too.
+        ts = pad(times, len(self.survey.times) if self.method == "fluid" else PERIODS)
         directions += (Levers(),) * (self._order() - len(directions))
         fit = self.whole and self.residents <= (beds if self.states > FEW_STATES else 0)
         start = Start(self.initial, None if fit else self.residents)

@@ -51,7 +51,9 @@ def survey(queue: Queue, horizon: float, initial: float) -> Survey:
             )
         times = np.union1d(np.linspace(0, horizon, 1 + max(math.ceil(4 * horizon / longest), 1000)), jumps)
         times = times[np.append(np.diff(times) > 1e-12 * horizon, True)]
-        rates = jax.device_get(_sample(queue, (times[1:] + times[:-1]) / 2))
+        middles = (times[1:] + times[:-1]) / 2
+        sampled = jax.device_get(_sample(queue, pad(middles)))
+    rates = Rates(*(values[: len(middles)] for values in sampled))
     for name, values in rates._asdict().items():
         wanted, allowed = RANGES[name]
         if values.ndim > 1 or not np.all(np.isfinite(values) & allowed(values)):
@@ -60,6 +62,11 @@ def survey(queue: Queue, horizon: float, initial: float) -> Survey:
     for span, lam, mu in zip(np.diff(times), rates.arrival_rate, rates.service_rate, strict=True):
         load.append(load[-1] + (lam / mu - load[-1]) * -math.expm1(-mu * span))
     return Survey(times, rates, np.array(load))
+
+
+def pad(times: NDArray, least: int = 1) -> NDArray:
+    """Repeat the last time up to a power of two, since each length is compiled afresh."""
+    return np.pad(times, (0, 2 ** math.ceil(math.log2(max(len(times), least))) - len(times)), mode="edge")
 
 
 @jax.jit

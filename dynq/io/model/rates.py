@@ -137,7 +137,11 @@ class Volumes(Form):
             raise InputError(
                 f"{KEY}.file: there is no file {path}. Give its path from the TOML file's folder."
             )
-        reading = reader.load(path, **{"ignore_aht": True, **self.read})
+        try:
+            reading = reader.load(path, **{**self.read, "ignore_aht": True, "ignore_agents": True})
+        except InputError as error:
+            hint = f' Here an option is written {KEY}.read.date_order = "dmy".' if " --" in str(error) else ""
+            raise InputError(f"{KEY}.file: {error}{hint}") from None
         queues = {str(forecast.queue): forecast for forecast in reading.forecasts}
         names = [*queues, *reading.failures]
         name = self.queue or (names[0] if len(names) == 1 else None)

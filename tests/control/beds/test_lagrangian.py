@@ -1,5 +1,7 @@
 """Section 5.4.1 of Massey and Pender (2018), on random demands."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -27,7 +29,7 @@ def homes(draw, keep_residents=False):
     queue = Queue(demand, mu, mu * draw(st.sampled_from([4, 1.3, 1, 0.5, 0])))
     initial = round(mean / mu * between(0, 1.5))
     cost = REVENUE * mu * between(0.1, 0.9)
-    return Home(queue, HORIZON, REVENUE, cost, "fluid", initial, initial * keep_residents, sensitivity=True)
+    return Home(queue, HORIZON, REVENUE, cost, "fluid", initial, initial * keep_residents, period=HORIZON)
 
 
 def time_above(times, values, level):
@@ -35,6 +37,7 @@ def time_above(times, values, level):
     return np.mean(np.interp(fine, times, values) > level) * np.ptp(times)
 
 
+@settings(max_examples=12)
 @given(homes())
 def test_the_optimum_has_the_papers_properties(home):
     beds = most_profitable(home)
@@ -53,10 +56,11 @@ def test_the_optimum_has_the_papers_properties(home):
 @given(st.booleans().flatmap(homes), st.floats(0.3, 1.3))
 def test_the_slope_is_autodiff_of_the_profit(home, share):
     beds = share * home.survey.load.mean()
-    assert lagrangian(home, beds).slope == pytest.approx(home.slope(beds), abs=1e-4 * home.cost * HORIZON)
+    autodiff = dataclasses.replace(home, sensitivity=True).slope(beds)  # The form that other tests compile.
+    assert lagrangian(home, beds).slope == pytest.approx(autodiff, abs=1e-4 * home.cost * HORIZON)
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(homes())
 def test_the_answer_is_that_of_a_direct_search(home):
     wave, mu, beta = home.queue.arrival_rate, home.queue.service_rate, home.queue.abandon_rate

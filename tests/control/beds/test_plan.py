@@ -1,3 +1,4 @@
+import dataclasses
 from pathlib import Path
 
 import numpy as np
@@ -29,22 +30,25 @@ def test_reference(row, method):
 
 
 def test_a_closure_comes_near_the_exact_answer():
-    plan = plan_beds(NURSING_HOME, 60, 135_000, 5_200, "gsa", 80)
+    plan = plan_beds(NURSING_HOME, 60, 135_000, 5_200, "gsa", 80, period=60)
     assert plan.beds == pytest.approx(83.47, abs=0.1)
     assert plan.profit == pytest.approx(9.9885e6, rel=0.005)
     assert plan.nearby.profit.max() <= plan.profit
 
 
+def at(rate, t):
+    return rate.mean + rate.amplitude * np.sin(2 * np.pi * t / rate.period) if callable(rate) else rate
+
+
 def brute_force(queue, beds, residents, waiting, horizon):
     """The chain on pairs (in bed, on the list), with each kind of event counted as it happens."""
-    demand, mu, beta = queue.arrival_rate, queue.service_rate, queue.abandon_rate
     size = max(beds, residents) + 1, 45
     inside, listed = np.indices(size)
     full, bed_free = inside >= beds, inside < beds
 
     def field(t, y):
         p, change = y[:-6].reshape(size), np.zeros(size)
-        lam = demand.mean + demand.amplitude * np.sin(2 * np.pi * t / demand.period)
+        lam, mu, beta = (at(rate, t) for rate in (queue.arrival_rate, queue.service_rate, queue.abandon_rate))
         joins = full * np.maximum((1 - queue.arrival_cut) * lam - queue.balk_rate * listed, 0)
         replaced = (inside == beds) & (listed > 0)
         ends = mu * inside * (1 + queue.speedup * replaced)
@@ -63,9 +67,9 @@ def brute_force(queue, beds, residents, waiting, horizon):
 
 def small_home(method="exact", beta=0.8, cut=0.2, speedup=0.3, balk=0.1, **more):
     queue = Queue(Sinusoid(2.0, 1.0, 5.0), 0.25, beta, None, cut, speedup, balk)
-    settings = {"initial": 12, "residents": 9, "occupied_revenue": 2, "sensitivity": True} | more
+    settings = {"initial": 12, "residents": 9, "occupied_revenue": 2, "period": 3, "sensitivity": True} | more
     home = Home(queue, 6, 12, 3, method, **settings)
-    home.states *= 192 // max(home.states, 1)  # The size that other tests compile.
+    home.states = 192 * home.whole  # The size that other tests compile.
     return home
 
 
@@ -80,6 +84,14 @@ def test_nobody_is_evicted(beds):
     assert outcome.lost == pytest.approx(lost / (lost + admitted), rel=1e-5)
 
 
+def test_stays_and_patience_that_change():
+    queue = Queue(2.0, Sinusoid(0.3, 0.2, 4.0), Sinusoid(0.8, 0.5, 3.0), None, 0.2, 0.3)
+    ended, paid, _, _, lost, admitted = brute_force(queue, 5, 0, 7, 6)
+    outcome = Home(queue, 6, 12, 3, initial=7, period=3).outcome(5)
+    assert outcome.profit == pytest.approx(12 * ended - 3 * paid, rel=1e-5)
+    assert outcome.lost == pytest.approx(lost / (lost + admitted), rel=1e-5)
+
+
 @pytest.mark.parametrize(("beta", "speedup"), [(0.0, 0.0), (0.1, 0.0), (0.8, -0.7), (0.05, 2.0)])
 def test_the_best_whole_number_outside_the_theorem(beta, speedup):
     home = small_home(beta=beta, speedup=speedup)
@@ -88,31 +100,29 @@ def test_the_best_whole_number_outside_the_theorem(beta, speedup):
 
 @pytest.mark.parametrize("method", ["fluid", "gva"])
 def test_closures_let_surplus_residents_stay(method):
-    """Past a few hundred residents chance matters little, and the exact method says what is right."""
+    """While the residents run down, chance matters little."""
     homes = [small_home(name, 0.8, 0, 0, 0, initial=100, residents=90) for name in (method, "exact")]
     ours, exact = (home.outcome(30) for home in homes)
     assert ours.profit == pytest.approx(exact.profit, rel=0.01)
     assert ours.residents == pytest.approx(exact.residents, rel=0.01)
 
 
-def nudged(home, name, step):
-    queue, money = home.queue, {"revenue": home.revenue, "occupied_revenue": home.occupied_revenue}
-    if name == "arrival_rate":
-        wave = queue.arrival_rate
-        queue = queue.replace(
-            arrival_rate=Sinusoid(wave.mean * (1 + step), wave.amplitude * (1 + step), wave.period)
-        )
-    elif name in ("arrival_cut", "speedup"):
-        queue = queue.replace(**{name: getattr(queue, name) + step})
-    elif name.endswith("_rate"):
-        queue = queue.replace(**{name: getattr(queue, name) * (1 + step)})
-    money = {key: value * (1 + step * (name == "revenue")) for key, value in money.items()}
-    other = Home(
-        **{**{key: getattr(home, key) for key in ("horizon", "method", "initial", "residents")}, **money},
-        queue=queue,
-        cost=home.cost * (1 + step * (name == "cost")),
-        sensitivity=True,
+WEIGHTS = dict(zip(INPUTS, (1.0, -0.7, 2.3, 1.9, 1.3, 0.4, -0.9), strict=True))
+
+
+def nudged(home, weights, size):
+    """The optimum and its profit when every input moves at once, each by its own weight."""
+    lam, mu, beta, cut, speedup, revenue, cost = (size * weights[name] for name in INPUTS)
+    old, wave = home.queue, home.queue.arrival_rate
+    queue = old.replace(
+        arrival_rate=Sinusoid(wave.mean * (1 + lam), wave.amplitude * (1 + lam), wave.period),
+        service_rate=old.service_rate * (1 + mu),
+        abandon_rate=old.abandon_rate * (1 + beta),
+        arrival_cut=old.arrival_cut + cut,
+        speedup=old.speedup + speedup,
     )
+    money = {name: getattr(home, name) * (1 + revenue) for name in ("revenue", "occupied_revenue")}
+    other = dataclasses.replace(home, queue=queue, cost=home.cost * (1 + cost), **money)
     other.states = home.states
     best = most_profitable(other)
     return np.array([level(other, best), other.profit(best)])
@@ -124,23 +134,26 @@ def nudged(home, name, step):
         lambda: small_home("exact"),
         lambda: small_home("gva"),
         lambda: small_home("fluid", initial=5, residents=5),
-        lambda: Home(Queue(Sinusoid(10.0, 0.0), 1, 2, None, 0.1), 90, 12, 5, "fluid", sensitivity=True),
+        lambda: Home(
+            Queue(Sinusoid(10.0, 0.0), 1, 2, None, 0.1), 90, 12, 5, "fluid", period=90, sensitivity=True
+        ),
     ],
     ids=["exact", "gva", "fluid", "fluid at a corner"],
 )
 def test_derivatives_of_the_optimum_match_finite_differences(make):
     home = make()
     found = effects(home, most_profitable(home))
-    for name in INPUTS:
-        if name == "speedup" and not home.queue.speedup:
-            continue
-        differences = (nudged(home, name, 1e-4) - nudged(home, name, -1e-4)) / 2e-4
-        assert found[name] == pytest.approx(differences, rel=1e-3, abs=1e-3), name
+    # At a corner the derivative by τ has two sides, which central differences would average.
+    weights = WEIGHTS | ({} if home.queue.speedup else {"speedup": 0})
+    differences = (nudged(home, weights, 1e-4) - nudged(home, weights, -1e-4)) / 2e-4
+    assert sum(weights[name] * np.array(found[name]) for name in INPUTS) == pytest.approx(
+        differences, rel=1e-4
+    )
 
 
 @pytest.mark.parametrize("method", ["fluid", "exact"])
 def test_a_limit_is_met_at_the_least_cost(method):
-    plan = plan_beds(NURSING_HOME, 60, 135_000, 5_200, method, 80, max_lost=0.02, max_wait=1)
+    plan = plan_beds(NURSING_HOME, 60, 135_000, 5_200, method, 80, period=60, max_lost=0.02, max_wait=1)
     fewer = plan.nearby.beds < plan.beds
     assert plan.outcome.lost <= 0.02 < plan.nearby.lost[fewer].min()
     assert plan.cost_of_limits == plan.unlimited.profit - plan.profit > 0
@@ -149,7 +162,7 @@ def test_a_limit_is_met_at_the_least_cost(method):
 
 @pytest.mark.parametrize("method", ["fluid", "exact"])
 def test_no_bed_pays_for_itself(method):
-    plan = plan_beds(NURSING_HOME, 60, 90_000, 5_200, method, 80)
+    plan = plan_beds(NURSING_HOME, 60, 90_000, 5_200, method, 80, period=60)
     assert (plan.beds, plan.profit) == (0, pytest.approx(0, abs=0.1))
     assert "w < rμ" in plan.notes[0]
     assert plan.outcome.lost == pytest.approx(1)

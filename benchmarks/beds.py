@@ -1,0 +1,77 @@
+"""Bed planning against direct searches with SciPy, and the memory of a large study."""
+
+import resource
+import subprocess
+import sys
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.integrate import solve_ivp
+from scipy.optimize import minimize_scalar
+
+import dynq
+from benchmarks.timing import Row, best, faster, print_table
+
+MU, BETA, HORIZON, REVENUE, COST, INITIAL = 1 / 18, 0.5, 60, 135_000, 5_200, 80
+QUEUE = dynq.Queue(dynq.Sinusoid(5, 1.5, 12), MU, BETA)
+LARGE = {
+    "horizon": "10y",
+    "arrival_rate": {"mean": "190/month", "trend": "1%/year", "amplitude": "15%", "period": "1y"},
+    "stay": "302d",
+    "patience": "45d",
+    "residents": 1950,
+    "revenue_per_resident": "260/day",
+    "cost_per_bed": "190/day",
+}
+
+
+def demand(t: float) -> float:
+    return 5 + 1.5 * np.sin(2 * np.pi * t / 12)
+
+
+def fluid_loss(beds: float) -> float:
+    def field(t: float, y: np.ndarray) -> tuple[float, float]:
+        ending = MU * min(y[0], beds)
+        return demand(t) - ending - BETA * max(y[0] - beds, 0), ending
+
+    stays = solve_ivp(field, (0, HORIZON), [INITIAL, 0], rtol=1e-8, atol=1e-8).y[1, -1]
+    return COST * beds * HORIZON - REVENUE * stays
+
+
+def exact_profit(beds: int) -> float:
+    n = np.arange(192)
+    ending = MU * np.minimum(n, beds)
+    leaving = ending + BETA * np.maximum(n - beds, 0)
+
+    def field(t: float, y: np.ndarray) -> np.ndarray:
+        rising = demand(t) * y[:-2] - leaving[1:] * y[1:-1]
+        return np.append(-np.diff(rising, prepend=0, append=0), ending @ y[:-1])
+
+    start = np.append(n == INITIAL, 0.0)
+    stays = solve_ivp(field, (0, HORIZON), start, rtol=1e-7, atol=1e-10).y[-1, -1]
+    return REVENUE * stays - COST * beds * HORIZON
+
+
+def rows() -> Iterator[Row]:
+    def plan(method: str) -> float:
+        return best(lambda: dynq.plan_beds(QUEUE, HORIZON, REVENUE, COST, method, INITIAL), 2)
+
+    search = best(lambda: minimize_scalar(fluid_loss, bounds=(0, 160), method="bounded"), 2)
+    yield faster(
+        "Fluid beds, with 12 neighbours", "SciPy's bounded search, profit alone", plan("fluid"), search
+    )
+    scan = best(lambda: max(range(70, 101), key=exact_profit), 1)
+    yield faster(
+        "Exact beds, with 10 neighbours", "SciPy on 70 to 100 beds, profit alone", plan("exact"), scan
+    )
+
+    subprocess.run([sys.executable, "-c", f"import dynq; dynq.beds({LARGE})"], check=True)
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / (
+        2**30 if sys.platform == "darwin" else 2**20
+    )
+    verdict = "met" if peak <= 1.5 else "MISSED"
+    yield Row("2,000 beds over ten years, every method", "", f"{peak:.2f} GB", "", "", f"1.5 GB: {verdict}")
+
+
+if __name__ == "__main__":
+    print_table(rows())
