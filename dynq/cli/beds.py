@@ -53,7 +53,9 @@ def command(
     """
     from dynq.io.beds import described
     from dynq.io.beds.study import Study
+    from dynq.io.cache import use_cache
 
+    use_cache()
     everything = table is None and output is None
     study = Study(file, method, sensitivity=everything or table == "sensitivity" or bool(report))
     name = table or "beds"

@@ -4,6 +4,9 @@ With more residents than beds, nobody is admitted, so the residents and the list
 the residents are binomial, and the list is a queue with no servers. A second vector holds the
 probabilities of that phase, at c plus the length of the list, and drains into the usual one at the
 rate at which the last surplus resident leaves.
+
+The states are a window that starts at `start.lowest`. Probability that leaves it at either end is lost,
+so what is missing bounds the error.
 """
 
 import functools
@@ -18,7 +21,6 @@ from dynq.control.beds.flows import Flows, Levers, Start, Tally
 from dynq.models.chain import Rates, births, deaths
 from dynq.models.laws import between_neighbours
 from dynq.models.march import longest_step, march
-from dynq.models.methods.exact import generator
 from dynq.models.numerics.banded import Band
 from dynq.models.numerics.exponential import Block, System, evolve
 from dynq.models.queue import Queue, varying
@@ -26,14 +28,14 @@ from dynq.models.queue import Queue, varying
 
 def tally(states: int, queue: Queue, levers: Levers, start: Start, ts: Array) -> tuple[Tally, Array, Array]:
     """The tally at each of `ts`, whether the solver succeeded, and the probability left in the states."""
-    n, beds = jnp.arange(states), lax.stop_gradient(levers.beds)
+    n, beds = start.lowest + jnp.arange(states), lax.stop_gradient(levers.beds)
     in_bed, on_list = jnp.minimum(n, beds), jnp.maximum(n - beds, 0)
     horizon, longest = ts.max(), longest_step(queue, ts.max())
     if start.residents is None:
-        phases, ways = [between_neighbours(start.present, states)], None
+        phases, ways = [between_neighbours(start.present - start.lowest, states)], None
     else:
         surplus = jnp.maximum(start.residents - beds, 0)
-        law = between_neighbours(start.present - surplus, states)
+        law = between_neighbours(start.present - surplus - start.lowest, states)
         phases, ways = [law * (surplus > 0), law * (surplus == 0)], _log_ways(start.residents, beds, states)
     count = len(phases)
 
@@ -46,9 +48,9 @@ def tally(states: int, queue: Queue, levers: Levers, start: Start, ts: Array) ->
             sums = [jnp.zeros(states)] * count * (3 if moving else 1)
             vectors, system = (
                 (*phases, *sums, jnp.ones(1), jnp.zeros(1)),
-                functools.partial(_system, states, moving),
+                functools.partial(_system, moving),
             )
-            vectors, okay = evolve(system, (queue, levers, ways), vectors, begin, end, longest)
+            vectors, okay = evolve(system, (queue, levers, n, ways), vectors, begin, end, longest)
             phases, spent = list(vectors[:count]), jnp.stack(vectors[count : 2 * count])
             if moving:
                 left = jnp.stack(vectors[2 * count : -2]).reshape(2, count, states)
@@ -79,16 +81,17 @@ def _leaving(rates: Rates, n: Array, phases: int) -> Array:
     return jnp.stack([jnp.stack(ending[-phases:]), jnp.stack([giving_up] * phases)])
 
 
-def _system(states: int, moving: bool, given: tuple[Queue, Levers, Array | None], t: Array) -> System:
+def _system(moving: bool, given: tuple[Queue, Levers, Array, Array | None], t: Array) -> System:
     """Each phase's probabilities; their time by state; if `moving`, those who leave; and the demand."""
-    queue, levers, ways = given
-    n, rates = jnp.arange(states), levers.rates(queue, t)
-    usual = generator(rates, states, leaking=True)
+    queue, levers, n, ways = given
+    rates = levers.rates(queue, t)
+    up, down = births(rates, n), deaths(rates, n)
+    usual = Band(-up - down, up, down)
     leaving = _leaving(rates, n, 1 if ways is None else 2)
     phases = [Block(usual)]
     if ways is not None:
         fitting = (rates.servers + 1) * rates.service_rate * _surplus(ways, rates, t)[0]
-        shut = Band(-births(rates, n) - leaving[1, 0] - fitting, usual.up, leaving[1, 0])
+        shut = Band(-up - leaving[1, 0] - fitting, up, leaving[1, 0])
         phases = [Block(shut), Block(usual, fitting)]
     feeds = [[1.0] * len(phases), *(leaving if moving else ())]
     still = Band(jnp.zeros(1))

@@ -59,10 +59,14 @@ class Levers(NamedTuple):
 
 
 class Start(NamedTuple):
-    """The number present at time 0, and how many of them keep their bed.
+    """Where counting starts.
 
-    With None for nobody, the exact method has half as much to do.
+    Attributes:
+        present: The number there at time 0.
+        residents: How many of them keep their bed. With None, the exact method has half as much to do.
+        lowest: The lowest number present that the exact method follows.
     """
 
     present: Any
     residents: Any
+    lowest: Any

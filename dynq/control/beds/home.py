@@ -83,7 +83,7 @@ class Home:
         self._check_size()
         self.has_lagrangian = self.method == "fluid" and self.survey.is_erlang_a and self.margin > -self.cost
         self._known: dict[float, list[Tally]] = {}
-        self.states = padded(self.survey.most_beds + self._longest_list()) if self.whole else 0
+        self.states = padded(self.survey.width * 8 / 7) if self.whole else 0
 
     def outcome(self, beds: float) -> Outcome:
         """Over the whole horizon."""
@@ -121,9 +121,12 @@ class Home:
         # The fluid's one length serves its multiplier too.
         ts = pad(times, len(self.survey.times) if self.method == "fluid" else PERIODS)
         directions += (Levers(),) * (self._order() - len(directions))
-        fit = self.whole and self.residents <= (beds if self.states > FEW_STATES else 0)
-        start = Start(self.initial, None if fit else self.residents)
+        if self.whole:
+            self.states = max(self.states, padded(self.residents - beds))
         while True:
+            fit = self.whole and self.residents <= (beds if self.states > FEW_STATES else 0)
+            lowest = max(self.survey.fewest_present(beds) - self.states // 8, 0)
+            start = Start(self.initial, None if fit else self.residents, float(lowest))
             tallies, okay, leak = count(
                 self.method, self.states, self.queue, start, ts, Levers(float(beds)), *directions
             )
@@ -167,13 +170,6 @@ class Home:
             lost=_ratio(settled - admitted, settled, noise).clip(0, 1),
             full=(flows.full / span).clip(0, 1),
         )
-
-    def _longest_list(self) -> float:
-        """A first guess, for the number of states."""
-        rates = self.survey.rates
-        drain = np.min(rates.abandon_rate + rates.balk_rate)
-        longest = np.max(rates.arrival_rate) / (drain + 1e-100)
-        return 16 + min(longest, self.survey.most_beds / (4 if drain else 1))
 
     def _check(self) -> None:
         if is_traced(self.queue):

@@ -33,6 +33,19 @@ class Survey(NamedTuple):
         peak = self.load.max()
         return math.ceil(peak + 6 * math.sqrt(peak) + 6)
 
+    def fewest_present(self, beds: float) -> int:
+        """A number that the home is unlikely to fall below."""
+        trough = self.load.min() * min(beds / max(self.load.max(), 1), 1)
+        return max(math.floor(trough - 5.5 * math.sqrt(trough)), 0)
+
+    @property
+    def width(self) -> float:
+        """A first guess at the range of the number present. Those who wait longer than a stay add to it."""
+        lam, mu, beta, *_, balk = self.rates
+        drain = np.min(beta + balk)
+        longest = min(lam.max() / (drain + 1e-100), self.most_beds / (4 if drain else 1))
+        return self.most_beds + 16 + longest * (drain < mu.max()) - self.fewest_present(self.most_beds)
+
     @property
     def is_erlang_a(self) -> bool:
         """Whether only demand varies, and there is no congestion control."""
