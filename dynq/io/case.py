@@ -1,7 +1,7 @@
 """One queue's forecast and settings, checked and laid out for the model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -26,7 +26,8 @@ MOST_CROSSINGS = 64
 
 @dataclass(frozen=True)
 class Case:
-    """
+    """All that a command needs to know of one queue.
+
     Attributes:
         aht: The handle time of each row, with none missing.
         settings: Those in force, by the names of `SETTINGS`, with a value for each row.
@@ -46,6 +47,13 @@ class Case:
     def where(self, segment: int) -> str:
         """The start of a segment that has a row, as a sentence gives it."""
         return self.forecast.start[self.timeline.row[segment]].replace("T", " ")
+
+    def per_day(self) -> "Case":
+        """The same with its targets held over each day, if it has any."""
+        if not KINDS.keys() & self.settings.keys():
+            return self
+        settings = self.settings | {"per": np.full(len(self.aht), "day")}
+        return replace(self, settings=settings, goal=_goal(_first(settings)))
 
     def require_goal(self) -> None:
         if not self.goal:
@@ -92,7 +100,7 @@ class Case:
 def make_case(forecast: Forecast, parsed: Mapping[str, Any]) -> Case:
     """`parsed` comes from `parse_options`."""
     settings, aht = settle(forecast, parsed), _handle_times(forecast, parsed.get("aht"))
-    one = {name: values[:1].tolist()[0] for name, values in settings.items()}
+    one = _first(settings)
     patience = _filled(settings.get("patience", np.full(len(aht), np.inf)))
     control = (np.nan_to_num(settings.get(name, 0.0)) for name in ("arrival_cut", "speedup", "balk_rate"))
     arrivals = forecast.volume / forecast.interval_s
@@ -117,6 +125,10 @@ def make_case(forecast: Forecast, parsed: Mapping[str, Any]) -> Case:
     if parsed.get("confidence") is not None and not uncertainty:
         raise InputError("--confidence needs to know how wrong the forecast may be. Add --forecast-error 6%.")
     return Case(forecast, aht, settings, timeline, _goal(one), uncertainty)
+
+
+def _first(settings: Columns) -> dict[str, Any]:
+    return {name: values.item(0) for name, values in settings.items()}
 
 
 def _goal(settings: Mapping[str, Any]) -> Goal:

@@ -105,6 +105,8 @@ def _evaluate(method: str, case: Case) -> Result:
 def _staff(method: str, budget: float | None, case: Case) -> Result:
     if budget is None:
         case.require_goal()
+    else:
+        case = case.per_day()
     agents, states = _choose(case, method, budget, case.uncertainty)
     result = plan_result(case, agents, states=states)
     if method != "exact":
