@@ -48,9 +48,8 @@ def slopes(found: Assessment, paid: Floats) -> Slopes:
         )
         own_need[index] = own_gradient(judged.stepper, terms.get(index, ()), index)
     # A lull keeps the staff before it, and so adds to that interval's hours.
-    leader = np.maximum.accumulate(np.where(timeline.volume > 0, np.arange(len(timeline)), 0))
-    paid = np.bincount(leader, np.where(timeline.closed, 0, paid), len(timeline))
-    all_terms = [Term(path, weights * paid[index]) for index in terms for path, weights in terms[index]]
+    per_agent = np.bincount(timeline.leader, np.where(timeline.closed, 0, paid), len(timeline))
+    all_terms = [Term(path, weights * per_agent[index]) for index in terms for path, weights in terms[index]]
     hours = gradient(judged, all_terms, "Differentiating the need")
     for slope in hours, own_need:
         slope[:, ARRIVALS] *= judged.timeline.volume.sum() / timeline.volume.sum()

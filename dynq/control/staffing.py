@@ -135,5 +135,5 @@ def moved(course: Course, index: int, agents: int) -> dict[int, int]:
 def erlang_plan(timeline: Timeline, targets: tuple[Target, ...], *, patience: bool) -> Staff:
     """Each interval staffed as a steady state of its own: Erlang A with `patience`, and otherwise Erlang C."""
     unknown = ["arrival_cut", "speedup", "balk_rate"] + ([] if patience else ["abandon_rate"])
-    rates = timeline.rates._replace(**dict.fromkeys(unknown, np.zeros(len(timeline))))  # type: ignore[arg-type]
+    rates = timeline.rates._replace(**dict.fromkeys(unknown, np.zeros(len(timeline))))
     return timeline.through_lulls(least_agents(rates, targets, timeline.threshold))

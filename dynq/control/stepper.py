@@ -143,7 +143,7 @@ class Stepper:
             *measures, overflow, reach, _ = outcomes[0].tolist()
             return Measures(*measures), overflow, int(reach)
         measures = pooled(Measures(*outcomes.T[:_MEASURES]), self.chances * self.factors, self.chances)
-        return measures, self.chances @ outcomes[:, _MEASURES], int(outcomes[:, _MEASURES + 1].max())
+        return measures, float(self.chances @ outcomes[:, _MEASURES]), int(outcomes[:, _MEASURES + 1].max())
 
     def merge(self, index: int, ends: Floats) -> Floats:
         """Average the states over the factors that end with this segment. The chain is linear, so that is exact."""

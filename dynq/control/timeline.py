@@ -63,6 +63,11 @@ class Timeline:
         return np.flatnonzero(self.row >= 0)
 
     @cached_property
+    def leader(self) -> NDArray[np.intp]:
+        """For each segment, the last one with calls that is no later."""
+        return np.maximum.accumulate(np.where(self.volume > 0, np.arange(len(self)), 0))
+
+    @cached_property
     def crossings(self) -> int:
         """No wait as short as the threshold crosses more boundaries than this."""
         laps = 2 + min(math.ceil(self.threshold / self.length.sum()), 128) if self.cyclic else 1
@@ -113,8 +118,8 @@ def lay_out(
     gap = np.append(np.diff(elapsed) - length[:-1], 0)
     source = np.repeat(np.arange(len(length)), 1 + (gap > 1e-3))
     is_gap = np.diff(source, prepend=-1) == 0
-    rates = Rates(*(np.broadcast_to(np.asarray(field, float), length.shape)[source] for field in rates))  # type: ignore[arg-type]
-    rates = rates._replace(arrival_rate=np.where(is_gap, 0, rates.arrival_rate))  # type: ignore[arg-type]
+    rates = Rates(*(np.broadcast_to(np.asarray(field, float), length.shape)[source] for field in rates))
+    rates = rates._replace(arrival_rate=np.where(is_gap, 0, rates.arrival_rate))
     lengths = np.where(is_gap, gap[source], length[source])
     closed = _closed(rates, lengths, is_gap)
     start = start or ("steady" if lengths.sum() >= DAY and not closed.any() else "empty")

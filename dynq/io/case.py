@@ -110,7 +110,7 @@ def make_case(forecast: Forecast, parsed: Mapping[str, Any]) -> Case:
             f"{place(forecast, row)}: the load is {arrivals[row] * aht[row]:,.0f} erlangs, and dynq's limit is "
             f"{MOST_LOAD:,}. Check the volume and the unit of the handle time."
         )
-    rates = Rates(arrivals, 1 / aht, 1 / patience, 0.0, *control)  # type: ignore[arg-type]
+    rates = Rates(arrivals, 1 / aht, 1 / patience, 0.0, *control)
     threshold = one.get("threshold", DEFAULT_THRESHOLD)
     day = forecast.clock_s // DAY
     timeline = lay_out(rates, forecast.elapsed_s, forecast.interval_s, day, threshold, one.get("start"))
@@ -151,4 +151,4 @@ def _handle_times(forecast: Forecast, option: float | None) -> Floats:
 
 def _filled(values: Floats) -> Floats:
     """A blank takes the value before it, since those calls are the ones still in hand."""
-    return pd.Series(values).ffill().bfill().to_numpy(float)
+    return np.asarray(pd.Series(values).ffill().bfill(), np.float64)

@@ -63,5 +63,4 @@ def _need(case: Case, assessment: Assessment) -> Floats:
         return np.full(len(timeline.rows), np.nan)
     need = np.zeros(len(timeline))
     need[list(assessment.needs)] = [found.agents for found in assessment.needs.values()]
-    leader = np.maximum.accumulate(np.where(timeline.volume > 0, np.arange(len(timeline)), 0))
-    return np.where(timeline.closed, 0, need[leader])[timeline.rows]
+    return np.where(timeline.closed, 0, need[timeline.leader])[timeline.rows]

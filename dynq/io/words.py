@@ -93,7 +93,7 @@ def assumptions(case: Case) -> list[str]:
             "the first interval follows the last at once. For a night between, add rows with no calls."
         )
     if closures := int((np.diff(timeline.closed.astype(int), prepend=0) == 1).sum()):
-        hours = amount(timeline.length @ timeline.closed / 3600)
+        hours = amount(timeline.length[timeline.closed].sum() / 3600)
         lines.append(f"it is closed for {hours} hours, in {count(closures, 'period')}.")
     if "threshold" not in settings:
         lines.append(f"the service level counts answers within {format_duration(timeline.threshold)}.")

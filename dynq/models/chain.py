@@ -1,6 +1,6 @@
 """The birth and death rates of the number of customers in the system."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -10,13 +10,13 @@ from jax.typing import ArrayLike
 class Rates(NamedTuple):
     """A queue at one moment. The fields are those of `Queue`."""
 
-    arrival_rate: Array
-    service_rate: Array
-    abandon_rate: Array
-    servers: Array
-    arrival_cut: Array
-    speedup: Array
-    balk_rate: Array
+    arrival_rate: Any
+    service_rate: Any
+    abandon_rate: Any
+    servers: Any
+    arrival_cut: Any
+    speedup: Any
+    balk_rate: Any
 
     @property
     def capacity(self) -> Array:

@@ -51,7 +51,7 @@ def compiled(function: Callable, settings: tuple[Hashable, ...], *shapes: Shape)
 @functools.cache
 def compiler_options() -> dict[str, Any]:
     """XLA's older code generator compiles small loops sooner and runs them faster, while it is there."""
-    options = {"xla_cpu_use_fusion_emitters": False}
+    options: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
     try:
         jax.jit(lambda: 0).lower().compile(options)
     except jax.errors.JaxRuntimeError:

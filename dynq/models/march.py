@@ -1,7 +1,7 @@
 """Carry a state through time, stopping at every jump in a rate and at every time asked for."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -45,7 +45,7 @@ def march(
     stops, last = stops[order], times.max()
     idle = (order < len(jumps)) & ((stops <= start) | (stops > last))
 
-    def visit(carry: tuple[Array, T], stop: tuple[Array, Array]) -> tuple[tuple[Array, T], tuple[T, Array]]:
+    def visit(carry: tuple[Array, T], stop: tuple[Array, Array]) -> Any:
         (now, state), (end, idle) = carry, stop
         end = jnp.where(idle, now, end)
 

@@ -42,14 +42,14 @@ class Measures(NamedTuple):
 
 
 class Intervals(NamedTuple):
-    """Consecutive intervals, as arrays. Only the first `count` are real, and the last of those never ends."""
+    """Consecutive intervals, as arrays. Only the first `real` count, and the last of those never ends."""
 
     rates: Rates
     length: Array
-    count: Array
+    real: Array
 
     def at(self, index: Array | int) -> Rates:
-        return jax.tree.map(lambda column: column[jnp.minimum(index, self.count - 1)], self.rates)
+        return jax.tree.map(lambda column: column[jnp.minimum(index, self.real - 1)], self.rates)
 
 
 class Outcome(NamedTuple):
@@ -91,9 +91,9 @@ def follow_interval(
     rates, length = intervals.at(index), intervals.length[index]
     # From `opens[k]` on, the threshold runs past the (k + 1)th boundary.
     later = index + 1 + jnp.arange(crossings)
-    spans = intervals.length[jnp.minimum(later, intervals.count - 1)]
+    spans = intervals.length[jnp.minimum(later, intervals.real - 1)]
     boundaries = length + jnp.cumsum(spans) - spans
-    opens = jnp.where(later < intervals.count, boundaries - threshold, length)
+    opens = jnp.where(later < intervals.real, boundaries - threshold, length)
     opens = jnp.where(opens < 0, 0, jnp.where(opens < length, opens, length))
 
     arrivals, served = method.serve(rates, state, length, opens[0], states)
@@ -172,9 +172,9 @@ def _threshold_correction(
 
 
 class _Cohort(NamedTuple):
-    """Those still waiting at the start of interval `index`, and the corrections so far."""
+    """Those still waiting at the start of `interval`, and the corrections so far."""
 
-    index: Array
+    interval: Array
     waiting: Array
     waited: Array
     corrections: Array
@@ -187,31 +187,34 @@ def _fate_correction(intervals: Intervals, index: Array, arrivals: Arrivals) -> 
     states = len(arrivals.found)
 
     def meet(intervals: Intervals, cohort: _Cohort) -> _Cohort:
-        before, rates = intervals.at(cohort.index - 1), intervals.at(cohort.index)
+        before, rates = intervals.at(cohort.interval - 1), intervals.at(cohort.interval)
         answered, wait = (
             f(rates, states) - f(before, states) for f in (waiting.answered, waiting.answered_wait)
         )
         change = jnp.stack([cohort.waiting @ answered, cohort.waiting @ wait + cohort.waited @ answered])
-        length = intervals.length[jnp.minimum(cohort.index, intervals.count - 1)]
+        length = intervals.length[jnp.minimum(cohort.interval, intervals.real - 1)]
         outlasts = cohort.waiting @ waiting.delay_exceeds(rates, states)(length)
         remains = (outlasts * jnp.exp(-rates.abandon_rate * length) > _NEGLIGIBLE) & (
-            cohort.index < intervals.count - 1
+            cohort.interval < intervals.real - 1
         )
         return cohort._replace(corrections=cohort.corrections + change, remains=remains)
 
     def carry_on(intervals: Intervals, cohort: _Cohort) -> _Cohort:
-        rates = intervals.at(cohort.index)
+        rates = intervals.at(cohort.interval)
         line, waits = waiting.advancing(rates, states), waiting.has_to_wait(rates, states)
         vectors = waits * cohort.waiting, waits * cohort.waited
-        vectors, okay = flow((Block(line), Block(line, 1.0)), vectors, intervals.length[cohort.index])
+        (still, waited), okay = flow(
+            (Block(line), Block(line, 1.0)), vectors, intervals.length[cohort.interval]
+        )
         return meet(
-            intervals, _Cohort(cohort.index + 1, *vectors, cohort.corrections, okay, okay & cohort.succeeded)
+            intervals,
+            _Cohort(cohort.interval + 1, still, waited, cohort.corrections, okay, okay & cohort.succeeded),
         )
 
     true = jnp.array(True)
     cohort = meet(intervals, _Cohort(index + 1, arrivals.waiting, arrivals.waited, jnp.zeros(2), true, true))
     cohort = repeat(lambda _, cohort: cohort.remains, carry_on, intervals, cohort)
-    return cohort.corrections, cohort.index - index, cohort.succeeded
+    return cohort.corrections, cohort.interval - index, cohort.succeeded
 
 
 def most_crossings(lengths: np.ndarray, threshold: float) -> int:

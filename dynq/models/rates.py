@@ -46,8 +46,8 @@ Rate: TypeAlias = ArrayLike | Varying
 class Piecewise(Varying):
     """`values[i]` from `starts[i]` until the next start. The first and last values extend outwards."""
 
-    starts: Array = eqx.field(converter=as_float)
-    values: Array = eqx.field(converter=as_float)
+    starts: Any = eqx.field(converter=as_float)
+    values: Any = eqx.field(converter=as_float)
 
     def __check_init__(self) -> None:
         shape = np.shape(self.starts)
@@ -72,11 +72,11 @@ class Piecewise(Varying):
 class Sinusoid(Varying):
     """mean + trend · t + amplitude · sin(2π t / period + phase)."""
 
-    mean: Array = eqx.field(converter=as_float)
-    amplitude: Array = eqx.field(converter=as_float, default=0.0)
-    period: Array = eqx.field(converter=as_float, default=2 * math.pi)
-    phase: Array = eqx.field(converter=as_float, default=0.0)
-    trend: Array = eqx.field(converter=as_float, default=0.0)
+    mean: Any = eqx.field(converter=as_float)
+    amplitude: Any = eqx.field(converter=as_float, default=0.0)
+    period: Any = eqx.field(converter=as_float, default=2 * math.pi)
+    phase: Any = eqx.field(converter=as_float, default=0.0)
+    trend: Any = eqx.field(converter=as_float, default=0.0)
 
     def __call__(self, t: ArrayLike) -> Array:
         season = jnp.sin(2 * math.pi * t / self.period + self.phase)
@@ -92,7 +92,7 @@ class RateFunction(Varying):
     """
 
     function: Callable[[Array], ArrayLike] = eqx.field(static=True)
-    jumps: Array = eqx.field(converter=as_float, default=())
+    jumps: Any = eqx.field(converter=as_float, default=())
 
     def __call__(self, t: ArrayLike) -> Array:
         return jnp.asarray(self.function(jnp.asarray(t)))

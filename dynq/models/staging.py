@@ -33,17 +33,21 @@ class Program:
         """Every fixed value that the function compares its argument with: where it may jump."""
         time = set(self.jaxpr.invars)
         moving = set(time)
-        found = []
+        found: list[Any] = []
         for equation in self.jaxpr.eqns:
             name, inputs = equation.primitive.name, set(equation.invars)
             if name in COMPARISONS and inputs & time:
                 found += inputs - moving
             if name in ("convert_element_type", "broadcast_in_dim") and inputs <= time:
-                time.update(v for v in equation.outvars if v.aval.dtype == np.float64)
+                time.update(v for v in equation.outvars if _dtype(v) == np.float64)
             if inputs & moving:
                 moving.update(equation.outvars)
         values = jax.core.eval_jaxpr(self.jaxpr.replace(outvars=found), constants, jnp.zeros(()))
         return [jnp.ravel(jnp.asarray(value, float)) for value in values]
+
+
+def _dtype(atom: Any) -> Any:
+    return atom.aval.dtype
 
 
 def stage(function: Callable[[Array], Any]) -> tuple[Program, list[Any]]:
@@ -61,7 +65,7 @@ def stage(function: Callable[[Array], Any]) -> tuple[Program, list[Any]]:
         if not isinstance(atom, Literal):
             return atom
         names.append(Var(atom.aval))
-        constants.append(np.asarray(atom.val, atom.aval.dtype))
+        constants.append(np.asarray(atom.val, _dtype(atom)))
         return names[-1]
 
     equations = [e.replace(invars=[lift(atom) for atom in e.invars]) for e in closed.jaxpr.eqns]

@@ -98,5 +98,5 @@ def answered_within(rates: Rates, states: int) -> Callable[[ArrayLike], Array]:
     return lambda time: at_all * (1 - exceeds(time))
 
 
-def _log(x: Array) -> Array:
+def _log(x: ArrayLike) -> Array:
     return jnp.log(jnp.maximum(x, 1e-150))

@@ -133,7 +133,7 @@ class Closure(Method):
     def sample(
         self, rates: Rates, state: Array, length: Array, fractions: NDArray, states: int
     ) -> tuple[Array, Array, Array]:
-        def step(state: Array, span: Array) -> tuple[Array, tuple[Array, Array]]:
+        def step(state: Array, span: Array) -> Any:
             state, okay = self._hold(rates, state, span)
             return state, (self.law(state, rates).probabilities(states), okay)
 

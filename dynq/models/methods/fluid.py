@@ -146,7 +146,7 @@ class Fluid(Closure):
             old, new = jnp.where(side.above, above, below), jnp.where(side.above, below, above)
             crossed = stop.guarded & (jnp.abs(_gap(stop.state[0], rates)) < AT_C) & (jnp.abs(old) > 1e-9)
             squeeze = jnp.clip(jnp.where(crossed, new, 1) / jnp.where(crossed, old, 1), 0, 10)
-            y = stop.state * jnp.stack([1.0, squeeze**2][: self.cumulants])
+            y = stop.state * jnp.append(1.0, squeeze**2)[: self.cumulants]
             return stop.time, y, stop.guarded, stop.succeeded, count + 1
 
         start = (stretch.start, state, jnp.array(True), jnp.array(True), 0)

@@ -56,7 +56,7 @@ class Skewed(Law):
             return ndtr(-z) + side * ndtr(-gap - side * z) - target
 
         given = jnp.where(b > 0, 1.0, -1.0), gap, target
-        solver = optx.Newton(rtol=1e-11, atol=1e-11)
+        solver: optx.Newton = optx.Newton(rtol=1e-11, atol=1e-11)
         z = optx.root_find(excess, solver, -ndtri(target), given, max_steps=60, throw=False).value
         return self.mean + deviation(self.variance) * (a * z + b * (z**2 - 1))
 

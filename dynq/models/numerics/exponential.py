@@ -77,7 +77,7 @@ def _resolve(system: System, h: ArrayLike) -> Callable[[Vectors], list[Array]]:
     return apply
 
 
-def _combine(solved: Array, weights: NDArray) -> Array:
+def _combine(solved: Array, weights: NDArray) -> Any:
     return sum(solved[:, j].real * w.real - solved[:, j].imag * w.imag for j, w in enumerate(weights))
 
 
@@ -132,7 +132,7 @@ def evolve(
     `review` may change `given` and the vectors before each one.
     """
 
-    def attempt(fixed: Any, vectors: Vectors, done: Array, size: Array) -> tuple[Vectors, Array]:
+    def attempt(fixed: Any, vectors: Vectors, done: Array, size: Array) -> tuple[Vectors, Any]:
         given, start, end = fixed
         t, h = start + done * (end - start), size * (end - start)
         given, vectors = review(given, t, vectors)

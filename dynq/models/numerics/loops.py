@@ -26,19 +26,25 @@ MOST_STEPS = 200_000
 _SLOTS = 21  # Enough for a million steps.
 
 
+def _of_some(
+    function: Callable[..., T], tree: Any, leaves: Sequence, chosen: list[int]
+) -> tuple[Callable[[list], T], list]:
+    """`function` of only the chosen leaves of its arguments, and those leaves."""
+
+    def partial(values: list) -> T:
+        changed = dict(zip(chosen, values, strict=True))
+        return function(*tree.unflatten(changed.get(i, leaf) for i, leaf in enumerate(leaves)))
+
+    return partial, [leaves[i] for i in chosen]
+
+
 def _varied(
     function: Callable[..., T], primals: Any, tangents: Any
 ) -> tuple[Callable[[list], T], list, list]:
     """`function` of only those leaves that have a tangent, with those leaves and their tangents."""
-    leaves, tree = jax.tree.flatten(primals)
-    dots = jax.tree.leaves(tangents)
-    moving = [i for i, dot in enumerate(dots) if not isinstance(dot, SymbolicZero) and dot.dtype == float]
-
-    def partial(values: list) -> T:
-        changed = dict(zip(moving, values, strict=True))
-        return function(*tree.unflatten(changed.get(i, leaf) for i, leaf in enumerate(leaves)))
-
-    return partial, [leaves[i] for i in moving], [dots[i] for i in moving]
+    (leaves, tree), dots = jax.tree.flatten(primals), jax.tree.leaves(tangents)
+    moving = [i for i, dot in enumerate(dots) if _moves(dot) and dot.dtype == float]
+    return *_of_some(function, tree, leaves, moving), [dots[i] for i in moving]
 
 
 def with_derivative(
@@ -53,7 +59,7 @@ def with_derivative(
 def repeat(going: Callable[[Any, T], Array], step: Callable[[Any, T], T], given: Any, state: T) -> T:
     """Apply `step(given, state)` while `going(given, state)`."""
 
-    def run(given: Any, state: T) -> tuple[T, Array]:
+    def run(given: Any, state: T) -> tuple[T, Any]:
         return lax.while_loop(
             lambda c: going(given, c[0]), lambda c: (step(given, c[0]), c[1] + 1), (state, 0)
         )
@@ -65,22 +71,17 @@ def repeat(going: Callable[[Any, T], Array], step: Callable[[Any, T], T], given:
         moving = [i for i, dot in enumerate(dots) if dot.dtype == float and (i >= first or _moves(dot))]
         held = sum(i < first for i in moving)
 
-        def on_moving(function: Callable[[Any, T], T], leaves: Sequence[Array]) -> tuple[Callable, list]:
-            def partial(values: list) -> list[Array]:
-                changed = dict(zip(moving, values, strict=True))
-                return _floats(function(*tree.unflatten(changed.get(i, x) for i, x in enumerate(leaves))))
-
-            return partial, [leaves[i] for i in moving]
-
         def forward(fixed: Sequence[Array], dots: Sequence[Array]) -> list[Array]:
-            whole, values = on_moving(lambda *arguments: run(*arguments)[0], fixed[:-1])
+            whole, values = _of_some(lambda *all: _floats(run(*all)[0]), tree, fixed[:-1], moving)
             return jax.jvp(whole, (values,), (list(dots),))[1]
 
         def backward(fixed: Sequence[Array], weights: Sequence[Array]) -> list[Array]:
-            given, state = tree.unflatten(map(jnp.asarray, fixed[:-1]))
+            given, state = jax.tree.unflatten(tree, map(jnp.asarray, fixed[:-1]))
 
             def pull(state: T, totals: list[Array]) -> list[Array]:
-                one, values = on_moving(step, jax.tree.leaves((given, state)))
+                one, values = _of_some(
+                    lambda *all: _floats(step(*all)), tree, jax.tree.leaves((given, state)), moving
+                )
                 (pulled,) = jax.vjp(one, values)[1](totals[held:])
                 return [*map(jnp.add, totals[:held], pulled), *pulled[held:]]
 

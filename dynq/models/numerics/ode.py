@@ -27,7 +27,7 @@ class Stop(NamedTuple):
 class _Controller(diffrax.PIDController):
     """Holds the first step itself: diffrax checks a traced one by a host callback, which no cache can keep."""
 
-    first: ArrayLike = 1.0
+    first: Any = 1.0
 
     def init(self, terms: Any, t0: Any, t1: Any, y0: Any, dt0: Any, *rest: Any) -> Any:
         return super().init(terms, t0, t1, y0, self.first, *rest)
