@@ -90,7 +90,7 @@ def _sections(study: Study) -> list[str]:
     if len(study.cases) > 1:
         regret = study.scenarios.pivot_table("regret", ["scenario", "best_beds"], "beds", sort=False)
         regret = regret.rename(columns="{} beds".format)
-        formats = {"scenario": "", "best_beds": "d", **dict.fromkeys(regret, money_format(study))}
+        formats = {"scenario": "", "best_beds": "d", **dict.fromkeys(regret.columns, money_format(study))}
         title = "Regret: the profit that each choice loses to each scenario's best"
         sections.append(f"{title}\n{render(regret.reset_index(), formats)}\n")
     return [*sections, "Each number near the best"]
@@ -110,4 +110,4 @@ def _formats(study: Study, name: str, table: pd.DataFrame) -> dict[str, str]:
         name, {}
     )
     hidden = {f"profit_{method}" for method in study.answers} | {"input"}
-    return {column: formats.get(column, "") for column in table if column not in hidden}
+    return {column: formats.get(column, "") for column in table.columns if column not in hidden}

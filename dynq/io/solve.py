@@ -109,9 +109,11 @@ def _check_size(method: str, rates: Any, initial: float, times: NDArray) -> None
 
 
 def _summary(table: pd.DataFrame) -> list[str]:
-    paths = {name: rows.reset_index() for name, rows in table.groupby("method", sort=False)}
-    name, best = max(paths.items(), key=lambda item: list(METHODS).index(str(item[0])))
-    fullest, worst = (best.loc[best[column].round(9).idxmax()] for column in ("mean", "delay_probability"))
+    paths = {str(name): rows.reset_index() for name, rows in table.groupby("method", sort=False)}
+    name, best = max(paths.items(), key=lambda item: list(METHODS).index(item[0]))
+    fullest, worst = (
+        best.iloc[int(best[column].round(9).argmax())] for column in ("mean", "delay_probability")
+    )
     lines = [
         f"By the {name} method, the mean number present peaks at {fullest['mean']:,.5g} at t = {fullest['t']:.6g}, "
         f"and the delay probability at {worst['delay_probability']:.1%} at t = {worst['t']:.6g}."

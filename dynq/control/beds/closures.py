@@ -45,7 +45,7 @@ def tally(method: Closure, queue: Queue, levers: Levers, start: Start, ts: Array
     """The tally at each of `ts`, and whether the solver succeeded."""
     horizon, residents = ts.max(), start.residents
     surplus = jnp.where(residents > levers.beds, residents - levers.beds, 0)
-    fits = jnp.log1p(surplus / (levers.beds + 1e-100)) / levers.rates(queue, 0.0).service_rate
+    fits = jnp.log1p(surplus / (levers.beds + 1e-30)) / levers.rates(queue, 0.0).service_rate
     longest = longest_step(queue, horizon)
     travel = _fluid_travel if isinstance(method, fluid.Fluid) else _closure_travel
 
@@ -88,7 +88,7 @@ def _closure_travel(method: Closure, home: _Home, stretch: Stretch, y: Array) ->
     return stop.state, stop.succeeded
 
 
-def _fluid_travel(_: Closure, home: _Home, stretch: Stretch, y: Array) -> tuple[Array, Array]:
+def _fluid_travel(method: Closure, home: _Home, stretch: Stretch, y: Array) -> tuple[Array, Array]:
     """One spell after another: below c, above it, or stuck at it. The flows jump where a spell ends."""
 
     def field(spell: tuple[_Home, Array, Array], t: Array, y: Array) -> Array:

@@ -64,7 +64,7 @@ def tally(states: int, queue: Queue, levers: Levers, start: Start, ts: Array) ->
 
     (phases, totals), okay = march(step, queue, (phases, jnp.zeros(6)), jnp.zeros(()), ts)
     offered, completed, gave_up, occupied, waiting, full = totals.T
-    law, extra, extra_time = sum(phases), 0.0, 0.0
+    law, extra, extra_time = jnp.stack(phases).sum(0), jnp.zeros(()), jnp.zeros(())
     if ways is not None:
         rates = levers.rates(queue, 0.0)
         extra, extra_time = lax.map(lambda at: _extra(ways, rates, surplus, *at), (phases[0].sum(1), ts))

@@ -159,15 +159,18 @@ class Home:
         span, growth = np.diff(self.times[ends], prepend=0), np.diff(tally.waiting[ends], prepend=listed)
         admitted = flows.completed + np.diff(tally.occupied[ends], prepend=self.initial - listed)
         settled, noise = flows.offered - growth, 1e-7 * (flows.offered + np.abs(growth) + flows.completed)
+        flows = flows._replace(waiting=np.where(flows.waiting > 1e-9 * span, flows.waiting, 0))
         never = np.where(flows.waiting > 1e-6 * span, np.inf, 0)
         return Outcome(
             beds=np.full(len(span), beds),
             profit=self.earned(flows),
             occupancy=_ratio(flows.occupied, flows.beds, 1e-9 * span).clip(0, 1),
             residents=(flows.occupied / span).clip(0),
-            waiting=(flows.waiting / span).clip(0),
+            waiting=flows.waiting / span,
             wait=_ratio(flows.waiting, flows.joined - growth, noise, never).clip(0),
-            lost=_ratio(settled - admitted, settled, noise).clip(0, 1),
+            lost=_ratio(np.where(settled - admitted > noise, settled - admitted, 0), settled, noise).clip(
+                0, 1
+            ),
             full=(flows.full / span).clip(0, 1),
         )
 

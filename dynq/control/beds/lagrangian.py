@@ -56,10 +56,10 @@ def lagrangian(home: Home, beds: float) -> Lagrangian:
     spells = _spells(home, beds)
     elapsed = spells.times - spells.times[0]
     spent, levels = rearrange(elapsed, spells.customers, beds)
-    outlay = home.cost * elapsed[-1]
+    outlay = home.cost * float(elapsed[-1])
 
     def rearranged(time: float) -> float:
-        return float(np.interp(time, spent, levels, right=0))
+        return max(float(np.interp(time, spent, levels, right=0)), 0.0)
 
     tau = (outlay + (beta - mu) * spells.integral) / (r * mu)
     low, high = sorted(rearranged(outlay / (r * rate) if rate else math.inf) for rate in (mu, beta))

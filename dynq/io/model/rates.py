@@ -190,7 +190,8 @@ def read_rate(quantity: Quantity, value: Any) -> Any:
         )
     if not isinstance(value, Mapping):
         return quantity.read(value)
-    form = max((Wave, Steps, Volumes), key=lambda form: len(value.keys() & form.model_fields.keys()))
+    forms: tuple[type[Form], ...] = (Wave, Steps, Volumes)
+    form = max(forms, key=lambda form: len(value.keys() & form.model_fields.keys()))
     if form not in quantity.forms:
         if value.keys() & form.model_fields.keys():
             raise InputError(f"{KEY} cannot take this form. Give one value, or a table of values.")
