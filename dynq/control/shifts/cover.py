@@ -45,7 +45,9 @@ def cover(menu: Menu, people: Staff, seconds: float, known: Floats | None = None
     What is too large to solve outright is solved again a stretch at a time, for as long as that helps.
     """
     deadline, program = time.monotonic() + seconds, menu.cover(people)
-    counts, bound = program.solve(seconds, nodes=_NODES, insist=known is None)
+    counts, bound = program.solve(
+        seconds, nodes=_NODES if known is None else STRETCH_NODES, insist=known is None
+    )
     if counts is None or (known is not None and menu.cost @ known <= menu.cost @ counts):
         counts = known
     if counts is None:

@@ -6,6 +6,7 @@ schedule under all the planes so far is followed exactly: it meets the targets, 
 Planes only propose, so where the margin is not concave a saving may be missed, but never a target.
 """
 
+import dataclasses
 import math
 import time
 from typing import NamedTuple
@@ -20,8 +21,10 @@ from dynq.control.stepper import OVERLOADED
 from dynq.control.timeline import Floats, Staff
 
 _MOST_ROUNDS, _PATIENT_ROUNDS = 24, 6
-# In agents: a margin beyond the first is far from binding, and a slope below the second is none.
-_NEAR, _FLAT = 3.0, 1e-4
+# In agents: how far a plane may lie under a known margin, and the slope that counts as none.
+_BEND, _FLAT = 0.25, 1e-4
+# New planes that raise the cost by less than this share are the last.
+_SETTLED = 1e-3
 
 
 class Plane(NamedTuple):
@@ -33,6 +36,9 @@ class Plane(NamedTuple):
     margin: float
     slopes: Floats
 
+    def at(self, agents: NDArray) -> float:
+        return self.margin + self.slopes @ (agents - self.agents)
+
 
 class Window:
     """The search over a schedule's `free` columns, with the rest held as they are.
@@ -41,19 +47,42 @@ class Window:
     that each segment plays in each daily target.
     """
 
-    def __init__(self, judge: Judge, counts: Floats, free: NDArray[np.bool_], least: Staff) -> None:
-        self.judge, self.counts, self.free, self.least = judge, counts, free, least
+    def __init__(
+        self, judge: Judge, counts: Floats, agents: Staff, free: NDArray[np.bool_], least: Staff
+    ) -> None:
+        """`agents` are those of `counts`. The first planes are laid there and at the `least` plan."""
+        self.judge, self.counts, self.agents, self.free, self.least = judge, counts, agents, free, least
         self.rows = np.unique(judge.menu.row[abs(judge.menu.work) @ free > 0])
         self.planes: list[Plane] = []
-        agents = judge.agents(counts)
-        # Service collapses within a few √c agents, and far below that the planes say nothing true.
-        self.fewest = np.maximum(least - 2 - np.ceil(2 * np.sqrt(least)), 1)[self.rows]
-        lean = agents.copy()
-        lean[self.rows] = least[self.rows]
-        for point in [agents, lean] if counts.any() else [lean]:
-            self.fewest = np.minimum(self.fewest, point[self.rows])
-            judge.follow(point)
-            self._add_planes(point)
+        # Service collapses within a few √c agents.
+        self.fewest = np.minimum(np.maximum(least - 2 - np.ceil(2 * np.sqrt(least)), 1), agents)[self.rows]
+        self._following(lean := least[self.rows])
+        self._lean = dict(judge.course.steps)
+        points = [lean, agents[self.rows]]
+        if judge.goal.daily:  # Any interval may give or take, so its whole curve is needed.
+            points += [np.maximum(np.round(lean + k * np.sqrt(lean)), self.fewest) for k in (-0.5, 0.5, 1.2)]
+        for point in dict.fromkeys(map(tuple, points)):
+            self._add_planes(self._following(np.array(point)))
+
+    def relax(self, due: float) -> tuple[Floats, Staff]:
+        """The cheapest counts if people came in fractions, and their agents, rounded."""
+        counts, agents, cost = self.counts, self.agents, 0.0
+        for _ in range(_PATIENT_ROUNDS if self.planes else 0):
+            x, bound = dataclasses.replace(self._program(0), whole=0).solve(0)
+            if x is None:
+                break
+            counts = x[: len(counts)]
+            # Over a day, roundings up and down cancel. In each interval they do not.
+            nudge = 0.5 if self.judge.goal.daily else 1e-3
+            agents = self._following(np.ceil(x[len(counts) :][: len(self.rows)] - nudge))
+            if (
+                bound - cost < _SETTLED * (self.judge.menu.cost * self.free) @ counts
+                or time.monotonic() > due
+            ):
+                break
+            cost = bound
+            self._add_planes(agents)
+        return counts, agents
 
     def search(self, ceiling: float, nodes: int, due: float, deadline: float) -> Floats | None:
         """A schedule that meets the goal and costs less than `ceiling`. It hurries once it is `due`.
@@ -77,19 +106,34 @@ class Window:
             self._add_planes(agents)
         return None
 
+    def _following(self, within: NDArray) -> Staff:
+        agents = self.agents.copy()
+        agents[self.rows] = within
+        self.judge.follow(agents)
+        return agents
+
     def _add_planes(self, agents: Staff) -> None:
         judge, steps = self.judge, self.judge.course.steps
         if any(step.measures is OVERLOADED for step in steps.values()):
             self.fewest = np.maximum(self.fewest, np.minimum(agents + 1, self.least)[self.rows])
             return
-        each, first = len(judge.goal.each), len(self.planes) == 0
         for segment, slopes in judge.slopes(agents, self.rows).items():
             for target, margin in enumerate(judge.margins(steps[segment])):
                 largest = np.abs(slopes[target]).max()
-                # A plane that is far from binding only slows the solver.
-                if target >= each or margin < _NEAR * largest or (first and largest > 0):
-                    kept = np.where(np.abs(slopes[target]) < FAINT * largest, 0, slopes[target])
-                    self.planes.append(Plane(target, segment, agents[self.rows], margin, kept))
+                kept = np.where(np.abs(slopes[target]) < FAINT * largest, 0, slopes[target])
+                plane = Plane(target, segment, agents[self.rows], margin, kept)
+                known = judge.margins(self._lean[segment])[target]
+                if plane.at(self.least[self.rows]) < known - _BEND * largest and margin < known:
+                    self._keep_away(plane)
+                elif target >= len(judge.goal.each) or min(plane.at(self.fewest), margin) < largest:
+                    self.planes.append(plane)
+
+    def _keep_away(self, plane: Plane) -> None:
+        """A plane under the least plan's margin was laid where service has collapsed. Stay out of there."""
+        least = self.least[self.rows]
+        column = np.argmax(plane.slopes * (least - plane.agents))
+        halfway = min(math.ceil((plane.agents[column] + least[column]) / 2), self.agents[self.rows[column]])
+        self.fewest[column] = max(self.fewest[column], halfway)
 
     def _program(self, haste: float) -> Program:
         menu, each = self.judge.menu, len(self.judge.goal.each)

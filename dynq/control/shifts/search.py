@@ -1,7 +1,9 @@
 """The cheapest schedule that can be found: a cover of the least plan, improved by the exact model."""
 
+import contextlib
 import math
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -109,7 +111,7 @@ class _Search:
         """Rules too tight for the least plan may still allow a schedule that meets the goal."""
         nobody, counts = np.zeros(len(self.judge.menu.cost)), None
         if len(self.least) <= 8 * STRETCH_ROWS:
-            window = Window(self.judge, nobody, nobody == 0, self.least)
+            window = Window(self.judge, nobody, self.least, nobody == 0, self.least)
             counts = window.search(math.inf, STRETCH_NODES, self.deadline, self.deadline)
         if counts is None:
             raise Uncoverable(people_for(self.least, self.judge.present))
@@ -117,26 +119,49 @@ class _Search:
 
     def improved(self, counts: Floats) -> Floats:
         """Planes find the large savings, and the last ones too where a day is small enough to branch on."""
-        menu, each_day = self.judge.menu, days(self.judge.menu)
+        menu, daily, each_day = self.judge.menu, self.judge.goal.daily, days(self.judge.menu)
         small = all(free.sum() <= 2 * STRETCH_COLUMNS for free in each_day)
-        if not (small or self.judge.goal.daily):
+        if not (small or daily):
             counts = self._covered_again(counts)
-        counts = self._cut(counts, each_day, [0, STRETCH_NODES] if small else [0])
-        if small and len(each_day) > 1 and np.ptp(menu.hours.openings, axis=1).max() > DAY:
-            counts = self._cut(counts, stretches(menu, 1), [STRETCH_NODES])
-        while menu.cost @ (cheaper := self._covered_again(counts)) < menu.cost @ counts:
+        if daily or not small:
+            counts = self._relaxed(counts, each_day)
+        if small:
+            counts = self._branched(counts, each_day)
+            if len(each_day) > 1 and np.ptp(menu.hours.openings, axis=1).max() > DAY:
+                counts = self._branched(counts, stretches(menu, 1))
+        while (cheaper := self._covered_again(counts)) is not counts:
             counts = cheaper
         return counts
 
-    def _cut(self, counts: Floats, parts: list[NDArray[np.bool_]], efforts: list[int]) -> Floats:
+    def _in_turn(
+        self, parts: list[NDArray[np.bool_]], share: float
+    ) -> Iterator[tuple[NDArray[np.bool_], float]]:
+        """Each part that there is time for in a share of what is left, and when it is due."""
+        end = time.monotonic() + share * self.left()
         for done, free in enumerate(track(parts, "Improving")):
-            if self.left() <= 0:
-                break
-            due = time.monotonic() + self.left() / (len(parts) - done)
-            window = Window(self.judge, counts, free, self.least)
-            for nodes in efforts:
-                found = window.search(self.judge.menu.cost @ counts, nodes, due, self.deadline)
+            if (now := time.monotonic()) < end:
+                yield free, now + (end - now) / (len(parts) - done)
+
+    def _branched(self, counts: Floats, parts: list[NDArray[np.bool_]]) -> Floats:
+        judge = self.judge
+        for free, due in self._in_turn(parts, 1):
+            window = Window(judge, counts, judge.agents(counts), free, self.least)
+            for nodes in 0, STRETCH_NODES:
+                found = window.search(judge.menu.cost @ counts, nodes, due, self.deadline)
                 counts = counts if found is None else found
+        return counts
+
+    def _relaxed(self, counts: Floats, parts: list[NDArray[np.bool_]]) -> Floats:
+        """Cover the plan that would be cheapest if people came in fractions."""
+        fractions, agents = counts, self.judge.agents(counts)
+        for free, due in self._in_turn(parts, 0.6):
+            fractions, agents = Window(self.judge, fractions, agents, free, self.least).relax(due)
+        if fractions is counts:
+            return counts
+        found = cover(self.judge.menu, people_for(agents, self.judge.present), self.left() / 3)
+        with contextlib.suppress(Uncoverable):
+            if found is not None:
+                return self._cheaper(counts, self._covered_again(self.repaired(found.counts, agents)))
         return counts
 
     def _covered_again(self, counts: Floats) -> Floats:
@@ -155,6 +180,12 @@ class _Search:
                 return counts
             judge.trim(agents, row, self.least[row])
         found = cover(menu, people_for(agents, judge.present), _COVERS_SHARE * self.left(), counts)
-        assert found is not None
-        judge.follow(judge.agents(found.counts))
-        return found.counts if found.cost < menu.cost @ counts - 1e-9 and judge.is_met() else counts
+        return self._cheaper(counts, found.counts) if found and self._meets(found.counts) else counts
+
+    def _meets(self, counts: Floats) -> bool:
+        self.judge.follow(self.judge.agents(counts))
+        return self.judge.is_met()
+
+    def _cheaper(self, counts: Floats, other: Floats) -> Floats:
+        cost = self.judge.menu.cost
+        return other if cost @ other < cost @ counts * (1 - 1e-9) else counts
