@@ -13,18 +13,22 @@ _FORMATS = {"queue": "", "days": ",d", "forecast_error": ".1%", "shape_error": "
 
 @click.command("forecast-error", short_help="Measure how wrong past forecasts were.")
 @click.argument("forecast")
-@click.argument("actuals")
+@click.argument("actuals", required=False)
+@click.option(
+    "--actual-column", metavar="NAME", help="The column of true counts, in ACTUALS or else FORECAST."
+)
 @reading.options
 @options.output
-def command(forecast: str, actuals: str, output: Path | None, **given: Any) -> None:
+def command(forecast: str, actuals: str | None, output: Path | None, **given: Any) -> None:
     """Compare a past FORECAST with the ACTUALS, to find your --forecast-error and --shape-error.
 
     The randomness of arrivals is taken out, because every plan allows for it already. Use forecasts as they
     stood when you planned, for 20 days or more, in the intervals that you plan in.
 
     \b
-    Example:
+    Examples:
       dynq forecast-error forecasts.csv actuals.csv --interval 15m
+      dynq forecast-error both.csv --volume-column Forecast --actual-column Offered
     """
     from dynq.io.accuracy import forecast_error
 

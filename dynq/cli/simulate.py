@@ -25,6 +25,7 @@ from dynq.cli import planning
 )
 @click.option("--replay", metavar="FILE", help="Use these true counts in place of the forecast.")
 @planning.settings
+@planning.report
 def command(plan: str, output: Path | None, **given: Any) -> None:
     """Play PLAN out many times, customer by customer.
 

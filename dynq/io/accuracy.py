@@ -35,22 +35,37 @@ class Errors(NamedTuple):
     shape_error_high: float
 
 
-def forecast_error(forecast: reader.Source, actuals: reader.Source, **options: Any) -> pd.DataFrame:
+def forecast_error(
+    forecast: reader.Source,
+    actuals: reader.Source | None = None,
+    *,
+    actual_column: str | None = None,
+    **options: Any,
+) -> pd.DataFrame:
     """The level error and the shape error of past forecasts, net of the randomness of arrivals.
 
     Args:
         forecast: What was forecast for some past days: a data frame, or the name of a file.
         actuals: The counts that came, in the same intervals or finer ones.
+        actual_column: The column that holds them. With no `actuals`, it is in the forecast's table.
         options: The reader's, for the forecast. The shape error holds for one `interval`: give the plan's.
 
     Returns:
         A row for each queue. Its `forecast_error` and `shape_error` are the options of those names.
         `bias` is by how much the calls exceeded the forecast in all, which `forecast_error` includes.
     """
+    if actuals is None and (actual_column is None or not options.get("volume_column")):
+        raise InputError(
+            "There are no actuals. Give their file, or for one file with both give --volume-column for the "
+            "forecast and --actual-column for the counts."
+        )
     reading = reader.load(forecast, ignore_aht=True, ignore_agents=True, **options)
     if reading.failures:
         raise InputError(next(iter(reading.failures.values())))
-    came = load_actuals(actuals, options)
+    if actuals is None:
+        came = load_actuals(forecast, {}, **options | {"volume_column": actual_column})
+    else:
+        came = load_actuals(actuals, options, volume_column=actual_column)
     rows, summary = [], []
     for past in reading.forecasts:
         row, lines = _compare(past, came)

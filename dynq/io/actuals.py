@@ -31,9 +31,17 @@ class Match(NamedTuple):
         return self.total(self.actual.interval_s, len(forecast.start)) > forecast.interval_s - 1e-3
 
 
-def load_actuals(source: reader.Source, options: Mapping[str, Any]) -> reader.Reading:
+def load_actuals(source: reader.Source, options: Mapping[str, Any], **own: Any) -> reader.Reading:
+    """`options` are those given for the forecast, and `own` are the reader's options for this file."""
     shared = {name: options[name] for name in _SHARED if name in options}
-    return reader.load(source, ignore_aht=True, ignore_agents=True, **shared)
+    try:
+        return reader.load(source, ignore_aht=True, ignore_agents=True, **shared | own)
+    except InputError as error:
+        if "--" not in str(error):
+            raise
+        raise InputError(
+            f"{error} For the actuals, give such options to dynq read -o, and use its file."
+        ) from None
 
 
 def match(forecast: Forecast, actuals: reader.Reading) -> Match:

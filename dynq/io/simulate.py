@@ -6,6 +6,7 @@ import math
 import numbers
 import zlib
 from concurrent.futures import Executor
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from dynq.io.actuals import load_actuals
 from dynq.io.case import Case
 from dynq.io.plan import MEASURES, carried_columns, scheduled
 from dynq.io.queues import Result, for_each_queue
+from dynq.io.report import check_destination
 from dynq.io.scenario import Distribution, Layout, as_forecast, as_it_was, parse_law
 from dynq.io.settings import flag, place
 from dynq.io.summary import hours
@@ -52,6 +54,7 @@ def simulate(
     patience_distribution: Distribution | None = None,
     shift_end: str | None = None,
     replay: reader.Source | None = None,
+    report: str | Path | None = None,
     executor: Executor | None = None,
     **options: Any,
 ) -> pd.DataFrame:
@@ -67,6 +70,7 @@ def simulate(
         shift_end: "requeue" sends the call of an agent who leaves back to the queue. With "finish", the agent
             finishes it.
         replay: The counts that really came, to be used in place of the forecast.
+        report: An HTML file to write.
         executor: Simulates the queues side by side.
         options: As for `evaluate`.
 
@@ -74,6 +78,7 @@ def simulate(
         The plan's columns. Each measure has two more: `_ci`, half the width of its 95% confidence interval,
         and `_sd`, its standard deviation from run to run. `attrs` are as for `evaluate`.
     """
+    check_destination(report)
     if shift_end not in (None, *_SHIFT_ENDS):
         raise InputError(f"--shift-end is {shift_end}. Give {' or '.join(_SHIFT_ENDS)}.")
     for name in _ERRORS if replay is not None else ():
@@ -87,7 +92,14 @@ def simulate(
         _SHIFT_ENDS[shift_end or "requeue"],
         None if replay is None else load_actuals(replay, options),
     )
-    return for_each_queue(functools.partial(_simulate, request), plan, options, executor).table()
+    results = for_each_queue(functools.partial(_simulate, request), plan, options, executor)
+    if report is not None:
+        from dynq.io.report.plan import plan_page
+
+        page = plan_page(results)
+        chance = "These figures are simulated, so an interval close to its target may miss it by chance."
+        dataclasses.replace(page, title="Simulated plan", warnings=[*page.warnings, chance]).write(report)
+    return results.table()
 
 
 def _whole(value: Any, name: str, least: int) -> int:

@@ -28,6 +28,12 @@ def test_every_option_reaches_the_function(run):
     assert written["asa_s"].tolist() == dynq.simulate(MORNING, **options)["asa_s"].tolist()
 
 
+def test_it_writes_a_report(run, tmp_path):
+    run("simulate", MORNING, "--runs", 20, "--service-level", "80/20s", "--report", tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text()
+    assert "Simulated plan" in page and "In 20 runs" in page
+
+
 def test_bad_input_touches_no_file(run, tmp_path):
     result = run("simulate", MORNING, "--replay", tmp_path / "absent.csv", "-o", tmp_path / "out.csv")
     assert result.exit_code == 2 and "absent.csv" in result.stderr and not list(tmp_path.iterdir())

@@ -76,6 +76,15 @@ def test_the_hour_that_comes_twice_is_matched_twice(written):
     assert "left out" not in str(found.attrs["summary"])
 
 
+def test_one_table_may_hold_both():
+    forecast, came = history(0.1, 0.1, 10)
+    both = forecast.rename(columns={"volume": "Forecast"}).assign(Offered=came["volume"])
+    found = dynq.forecast_error(both, volume_column="Forecast", actual_column="Offered")
+    pd.testing.assert_frame_equal(found, dynq.forecast_error(forecast, came))
+    with pytest.raises(dynq.InputError, match="--actual-column"):
+        dynq.forecast_error(both)
+
+
 def test_too_few_days_are_refused():
     with pytest.raises(dynq.InputError, match="2 days in common"):
         dynq.forecast_error(*history(0.1, 0.1, 2))
