@@ -35,7 +35,7 @@ def figures(plan, row):
     ids=str,
 )
 def test_slopes_match_finite_differences(options):
-    table = forecast([7, 11, 0, 5], 5, aht_s=180.0, patience_s=500.0, arrival_cut=0.0, speedup=0.0)
+    table = forecast([5, 8, 0, 4], 5, aht_s=180.0, patience_s=300.0, arrival_cut=0.0, speedup=0.0)
     plan = dynq.staff(table, **options)
     found = dynq.sensitivity(plan).set_index(["lever", "start"])
     for number, (lever, (column, step)) in enumerate(LEVERS.items()):
@@ -50,9 +50,9 @@ def test_slopes_match_finite_differences(options):
 
 
 def test_levers_are_ranked_and_a_cut_shows_its_loss():
-    found = dynq.sensitivity(forecast([20, 30], agents=[6, 7]), aht="3m")
+    found = dynq.sensitivity(forecast([20, 30], agents=[6, 7]), aht="3m", patience="4m")
     whole = found[found.start == "all"].set_index("lever")
-    assert list(whole["rank"]) == [1, 2, 3, 4]
+    assert list(whole["rank"]) == [1, 2, 3, 4, 5]
     assert whole.service_level_points.abs().is_monotonic_decreasing
     assert whole.service_level_points["arrival_cut"] > 0
     assert whole.lost_points["arrival_cut"] > 0

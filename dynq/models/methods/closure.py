@@ -47,10 +47,13 @@ class Closure(Method):
             ]
             return jnp.stack([(a + b * (mean - x)) * tail[k] + b * tail[k + 1] for k in range(count)])
 
-        everyone_balks = c + jnp.where(balk > 0, (1 - cut) * lam / jnp.where(balk > 0, balk, 1), 1e30)
+        # Balking stops where it has taken every arrival. With all of them cut, that is at c for any δ.
+        joining = (1 - cut) * lam
+        ends, everyone_balks = (balk > 0) | (joining <= 0), c + joining / jnp.where(balk > 0, balk, 1)
         # E[(Q - mean) ** k · rate] for each k.
         born = lam * jnp.stack(central[:count]) + hinge(c - 0.5, -cut * lam, 0.0, c <= 0)
-        born += hinge(c, 0.0, -balk, c <= 0) + jnp.where(balk > 0, hinge(everyone_balks, 0.0, balk, False), 0)
+        born += hinge(c, 0.0, -balk, c <= 0)
+        born += jnp.where(ends, hinge(jnp.minimum(everyone_balks, 1e30), 0.0, balk, everyone_balks <= 0), 0)
         died = mu * jnp.stack([mean * central[k] + central[k + 1] for k in range(count)])
         died += hinge(c, 0.0, beta - mu, c <= 0) + hinge(c + 0.5 - watched, c * speedup * mu, 0.0, c <= 0)
 
