@@ -110,7 +110,11 @@ def _scenarios(study: Study) -> list[str]:
         return []
     table, money = study.scenarios, money_format(study)
     worst = table.groupby("beds")["regret"].max()
-    safest, low, high = int(worst.index[worst.argmin()]), table["best_beds"].min(), table["best_beds"].max()
+    safest, low, high = (
+        int(worst.index[int(worst.argmin())]),
+        table["best_beds"].min(),
+        table["best_beds"].max(),
+    )
     line = (
         f"Across {len(study.cases)} scenarios the most profitable number runs from {low:,} to {high:,}. "
         f"The safest for profit is {safest:,}, which never earns more than {worst[safest]:{money}} below the best"

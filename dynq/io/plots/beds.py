@@ -24,7 +24,7 @@ def draw_choice(axes: list[Axes], study: Study) -> None:
     """What each number of beds brings, on three axes."""
     _profit(axes[0], study)
     _service(axes[1], study, "lost", "Share who go elsewhere")
-    axes[1].yaxis.set_major_formatter(PercentFormatter(1))
+    _in_percent(axes[1])
     if len(study.cases) > 1:
         _regret(axes[2], study)
     else:
@@ -40,7 +40,12 @@ def draw_history(axes: list[Axes], study: Study) -> None:
     _through_time(axes[0], study, "residents", "Residents, and beds (dotted)")
     _through_time(axes[1], study, "waiting", "Waiting list")
     _through_time(axes[2], study, "lost", "Share who go elsewhere")
-    axes[2].yaxis.set_major_formatter(PercentFormatter(1))
+    _in_percent(axes[2])
+
+
+def _in_percent(axis: Axes) -> None:
+    axis.set_ylim(top=max(axis.get_ylim()[1], 0.01))
+    axis.yaxis.set_major_formatter(PercentFormatter(1))
 
 
 def _profit(axis: Axes, study: Study) -> None:

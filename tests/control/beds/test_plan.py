@@ -68,7 +68,7 @@ def brute_force(queue, beds, residents, waiting, horizon):
 def small_home(method="exact", beta=0.8, cut=0.2, speedup=0.3, balk=0.1, **more):
     queue = Queue(Sinusoid(2.0, 1.0, 5.0), 0.25, beta, None, cut, speedup, balk)
     settings = {"initial": 12, "residents": 9, "occupied_revenue": 2, "period": 3, "sensitivity": True} | more
-    home = Home(queue, 6, 12, 3, method, **settings)
+    home = Home(queue, 6, cost=3, method=method, **{"revenue": 12} | settings)
     home.states = 192 * home.whole  # The size that other tests compile.
     return home
 
@@ -133,12 +133,13 @@ def nudged(home, weights, size):
     [
         lambda: small_home("exact"),
         lambda: small_home("gva"),
+        lambda: small_home("gva", speedup=-0.1, occupied_revenue=0, revenue=8),
         lambda: small_home("fluid", initial=5, residents=5),
         lambda: Home(
             Queue(Sinusoid(10.0, 0.0), 1, 2, None, 0.1), 90, 12, 5, "fluid", period=90, sensitivity=True
         ),
     ],
-    ids=["exact", "gva", "fluid", "fluid at a corner"],
+    ids=["exact", "gva", "no bed pays", "fluid", "fluid at a corner"],
 )
 def test_derivatives_of_the_optimum_match_finite_differences(make):
     home = make()
@@ -171,7 +172,7 @@ def test_no_bed_pays_for_itself(method):
 def test_patient_applicants_are_noted():
     plan = plan_beds(NURSING_HOME.replace(abandon_rate=0.0), 60, 135_000, 5_200, "fluid", 80)
     assert "β > μ" in plan.notes[0]
-    assert plan.outcome.lost == pytest.approx(0, abs=1e-6)
+    assert plan.outcome.lost == 0
 
 
 def test_least_regret_beats_every_other_number():
