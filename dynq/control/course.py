@@ -178,9 +178,12 @@ class Course:
                 if refresh(index := (first - back) % count):
                     yield self.steps[index]
             for later in range(first + 1, first + 1 + count if cyclic else count):
-                if not refresh(index := later % count):
+                if refresh(index := later % count):
+                    yield self.steps[index]
+                elif not (
+                    cyclic and index in before
+                ):  # Round a short cycle, looking back has been here already.
                     break
-                yield self.steps[index]
                 if index in changes and index > first:
                     break  # Its own turn carries the change on.
                 if rough and lingering(index) <= _ROUGH_REMAINDER * lingering(first):

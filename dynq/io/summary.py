@@ -41,11 +41,12 @@ def describe(case: Case, agents: Staff, found: Assessment) -> list[str]:
 
 
 def _answer(case: Case, agents: Staff, found: Assessment) -> str:
-    used, threshold = f"{amount(hours(case, agents))} agent hours", case.timeline.threshold
+    used, threshold = amount(hours(case, agents)), case.timeline.threshold
+    used, s = (f"{used} agent hour", "s") if used == "1" else (f"{used} agent hours", "")
     if not case.goal:
-        return f"{used} get {measure_words('service_level', found.overall, threshold)}."
+        return f"{used} get{s} {measure_words('service_level', found.overall, threshold)}."
     misses = _misses(case, found)
-    verdict = f"miss the target {misses}" if misses else "meet the target"
+    verdict = f"miss{'es' * len(s)} the target {misses}" if misses else f"meet{s} the target"
     return f"{used} {verdict}: {goal_words(case.goal, threshold)}."
 
 
@@ -60,7 +61,7 @@ def _misses(case: Case, found: Assessment) -> str:
 
 
 def _service(case: Case, found: Assessment) -> str:
-    overall, rates = found.overall, case.timeline.rates
+    overall, rates, calls = found.overall, case.timeline.rates, case.timeline.volume.sum()
     parts = [
         f"{share(overall.service_level)} are answered within {format_duration(case.timeline.threshold)}",
         f"{share(overall.delay_probability)} find every agent busy",
@@ -70,7 +71,7 @@ def _service(case: Case, found: Assessment) -> str:
         (rates.arrival_cut + rates.balk_rate).any()
     )
     return (
-        f"Of {case.timeline.volume.sum():,.0f} calls in {count(len(case.timeline.busy), 'interval')}, "
+        f"Of {amount(round(calls, 0 if calls > 10 else 2))} calls in {count(len(case.timeline.busy), 'interval')}, "
         f"{listed(parts)}. The mean wait is {wait(overall.asa)}, and occupancy is {share(overall.occupancy)}."
     )
 

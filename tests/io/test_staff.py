@@ -52,6 +52,13 @@ def test_a_plan_meets_its_targets_and_no_agent_can_go(volumes, targets, start, c
         assert not all(MEETS[name][1](fewer).all() for name in targets)
 
 
+@settings(max_examples=12)
+@given(volumes=st.lists(st.floats(3, 12), min_size=2, max_size=4), wait=st.integers(60, 240))
+def test_a_short_cycle_with_long_waits_meets_its_target(volumes, wait):
+    plan = dynq.staff(forecast(volumes, 5), aht="3m", patience="15m", asa=f"{wait}s", start="cyclic")
+    assert (plan.asa_s <= wait).all()
+
+
 def test_fte_is_where_the_line_meets_the_target():
     plan = dynq.staff(forecast(DAY), service_level="80/20s", shrinkage="30%", **USUAL)
     for row, fewer in with_one_fewer(plan):
