@@ -4,12 +4,12 @@ Staff comes in whole numbers, so the slope that guides a move is the exact model
 step up or down, with all that it does to the neighbouring intervals. The result is a local optimum.
 """
 
+import bisect
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.optimize import brentq
 
 from dynq.control.course import Course, Trial
 from dynq.control.goal import Goal, busy_days, over, slack
@@ -184,11 +184,11 @@ def _spread(timeline: Timeline, hours: float) -> Staff:
     def staff(margin: float) -> Staff:
         return timeline.through_lulls(np.clip(np.floor(load + margin * root), 1, MOST_AGENTS))
 
-    low, high = -root.max() - 1, 12.0  # Beyond twelve, nobody waits and more agents buy nothing.
-    if (least := timeline.hours(staff(low))) > hours:
+    margins = np.linspace(-root.max() - 1, 12, 100_000)  # Beyond twelve, more agents buy nothing.
+    affordable = bisect.bisect_right(margins, hours + 1e-9, key=lambda margin: timeline.hours(staff(margin)))
+    if not affordable:
+        least = timeline.hours(staff(margins[0]))
         raise InputError(
             f"--budget is {hours:g}, but one agent in each open interval takes {least:,.10g} hours."
         )
-    if timeline.hours(staff(high)) <= hours:
-        return staff(high)
-    return staff(brentq(lambda margin: timeline.hours(staff(margin)) - hours - 1e-9, low, high) - 1e-9)
+    return staff(margins[affordable - 1])

@@ -19,7 +19,7 @@ from dynq.io.units import DAY, format_duration
 from dynq.models.chain import Rates
 
 DEFAULT_THRESHOLD = 20.0
-MOST_LOAD = 100_000
+MOST_LOAD = 30_000
 # The most intervals that a wait as long as the threshold may span.
 MOST_CROSSINGS = 64
 

@@ -12,6 +12,7 @@ from dynq.control.assess import Assessment, assess
 from dynq.control.staffing import erlang_plan
 from dynq.control.targets import KINDS, Target
 from dynq.control.timeline import Staff
+from dynq.control.trading import best_plan, budget_plan
 from dynq.control.uncertainty import CERTAIN, Uncertainty
 from dynq.errors import InputError
 from dynq.io import summary, words
@@ -129,8 +130,6 @@ def _staff(method: str, budget: float | None, case: Case) -> Result:
 
 def _choose(case: Case, method: str, budget: float | None, uncertainty: Uncertainty) -> tuple[Staff, int]:
     """The agents in each row, and the states that they took."""
-    from dynq.control.trading import best_plan, budget_plan
-
     timeline, rest = uncertainty.judged(case.timeline)
     if method in ERLANGS or not timeline.busy:
         staff = erlang_plan(timeline, case.goal.daily + case.goal.each, patience=ERLANGS.get(method, False))

@@ -159,7 +159,7 @@ def test_a_bad_queue_is_named_and_the_rest_are_kept():
         ({"asa": "9s", "start": "warm"}, "empty or steady or cyclic"),
         ({"asa": "9s", "confidence": "90%"}, "Add --forecast-error"),
         ({"asa": "9s", "patients": "5m"}, "Did you mean patience"),
-        ({"asa": "9s", "aht": "900d"}, "limit is 100,000"),
+        ({"asa": "9s", "aht": "900d"}, "limit is 30,000"),
         ({"budget": 1}, "one agent in each open interval takes 1.5"),
         ({"budget": 6, "floor": "90%", "patience": "4m"}, "--floor needs"),
         ({"budget": "lots"}, "number of agent hours"),
