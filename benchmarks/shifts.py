@@ -16,7 +16,7 @@ from dynq.io.reader import load
 from dynq.io.settings import parse_options
 
 RULES = Path(__file__).parent.parent / "control" / "shifts-round-the-clock.toml"
-SMALL_DAYS, ROWS = 40, 6
+SMALL_DAYS, ROWS = 40, 4
 
 
 def week(peak: float) -> pd.DataFrame:
@@ -51,21 +51,21 @@ def week_row(peak: float) -> Row:
 
 
 def small_day(seed: int) -> tuple[pd.DataFrame, dict, dict]:
-    """Six half hours, two kinds of shift, and handle times from 4 to 30 minutes."""
+    """Four half hours, two kinds of shift, and handle times from 10 minutes to an hour."""
     random = np.random.default_rng(seed)
-    aht = int(random.choice([4, 10, 20, 30]))
+    aht = int(random.choice([10, 20, 30, 60]))
     starts = [f"{8 + row // 2:02}:{30 * (row % 2):02}" for row in range(ROWS)]
-    forecast = pd.DataFrame({"start": starts, "volume": random.uniform(0.5, 4.5, ROWS) * 30 / aht})
-    costs = int(random.integers(35, 45)), int(random.integers(30, 36))
+    forecast = pd.DataFrame({"start": starts, "volume": random.uniform(0.5, 7, ROWS) * 30 / aht})
+    costs = int(random.integers(27, 34)), int(random.integers(20, 25))
     kinds = [
-        {"name": "a", "length": "2h", "cost": costs[0]},
-        {"name": "b", "length": "90m", "cost": costs[1]},
+        {"name": "a", "length": "90m", "cost": costs[0]},
+        {"name": "b", "length": "1h", "cost": costs[1]},
     ]
     target = [{"service_level": "80/20s"}, {"abandonment": "5%"}, {"asa": "30s"}][seed % 3]
     return (
         forecast,
         {"shift": kinds},
-        {"aht": f"{aht}m", "patience": f"{random.choice([3, 15, 60])}m"} | target,
+        {"aht": f"{aht}m", "patience": f"{random.choice([5, 30, 120])}m"} | target,
     )
 
 
@@ -73,7 +73,7 @@ def exhaustive(forecast: pd.DataFrame, rules: dict, options: dict, ceiling: floa
     """The cheapest cover and the cheapest schedule that meets the target, of all that cost up to `ceiling`."""
     columns = [
         (kind["cost"], [first <= row < first + length for row in range(ROWS)])
-        for kind, length in zip(rules["shift"], (4, 3), strict=True)
+        for kind, length in zip(rules["shift"], (3, 2), strict=True)
         for first in range(ROWS - length + 1)
     ]
     prices, work = (np.array(side) for side in zip(*columns, strict=True))
@@ -113,7 +113,8 @@ def small_rows(days: int = SMALL_DAYS) -> Iterator[Row]:
         ("The improved schedule", improved, best, ""),
     ):
         over = ours / theirs - 1
-        result = f"the cheapest in {(over == 0).sum()} of {days}; {over.mean():.2%} above on average, {over.max():.2%} at worst"
+        result = f"the cheapest in {(over == 0).sum()} of {days}; {over.mean():.2%} above on average"
+        result += f", {over.max():.2%} at worst"
         yield Row(
             f"{work}, on small days",
             "Exhaustive search",
