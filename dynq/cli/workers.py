@@ -1,6 +1,7 @@
 """Where a command's work runs: in this process, in several, or on a Dask cluster."""
 
 import multiprocessing
+import os
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
 from contextlib import contextmanager
@@ -21,7 +22,9 @@ def executor_for(workers: int | None, scheduler: str | None) -> Iterator[Executo
     elif workers and workers > 1:
         # A fork of a process in which JAX has computed hangs.
         try:
-            with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), use_cache) as executor:
+            with ProcessPoolExecutor(
+                workers, multiprocessing.get_context("spawn"), _start_worker
+            ) as executor:
                 yield executor
         except BrokenExecutor:
             raise InputError(
@@ -30,6 +33,11 @@ def executor_for(workers: int | None, scheduler: str | None) -> Iterator[Executo
     else:
         use_cache()
         yield None
+
+
+def _start_worker() -> None:
+    os.environ.setdefault("PJRT_NPROC", "1")  # XLA's own threads would only fight the other workers.
+    use_cache()
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -51,11 +52,12 @@ class Closure(Method):
         joining = (1 - cut) * lam
         ends, everyone_balks = (balk > 0) | (joining <= 0), c + joining / jnp.where(balk > 0, balk, 1)
         # E[(Q - mean) ** k · rate] for each k.
-        born = lam * jnp.stack(central[:count]) + hinge(c - 0.5, -cut * lam, 0.0, c <= 0)
-        born += hinge(c, 0.0, -balk, c <= 0)
-        born += jnp.where(ends, hinge(jnp.minimum(everyone_balks, 1e30), 0.0, balk, everyone_balks <= 0), 0)
+        born = lam * jnp.stack(central[:count]) + _scaled_by(cut, hinge(c - 0.5, -cut * lam, 0.0, c <= 0))
+        restored = hinge(jnp.minimum(everyone_balks, 1e30), 0.0, balk, everyone_balks <= 0)
+        born += _scaled_by(balk, hinge(c, 0.0, -balk, c <= 0) + jnp.where(ends, restored, 0))
         died = mu * jnp.stack([mean * central[k] + central[k + 1] for k in range(count)])
-        died += hinge(c, 0.0, beta - mu, c <= 0) + hinge(c + 0.5 - watched, c * speedup * mu, 0.0, c <= 0)
+        died += hinge(c, 0.0, beta - mu, c <= 0)
+        died += _scaled_by(speedup, hinge(c + 0.5 - watched, c * speedup * mu, 0.0, c <= 0))
 
         drift, noise = born - died, born + died
         changes = [drift[0], 2 * drift[1] + noise[0]]
@@ -145,6 +147,15 @@ class Closure(Method):
 
     def _hold(self, rates: Rates, state: Array, span: Array) -> tuple[Array, Array]:
         return self.advance(Stretch(Queue(*rates), jnp.zeros(()), span, jnp.array(jnp.inf)), state)
+
+
+@jax.custom_jvp
+def _scaled_by(control: Array, term: Array) -> Array:
+    """A term that is zero with its control. Saying so lets XLA drop it where the control is a constant."""
+    return jnp.where(control == 0, 0, term)
+
+
+_scaled_by.defjvp(lambda primals, tangents: (primals[1], tangents[1]))
 
 
 def follow(
