@@ -45,12 +45,13 @@ def _part(result: Result) -> Part:
     ]
     daily = lines.groupby(days)[list(_AMOUNTS)].sum()
     daily["day"] = [clock.day_name(day) for day in daily.index]
-    folded = [
-        Table(f"Shifts on {clock.day_name(day)}", _written(lines[days == day], None), _LINE, folded=True)
+    long = len(daily) > planned.MOST_DAYS_AS_LINES  # A week's shifts are printed, and a month's are not.
+    each = [
+        Table(f"Shifts on {clock.day_name(day)}", _written(lines[days == day], None), _LINE, folded=long)
         for day in daily.index
     ]
     return Part(
-        pictures, tables=[Table("The shifts", daily, {"day": Column("Day")} | _AMOUNTS), *folded, *tables]
+        pictures, tables=[Table("The shifts", daily, {"day": Column("Day")} | _AMOUNTS), *each, *tables]
     )
 
 
