@@ -25,7 +25,7 @@ def week(peak: float) -> pd.DataFrame:
     wave = 0.06 + np.exp(-(((starts.hour + starts.minute / 60 - 13) / 4.5) ** 2))
     noise = np.random.default_rng(0).normal(1, 0.05, len(starts))
     return pd.DataFrame(
-        {"start": starts, "volume": peak * wave * np.where(starts.weekday < 5, 1, 0.5) * noise}
+        {"start": starts, "volume": peak * wave * np.where(starts.day_of_week < 5, 1, 0.5) * noise}
     )
 
 

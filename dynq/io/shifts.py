@@ -16,7 +16,7 @@ from dynq.control.shifts.menu import Line, Menu
 from dynq.control.shifts.rules import Rules
 from dynq.control.shifts.search import Schedule, schedule
 from dynq.errors import InputError
-from dynq.io import summary, toml
+from dynq.io import summary
 from dynq.io.case import Case
 from dynq.io.queues import Result, for_each_queue
 from dynq.io.reader import Source
@@ -65,7 +65,8 @@ def shifts(
     if plan is not None and Path(plan).suffix.lower() not in FORMATS:
         raise InputError(f"--plan {plan}: the name must end in {' or '.join(FORMATS)}.")
     seconds = parse_duration(TIME_LIMIT if time_limit is None else time_limit, "--time-limit")
-    work = functools.partial(_schedule, read_rules(rules), toml.name_of(rules), seconds)
+    name = str(rules) if isinstance(rules, str | Path) else "the rules"
+    work = functools.partial(_schedule, read_rules(rules), name, seconds)
     results = for_each_queue(work, forecast, options, executor)
     if report is not None:
         from dynq.io.report.shifts import shifts_page
@@ -96,7 +97,8 @@ def _schedule(rules: Rules, name: str, seconds: float, case: Case) -> Result:
 
 def _hours(case: Case, rules: Rules, name: str) -> Hours:
     clock, timeline = wall_clock(case.forecast.start), case.timeline
-    if clock.first is None and any(rule.days is not None for rule in (*rules.shifts, *rules.premiums)):
+    days = [shift.days for shift in rules.shifts] + [premium.days for premium in rules.premiums]
+    if clock.first is None and any(days):
         raise InputError(
             f"{name} has a rule for certain days, but {place(case.forecast)} has no dates. "
             "Add dates to the forecast, or take days out of the rules."
@@ -128,7 +130,7 @@ def _result(
         "least": pd.DataFrame({"agents": found.least if found else plan.table["agents"]}),
         "cover": pd.DataFrame(covers, columns=["cost", "bound", "gap"]),
     }
-    totals = {"shifts": int(drawn["count"].sum()), "of cost": round(float(drawn["cost"].sum()), 2)}
+    totals = {"shifts": int(drawn["count"].sum()), "spent": round(float(drawn["cost"].sum()), 2)}
     return Result(plan.case, table, said, plan.assumptions + assumed, extras, totals)
 
 

@@ -36,9 +36,10 @@ class WallClock:
         return when.strftime(form).format(when.day) if when else f"Day {day + 1}"
 
     def write(self, moment: float) -> str:
-        """As a plan writes a start."""
+        """As a plan writes a start. A time that the clocks pass twice is the first of the two."""
         when = self.date(int(moment // DAY))
-        row = max(np.searchsorted(np.maximum.accumulate(self.starts), moment, "right") - 1, 0)
+        starts = np.maximum.accumulate(self.starts)
+        row = int(np.searchsorted(starts, starts[starts <= moment].max(initial=starts[0])))
         return (f"{when}T" if when else "") + time_of_day(moment) + self.zones[row]
 
 

@@ -110,6 +110,12 @@ def test_shifts_keep_to_the_clock_when_it_changes():
     assert found[["start", "end"]].iloc[-1].tolist() == ["2026-10-24T22:00+02:00", "2026-10-25T06:00+01:00"]
 
 
+def test_a_shift_in_the_repeated_hour_begins_at_the_first():
+    forecast = days("2026-10-25 01:00", 1, tz="Europe/Berlin")[:4]
+    found = dynq.shifts(forecast, rules={"shift": [{"name": "a", "length": "1h"}]}, **OPTIONS)
+    assert [start[11:] for start in found["start"]] == ["01:00+02:00", "02:00+02:00", "03:00+01:00"]
+
+
 def test_each_queue_has_its_own_shifts():
     queues = pd.concat([MORNING.assign(queue="a"), MORNING.assign(queue="idle", volume=0)])
     found = dynq.shifts(queues, rules=RULES, **OPTIONS)

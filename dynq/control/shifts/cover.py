@@ -74,7 +74,7 @@ def prices(menu: Menu, people: Staff) -> Floats:
     rows = sparse.vstack([-menu.work, -matrix, matrix], "csr")[np.isfinite(sides)]
     found = linprog(menu.cost, rows, sides[np.isfinite(sides)])
     saved = -found.ineqlin.marginals[: len(menu.row)] if found.success else np.zeros(len(menu.row))
-    return np.bincount(menu.row, saved, len(people))
+    return np.bincount(menu.row, saved, len(people)).astype(float)
 
 
 def days(menu: Menu) -> list[NDArray[np.bool_]]:

@@ -79,7 +79,7 @@ def _lifted(rules: Rules) -> Iterator[tuple[Shift | None, str, Rules]]:
     for shift in rules.shifts:
         for key, default in _LIFTED.items():
             if getattr(shift, key) != default:
-                freer = dataclasses.replace(shift, **{key: default})  # type: ignore[arg-type]
+                freer = dataclasses.replace(shift, **{key: default})
                 shifts = tuple(freer if other is shift else other for other in rules.shifts)
                 yield shift, key, dataclasses.replace(rules, shifts=shifts)
     if not rules.overhang:

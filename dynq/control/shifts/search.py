@@ -147,7 +147,7 @@ class _Search:
         for free, due in self._in_turn(parts, 1):
             window = Window(judge, counts, judge.agents(counts), free, self.least)
             for nodes in 0, STRETCH_NODES:
-                found = window.search(judge.menu.cost @ counts, nodes, due, self.deadline)
+                found = window.search(float(judge.menu.cost @ counts), nodes, due, self.deadline)
                 counts = counts if found is None else found
         return counts
 

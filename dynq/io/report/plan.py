@@ -46,7 +46,7 @@ def pictures(result: Result, name: str = "This plan") -> list[Picture]:
     clock = wall_clock(plan["start"])
 
     def lines(rows: NDArray[np.bool_] | slice, caption: str) -> Picture:
-        theirs, needed = (None if table is None else table[rows] for table in (rival, least))
+        theirs, needed = None if rival is None else rival[rows], None if least is None else least[rows]
         return Picture(caption, partial(plan_figure, plan[rows], theirs, least=needed, name=name))
 
     about = "The calls, the agents, and the service that they give."

@@ -50,7 +50,7 @@ def _several(results: Results, part: Callable[[Result], Part]) -> list[Part]:
     if len(parts) < len(each):
         note += f"Only {len(parts):,} have tables here. Write every row with -o FILE.xlsx."
     totals = pd.DataFrame([{"queue": r.case.forecast.queue} | r.totals for r in results.each])
-    columns = {name: Column(name.capitalize(), "" if name == "queue" else ",.10g") for name in totals}
+    columns = {name: Column(name.capitalize(), "" if name == "queue" else ",.10g") for name in totals.columns}
     return [Part(tables=[Table("The queues", totals, columns, note=note)]), *parts]
 
 

@@ -35,7 +35,7 @@ def _part(result: Result) -> Part:
         return Part(
             pictures, tables=[Table("The shifts", _written(lines, clock if dated else None), _LINE), *tables]
         )
-    fullest = int(lines["count"].groupby(days).sum().idxmax())
+    fullest = int(days.repeat(lines["count"].tolist()).mode().iloc[0])
     pictures += [
         Picture("The shifts that begin on each day.", partial(daily_shifts_figure, lines, clock, kinds)),
         Picture(
