@@ -98,7 +98,7 @@ def test_a_page_in_chromium(browser, pages, command):
         too_wide = (
             "[...document.querySelectorAll('html, .grid')].filter(e => e.scrollWidth > e.clientWidth).length"
         )
-        assert page.evaluate(too_wide) == 0
+        assert page.evaluate(too_wide) == 0, width
     assert problems == []
     assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
 
