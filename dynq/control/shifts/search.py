@@ -101,10 +101,16 @@ class _Search:
             judge.follow(agents := judge.agents(counts))
             if judge.is_met():
                 return counts
-            need = np.where(judge.short(), agents + 1, need)
-            if (found := cover(judge.menu, people_for(need, judge.present), self.left() / 4)) is None:
-                break
-            counts = found.counts
+            need = np.where(short := judge.short(), agents + 1, need)
+            menu, people = judge.menu, people_for(need, judge.present)
+            # A whole new cover would miss somewhere else, so only the shifts at work there move, if they can.
+            near = (np.isin(menu.row, np.flatnonzero(short)) @ menu.work > 0)[menu.owner]
+            mended = menu.cover(people).around(counts, near).solve(self.left() / 8, nodes=STRETCH_NODES).x
+            if mended is None:
+                if (found := cover(menu, people, self.left() / 4)) is None:
+                    break
+                mended = found.counts
+            counts = mended
         raise Uncoverable(people_for(need, judge.present))
 
     def uncovered(self) -> Floats:
@@ -180,11 +186,10 @@ class _Search:
                 return counts
             judge.trim(agents, row, self.least[row])
         found = cover(menu, people_for(agents, judge.present), _COVERS_SHARE * self.left(), counts)
-        return self._cheaper(counts, found.counts) if found and self._meets(found.counts) else counts
-
-    def _meets(self, counts: Floats) -> bool:
-        self.judge.follow(self.judge.agents(counts))
-        return self.judge.is_met()
+        with contextlib.suppress(Uncoverable):
+            if found is not None:
+                return self._cheaper(counts, self.repaired(found.counts, agents))
+        return counts
 
     def _cheaper(self, counts: Floats, other: Floats) -> Floats:
         cost = self.judge.menu.cost
