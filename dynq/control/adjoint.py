@@ -5,7 +5,7 @@ timeline of any length, and holds only one step's intermediate values.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import jax
@@ -30,9 +30,9 @@ _UNSETTLED = (
 
 
 class Term(NamedTuple):
-    """`weights` times the measures of the last step of `path`, which branches off the course at its first."""
+    """`weights` times the measures of a step, which is in the course or starts where that one does."""
 
-    path: Sequence[Step]
+    step: Step
     weights: Floats
 
 
@@ -42,20 +42,16 @@ def gradient(course: Course, terms: Iterable[Term], label: str) -> Floats:
     total, on_measures = np.zeros((count, LENGTH)), np.zeros((count, _MEASURES))
     branches: dict[int, list[Term]] = defaultdict(list)
     for term in terms:
-        first = term.path[0]
-        if len(term.path) == 1 and first is course.steps[first.segment]:
-            on_measures[first.segment] += term.weights
+        if term.step is course.steps[term.step.segment]:
+            on_measures[term.step.segment] += term.weights
         else:
-            branches[first.segment].append(term)
+            branches[term.step.segment].append(term)
 
     on_state: Any = 0.0
     for index in track(range(count)[::-1], label):
         on_state = _pull(stepper, course.steps[index], on_measures[index], on_state, total)
-        for path, weights in branches[index]:
-            on_branch: Any = 0.0
-            for step in reversed(path):
-                on_branch = _pull(stepper, step, weights * (step is path[-1]), on_branch, total)
-            on_state = on_state + on_branch
+        for step, weights in branches[index]:
+            on_state = on_state + _pull(stepper, step, weights, 0.0, total)
     if course.timeline.cyclic and np.any(on_state):
         _close_cycle(course, on_state, total)
     return total
@@ -64,10 +60,8 @@ def gradient(course: Course, terms: Iterable[Term], label: str) -> Floats:
 def own_gradient(stepper: Stepper, terms: Iterable[Term], segment: int) -> Floats:
     """The derivative of the terms' sum in the rates of one segment, whose start is held as it is."""
     total = np.zeros((len(stepper.table), LENGTH))
-    for path, weights in terms:
-        on_state: Any = 0.0
-        for step in reversed(path):
-            on_state = _pull(stepper, step, weights * (step is path[-1]), on_state, total)
+    for step, weights in terms:
+        _pull(stepper, step, weights, 0.0, total)
     return total[segment]
 
 

@@ -124,7 +124,9 @@ class Course:
             return None
         stepper = Stepper(self.timeline, old.uncertainty, old.method, None, old.refinement + 1, old.states)
         finer = Course(stepper, self.staff).skim()
-        fine, coarse = (course.measures()._replace(sent_back=0) for course in (finer, self))
+        fine, coarse = (
+            np.nan_to_num(course.measures()[:-1]) for course in (finer, self)
+        )  # All but `sent_back`.
         gaps = [np.abs(a - b) / np.maximum(a, 1) for a, b in zip(fine, coarse, strict=True)]
         gaps[Measures._fields.index("asa")] /= 10
         return Course(stepper, self.staff) if max(np.max(gap) for gap in gaps) > SAME_AVERAGE else None

@@ -4,13 +4,16 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.optimize import lsq_linear
+from scipy.sparse import dok_array
 
 from dynq.control.adjoint import Term, gradient, own_gradient
 from dynq.control.assess import Assessment
 from dynq.control.course import Course
-from dynq.control.goal import Goal
-from dynq.control.need import Need, needs
+from dynq.control.need import Need, own_need
 from dynq.control.progress import track
+from dynq.control.staffing import Search, least_plan, moved
+from dynq.control.stepper import OVERLOADED
 from dynq.control.targets import KINDS
 from dynq.control.timeline import Floats
 from dynq.models.measures import Measures
@@ -22,7 +25,7 @@ class Slopes(NamedTuple):
 
     Attributes:
         service_level, lost: Of the share of all the plan's calls that are answered in time, and never served.
-        hours: Of the agent hours that all the intervals need. NaN with no target.
+        hours: Of the agent hours that the targets need, as all the intervals adjust together. NaN with no target.
         own_service_level, own_need: Of that segment's own service level, and of the agents that it needs.
     """
 
@@ -35,26 +38,51 @@ class Slopes(NamedTuple):
 
 def slopes(found: Assessment, paid: Floats) -> Slopes:
     """`paid` is the hours that one agent on the phones adds in each segment."""
-    course, judged, timeline = found.course, found.judged, found.course.timeline
+    course, timeline = found.course, found.course.timeline
     service, lost = (KINDS[name].measure for name in ("service_level", "abandonment"))
-    # With the other intervals fixed, each alone would be asked to mend a whole day. So each keeps its own share.
-    goal = Goal(found.goal.daily) if found.goal.daily else found.goal
-    terms = {index: _need_terms(need) for index, need in needs(judged, goal).items()}
-
-    own_service, own_need = np.zeros((2, len(timeline), LENGTH))
+    own_service = np.zeros((len(timeline), LENGTH))
     for index in track(timeline.busy, "Differentiating each interval"):
         own_service[index] = own_gradient(
-            course.stepper, [Term((course.steps[index],), _weights(service))], index
+            course.stepper, [Term(course.steps[index], _weights(service))], index
         )
-        own_need[index] = own_gradient(judged.stepper, terms.get(index, ()), index)
+    hours, own = _need_slopes(found, paid) if found.goal else np.full((2, *own_service.shape), np.nan)
+    return Slopes(_overall(course, service), _overall(course, lost), hours, own_service, own)
+
+
+def _need_slopes(found: Assessment, paid: Floats) -> tuple[Floats, Floats]:
+    """At the least plan for the targets, whatever the staff in hand: far from it, the measures are too flat."""
+    timeline, search = found.judged.timeline, Search(found.goal.daily or found.goal.each)
+    least = least_plan(timeline, search.targets, found.judged.stepper.uncertainty)
+    needs = {index: own_need(least, index, search) for index in timeline.busy}
+    terms = {index: _need_terms(need) for index, need in needs.items()}
+    own = np.zeros((len(timeline), LENGTH))
+    for index in track(timeline.busy, "Differentiating each need"):
+        own[index] = own_gradient(least.stepper, terms[index], index)
     # A lull keeps the staff before it, and so adds to that interval's hours.
-    per_agent = np.bincount(timeline.leader, np.where(timeline.closed, 0, paid), len(timeline))
-    all_terms = [Term(path, weights * per_agent[index]) for index in terms for path, weights in terms[index]]
-    hours = gradient(judged, all_terms, "Differentiating the need")
-    for slope in hours, own_need:
-        slope[:, ARRIVALS] *= judged.timeline.volume.sum() / timeline.volume.sum()
-        slope *= 1 if goal else np.nan
-    return Slopes(_overall(course, service), _overall(course, lost), hours, own_service, own_need)
+    prices = _prices(least, needs, np.bincount(timeline.leader, paid * ~timeline.closed, len(timeline)))
+    priced = [Term(step, weights * prices[index]) for index in terms for step, weights in terms[index]]
+    hours = gradient(least, priced, "Differentiating the hours")
+    for slope in hours, own:
+        slope[:, ARRIVALS] *= timeline.volume.sum() / found.course.timeline.volume.sum()
+    return hours, own
+
+
+def _prices(least: Course, needs: dict[int, Need], paid: Floats) -> Floats:
+    """The hours that one more agent of need in each segment costs the plan, once its neighbours adjust.
+
+    An agent added in j lowers the need in i by relief[j, i], so the prices solve relief @ prices = paid.
+    A target that does not bind has no price, and none is negative.
+    """
+    relief = dok_array((len(paid), len(paid)))
+    relief.setdiag(1.0)
+    for index in track(list(needs), "Following each agent"):
+        for other, step in least.trial(moved(least, index, -1), rough=True).steps.items():
+            need = needs.get(other)
+            if other != index and need and need.target and step.measures is not OVERLOADED:
+                short, spare = _slacks(need)
+                lost = need.target.slack(least.steps[other].measures) - need.target.slack(step.measures)
+                relief[index, other] = lost / (spare - short)
+    return lsq_linear(relief.tocsr(), paid, (0, np.inf), tol=1e-9, lsmr_tol=1e-10, lsmr_maxiter=1000).x
 
 
 def _weights(measure: Callable[[Measures], Any]) -> Floats:
@@ -66,7 +94,7 @@ def _overall(course: Course, measure: Callable[[Measures], Any]) -> Floats:
     """The slopes of a share of all calls. More calls in an interval also give it more weight."""
     timeline = course.timeline
     total, values = timeline.volume.sum(), measure(course.measures())
-    terms = [Term((course.steps[i],), _weights(measure) * timeline.volume[i] / total) for i in timeline.busy]
+    terms = [Term(course.steps[i], _weights(measure) * timeline.volume[i] / total) for i in timeline.busy]
     slope = gradient(course, terms, "Differentiating the service")
     slope[:, ARRIVALS] += timeline.length * (values - values @ timeline.volume / total) / total
     return slope
@@ -74,9 +102,13 @@ def _overall(course: Course, measure: Callable[[Measures], Any]) -> Floats:
 
 def _need_terms(need: Need) -> list[Term]:
     """By the implicit function theorem: the line between the two slacks stays zero at the need."""
-    if need.target is None:
+    if not (need.target and need.fewer and need.enough):
         return []
-    kind = KINDS[need.target.name]
-    short, spare = (need.target.slack(path[-1].measures) for path in (need.fewer, need.enough))
+    kind, (short, spare) = KINDS[need.target.name], _slacks(need)
     weights = _weights(kind.measure) * (1 if kind.at_least else -1) / (spare - short) ** 2
     return [Term(need.fewer, -spare * weights), Term(need.enough, short * weights)]
+
+
+def _slacks(need: Need) -> tuple[float, float]:
+    assert need.target and need.fewer and need.enough
+    return need.target.slack(need.fewer.measures), need.target.slack(need.enough.measures)

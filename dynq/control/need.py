@@ -1,5 +1,6 @@
 """The unrounded number of agents that each interval needs, with the other intervals as they are."""
 
+import functools
 from typing import NamedTuple
 
 from dynq.control.course import Course
@@ -16,13 +17,13 @@ class Need(NamedTuple):
 
     Attributes:
         target: The one that binds, or None where the need is a whole number.
-        fewer, enough: The steps that lead, under each number, to the measure that binds.
+        fewer, enough: The step whose measure binds, under each number.
     """
 
     agents: float
     target: Target | None = None
-    fewer: tuple[Step, ...] = ()
-    enough: tuple[Step, ...] = ()
+    fewer: Step | None = None
+    enough: Step | None = None
 
 
 def needs(course: Course, goal: Goal) -> dict[int, Need]:
@@ -50,21 +51,22 @@ def need(course: Course, index: int, search: Search) -> Need:
 
     Its own measures bind, unless one agent fewer would leave them met and make another interval miss.
     """
-    targets, now, own = search.targets, int(course.staff[index]), course.steps[index]
-    tried = {now: own}
-
-    def attempt(agents: int) -> Step:
-        if agents not in tried:
-            tried[agents] = course.alone(index, agents)
-        return tried[agents]
-
-    if now > 0 and slack(targets, own.measures) >= -UNSEEN:
-        if slack(targets, attempt(now - 1).measures) < 0:
-            return _along(targets, now, (tried[now - 1],), (own,))
-        if held := _held_by_another(course, index, targets):
+    targets, now = search.targets, int(course.staff[index])
+    if now > 0 and slack(targets, course.steps[index].measures) >= -UNSEEN:
+        spare = slack(targets, course.alone(index, now - 1).measures) >= 0
+        if spare and (held := _held_by_another(course, index, targets)):
             return held
-    agents = int(search.fewest(attempt, now).staff[0])
-    return _along(targets, agents, (attempt(agents - 1),), (attempt(agents),))
+    return own_need(course, index, search)
+
+
+def own_need(course: Course, index: int, search: Search) -> Need:
+    """What a segment needs for its own callers."""
+    attempt = functools.cache(functools.partial(course.alone, index))
+    agents = int(course.staff[index])
+    short, spare = (slack(search.targets, attempt(max(n, 0)).measures) for n in (agents - 1, agents))
+    if not (agents and short < 0 <= spare + UNSEEN):
+        agents = int(search.fewest(attempt, agents).staff[0])
+    return _along(search.targets, agents, attempt(agents - 1), attempt(agents))
 
 
 def _held_by_another(course: Course, index: int, targets: tuple[Target, ...]) -> Need | None:
@@ -73,14 +75,8 @@ def _held_by_another(course: Course, index: int, targets: tuple[Target, ...]) ->
     def no_new_miss(step: Step, old: Step) -> bool:
         return goal.holds(timeline, step) or not goal.holds(timeline, old)
 
-    trial = course.trial(moved(course, index, -1), no_new_miss)
-    if trial.failed is None:
-        return None
-    last = trial.failed.segment
-    is_earlier = course.is_same(trial.failed.start, course.steps[last].start)
-    path = [last] if is_earlier else course.stepper.ahead(index, (last - index) % len(timeline) + 1).tolist()
-    fewer = tuple(trial.steps.get(i, course.steps[i]) for i in path)
-    return _along(targets, int(course.staff[index]), fewer, (course.steps[last],))
+    failed = course.trial(moved(course, index, -1), no_new_miss).failed
+    return failed and _along(targets, int(course.staff[index]), failed, course.steps[failed.segment])
 
 
 def _between(targets: tuple[Target, ...], agents: int, low: Measures, high: Measures, otherwise: int) -> Need:
@@ -93,10 +89,9 @@ def _between(targets: tuple[Target, ...], agents: int, low: Measures, high: Meas
     return max(found, key=lambda need: need.agents, default=Need(otherwise))
 
 
-def _along(
-    targets: tuple[Target, ...], agents: int, fewer: tuple[Step, ...], enough: tuple[Step, ...]
-) -> Need:
-    if fewer[-1].measures is OVERLOADED:
+def _along(targets: tuple[Target, ...], agents: int, fewer: Step, enough: Step) -> Need:
+    if fewer.measures is OVERLOADED:
         return Need(agents)
-    found = _between(targets, agents, fewer[-1].measures, enough[-1].measures, agents)
-    return found._replace(fewer=fewer, enough=enough)
+    return _between(targets, agents, fewer.measures, enough.measures, agents)._replace(
+        fewer=fewer, enough=enough
+    )

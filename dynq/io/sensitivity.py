@@ -122,10 +122,9 @@ def _summary(case: Case, whole: pd.DataFrame, each: pd.DataFrame, gets: str) -> 
     if not case.goal:
         lines.append("Give a target, such as --service-level 80/20s, to see the agent hours too.")
     else:
-        basis = "each interval's need for the day's target" if case.goal.daily else "the fte column"
         shrinkage = ", with shrinkage" * bool(case.shrinkage.any())
         lines.append(
-            f"These are slopes, good for small steps. Agent hours are the change in {basis}{shrinkage}."
+            f"These are slopes, good for small steps. Hours are for the target in every interval{shrinkage}."
         )
     return lines
 

@@ -12,15 +12,13 @@ LEVERS = {
     "speedup": ("speedup", lambda x: 0.01),
     "patience": ("patience_s", lambda x: 0.01 * x),
 }
-COLUMNS = ["service_level_points", "lost_points", "agent_hours", "own_service_level_points", "own_fte"]
+COLUMNS = ["service_level_points", "lost_points", "own_service_level_points", "own_fte"]
 SMALL = 0.002
 
 
 def figures(plan, row):
     shares = np.average([plan.service_level, plan.abandonment + plan.turned_away], 1, plan.volume)
-    return np.array(
-        [*100 * shares, plan.fte @ plan.interval_s / 3600, 100 * plan.service_level[row], plan.fte[row]]
-    )
+    return np.array([*100 * shares, 100 * plan.service_level[row], plan.fte[row]])
 
 
 @pytest.mark.parametrize(
@@ -44,9 +42,25 @@ def test_slopes_match_finite_differences(options):
             moved = dynq.evaluate(plan.assign(**{column: plan[column] + SMALL * where * step(plan[column])}))
             expected = (figures(moved, row) - figures(plan, row)) / SMALL
             # Round a cycle, an interval's lever comes back to its own start, which the own columns leave out.
-            count = 3 if start == "all" or options.get("start") == "cyclic" else 5
+            count = 2 if start == "all" or options.get("start") == "cyclic" else 4
             slopes = found.loc[(lever, start), COLUMNS].to_numpy(float)
             np.testing.assert_allclose(slopes[:count], expected[:count], rtol=5e-3, atol=2e-5, err_msg=lever)
+
+
+@pytest.mark.parametrize("target", ["80/20s", "90/3m"])
+def test_hours_follow_a_new_plan_as_all_intervals_adjust(target):
+    volumes = np.random.default_rng(0).uniform(12, 15, 60)
+    options = {"aht": "6m", "patience": "6m", "service_level": target}
+    plan = dynq.staff(forecast(volumes, 5), **options)
+    fewer, more = (dynq.staff(forecast(volumes * f, 5), **options).agents.sum() / 12 for f in (0.85, 1.15))
+    found = dynq.sensitivity(plan).set_index(["lever", "start"])
+    assert found.agent_hours["volume", "all"] == pytest.approx((more - fewer) / 30, rel=0.05)
+
+
+def test_hours_and_the_fte_column_agree_for_one_interval():
+    plan = dynq.staff(forecast([30], 30), aht="3m", patience="4m", asa="9s", shrinkage="20%")
+    found = dynq.sensitivity(plan).dropna()
+    np.testing.assert_allclose(found.agent_hours, found.own_fte / 2)
 
 
 def test_levers_are_ranked_and_a_cut_shows_its_loss():

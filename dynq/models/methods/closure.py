@@ -53,8 +53,8 @@ class Closure(Method):
         ends, everyone_balks = (balk > 0) | (joining <= 0), c + joining / jnp.where(balk > 0, balk, 1)
         # E[(Q - mean) ** k · rate] for each k.
         born = lam * jnp.stack(central[:count]) + _scaled_by(cut, hinge(c - 0.5, -cut * lam, 0.0, c <= 0))
-        restored = hinge(jnp.minimum(everyone_balks, 1e30), 0.0, balk, everyone_balks <= 0)
-        born += _scaled_by(balk, hinge(c, 0.0, -balk, c <= 0) + jnp.where(ends, restored, 0))
+        restored = hinge(jnp.minimum(everyone_balks, 1e30), 0.0, balk, False)
+        born += _scaled_by(balk, hinge(c, 0.0, -balk, False) + jnp.where(ends, restored, 0))
         died = mu * jnp.stack([mean * central[k] + central[k + 1] for k in range(count)])
         died += hinge(c, 0.0, beta - mu, c <= 0)
         died += _scaled_by(speedup, hinge(c + 0.5 - watched, c * speedup * mu, 0.0, c <= 0))
