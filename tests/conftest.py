@@ -3,7 +3,8 @@ from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
+from hypothesis.internal.conjecture import providers
 
 from dynq.cli import main
 from dynq.io.cache import use_cache
@@ -16,9 +17,12 @@ settings.register_profile(
     deadline=None,
     max_examples=25,
     database=None,
+    phases=[Phase.explicit, Phase.generate],  # Shrinking a slow solve takes minutes.
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("dynq")
+# Hypothesis borrows constants from the modules imported so far, so its examples would depend on the tests' order.
+providers._get_local_constants = providers.Constants
 os.environ.setdefault("MPLBACKEND", "Agg")
 # Two test processes share two cores, where handing work between threads only costs time.
 os.environ.setdefault("PJRT_NPROC", "1")

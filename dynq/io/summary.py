@@ -152,5 +152,5 @@ def with_more_calls(case: Case, found: Assessment) -> list[str]:
     misses = _misses(case, busier)
     gets = measure_words("service_level", busier.overall, case.timeline.threshold)
     return [
-        f"{opening} it would get {gets}{f' and miss the target {misses}' * bool(misses)} (see --forecast-error)."
+        f"{opening} this plan would get {gets}{f' and miss the target {misses}' * bool(misses)} (see --forecast-error)."
     ]

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import dynq
+from dynq.models.compiled import compiler_options
 from dynq.models.methods import METHODS
 
 # Mean rate, swing, μ, β, ε, τ, δ, the time of a jump in the rate, and the time asked for.
@@ -18,7 +19,7 @@ POINTS = np.array(
 )
 STEP = 2e-4
 # Compiling is nearly all the cost here.
-QUICKLY = {"xla_backend_optimization_level": 0}
+QUICKLY = {"xla_backend_optimization_level": 1} | compiler_options()
 
 
 def results(method, point):

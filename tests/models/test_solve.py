@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from brute_force import Row
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from plans import REFERENCE
 from scipy.linalg import expm
@@ -49,6 +49,7 @@ def test_reference_values(case):
     speedup=st.sampled_from([0.0, 0.4, -0.3]),
     balk=st.sampled_from([0.0, 0.7]),
 )
+@example(mean=1e-9, servers=0, abandon_rate=0.0, cut=0.0, speedup=0.0, balk=0.7)
 def test_every_method_stays_sensible(method, mean, servers, abandon_rate, cut, speedup, balk):
     queue = paper_queue(
         mean, mean / 2, 1, abandon_rate, servers, arrival_cut=cut, speedup=speedup, balk_rate=balk
@@ -93,6 +94,12 @@ def test_exact_follows_jumps_like_the_matrix_exponential(pieces, abandon_rate):
         law = expm(Row(length, rate, 1, abandon_rate, staff, 0.1, 0.2, 0.3).generator(96) * length) @ law
     queue = dynq.Queue(rates, 1, abandon_rate, servers, 0.1, 0.2, 0.3)
     np.testing.assert_allclose(dynq.solve(queue, 30.5, "exact", 3, states=96).probabilities, law, atol=1e-6)
+
+
+def test_the_fluid_notices_a_brief_dip_below_its_servers():
+    queue = dynq.Queue(dynq.Sinusoid(56.48, 15.8144, 3.864, trend=-0.2304384), 2, 0, 27.197567595)
+    # By Runge-Kutta steps of 0.002.
+    assert dynq.solve(queue, 20.0, "fluid", 30).mean == pytest.approx(30.977908, abs=1e-5)
 
 
 def test_exact_grows_its_states_for_an_overloaded_queue():

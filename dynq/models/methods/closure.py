@@ -1,5 +1,6 @@
 """Closures: ODEs for the first few cumulants, made autonomous by assuming a law that has them."""
 
+import functools
 from abc import abstractmethod
 from typing import Any
 
@@ -29,6 +30,8 @@ class Closure(Method):
     @abstractmethod
     def cumulants(self) -> int: ...
 
+    # diffrax and each derivative trace the field again. `jit` does that work once.
+    @functools.partial(jax.jit, static_argnames=("self", "watched"))
     def field(self, state: Array, rates: Rates, *, above: ArrayLike, watched: bool = False) -> Array:
         """The cumulants' rates of change (Massey and Pender 2018, equations 51 to 53).
 

@@ -15,6 +15,7 @@ Function = Callable[[Any, Array, Array], Array]
 
 TOLERANCE = 1e-8
 MOST_STEPS = 5_000_000
+_NEAR = 1e-3
 
 
 class Stop(NamedTuple):
@@ -53,14 +54,18 @@ def integrate(
 
     def moment(fixed: Any, y: Array) -> tuple[Any, Array, Array]:
         given, start, end = fixed
-        return given, start + y[-1] * (end - start), y[:-1]
+        return given, start + y[-1] * (end - start), y[: len(state)]
 
     def holds(fixed: Any, y: Array) -> Array:
         return jnp.array(True) if guard is None else guard(*moment(fixed, y)) > 0
 
     def slope(fixed: Any, y: Array) -> Array:
-        rate = jnp.append(field(*moment(fixed, y)) * (fixed[2] - fixed[1]), 1.0)
-        return jnp.where(holds(fixed, y), rate, 0)
+        rate = field(*moment(fixed, y)) * (fixed[2] - fixed[1])
+        if guard is None:
+            return jnp.append(rate, 1.0)
+        # A component that peaks as the guard nears zero shortens the steps there, so no brief dip is jumped.
+        room = lax.stop_gradient(guard(*moment(fixed, y)))
+        return jnp.where(room > 0, jnp.append(rate, jnp.array([_NEAR / (_NEAR + jnp.abs(room)), 1.0])), 0)
 
     def run(slope: Callable, holds: Callable, y: Any, sizes: Array) -> tuple[Any, Array]:
         solution = diffrax.diffeqsolve(
@@ -100,7 +105,7 @@ def integrate(
     fixed = (given, start, end)
     sizes = jnp.minimum(jnp.array([first, longest]) / jnp.maximum(jnp.abs(end - start), 1e-300), 1.0)
     y, okay = with_derivative(plain, with_tangent, lambda *all: all)(
-        fixed, jnp.append(state, 0.0), lax.stop_gradient(sizes)
+        fixed, jnp.append(state, jnp.zeros(1 if guard is None else 2)), lax.stop_gradient(sizes)
     )
     guarded = ~holds(fixed, y)
     _, time, state = moment(fixed, y)

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from scipy.optimize import minimize_scalar
@@ -62,6 +62,17 @@ def test_the_slope_is_autodiff_of_the_profit(home, share):
 
 @settings(max_examples=4)
 @given(homes())
+@example(  # The home has a free bed for only a moment, which a long step could pass over.
+    Home(
+        Queue(Sinusoid(56.48, 15.8144, 3.864, 0, -0.2304384), 2, 0),
+        HORIZON,
+        REVENUE,
+        163.2,
+        "fluid",
+        30,
+        period=HORIZON,
+    )
+)
 def test_the_answer_is_that_of_a_direct_search(home):
     wave, mu, beta = home.queue.arrival_rate, home.queue.service_rate, home.queue.abandon_rate
 
@@ -79,7 +90,7 @@ def test_the_answer_is_that_of_a_direct_search(home):
         ).y[1, -1]
 
     direct = minimize_scalar(
-        loss, bounds=(0, home.survey.most_beds), method="bounded", options={"xatol": 1e-3}
+        loss, bounds=(0, home.survey.most_beds), method="bounded", options={"xatol": 1e-6}
     )
     beds = most_profitable(home)
     assert beds == pytest.approx(direct.x, rel=1e-3)
