@@ -59,7 +59,7 @@ def ciw_day(staff: np.ndarray, seed: int) -> None:
 def runs_for_half_a_point(staff: np.ndarray) -> float:
     """For a 95% interval of ±0.5 points in every interval, from the width that dynq's simulator finds."""
     runs = dynq.simulate(days().assign(agents=staff), runs=400, seed=0, **OPTIONS)
-    return 400 * ((runs["service_level_high"] - runs["service_level_low"]).max() / 0.01) ** 2
+    return 400 * (runs["service_level_ci"].max() / 0.005) ** 2
 
 
 def gradient_row(staff: np.ndarray, states: int) -> Row:

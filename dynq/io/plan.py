@@ -5,6 +5,7 @@ import pandas as pd
 
 from dynq.control.assess import Assessment
 from dynq.control.course import Course
+from dynq.control.shrinkage import scheduled
 from dynq.control.timeline import Floats, Staff
 from dynq.io.case import Case
 from dynq.io.settings import PLAN_FORMAT, SETTINGS
@@ -32,11 +33,6 @@ def plan_table(case: Case, agents: Staff, assessment: Assessment) -> pd.DataFram
         "scheduled": scheduled(agents, case.shrinkage),
     }
     return pd.DataFrame(columns | measure_columns(assessment.course) | carried_columns(case))
-
-
-def scheduled(agents: Staff, shrinkage: Floats) -> Staff:
-    """Rounded up, but not for rounding error: 21 agents at 30% are 30 people."""
-    return np.ceil(np.round(agents / (1 - shrinkage), 9)).astype(np.int64)
 
 
 def measure_columns(course: Course) -> dict[str, Floats]:

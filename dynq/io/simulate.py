@@ -12,13 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from dynq.control.shrinkage import scheduled
 from dynq.control.trials import Trials, run_trials
 from dynq.control.uncertainty import CERTAIN
 from dynq.errors import InputError
 from dynq.io import reader, words
 from dynq.io.actuals import load_actuals
 from dynq.io.case import Case
-from dynq.io.plan import MEASURES, carried_columns, scheduled
+from dynq.io.plan import MEASURES, carried_columns
 from dynq.io.queues import Result, for_each_queue
 from dynq.io.report import check_destination
 from dynq.io.scenario import Distribution, Layout, as_forecast, as_it_was, parse_law

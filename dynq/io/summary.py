@@ -4,12 +4,12 @@ import numpy as np
 
 from dynq.control.assess import Assessment, what_if
 from dynq.control.goal import busy_days, over_day, slack
+from dynq.control.shrinkage import scheduled
 from dynq.control.staffing import erlang_plan
 from dynq.control.targets import Target
 from dynq.control.timeline import Staff
 from dynq.errors import InputError
 from dynq.io.case import Case
-from dynq.io.plan import scheduled
 from dynq.io.units import format_duration
 from dynq.io.words import amount, count, goal_words, listed, measure_words, share, wait
 

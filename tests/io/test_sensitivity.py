@@ -49,8 +49,8 @@ def test_slopes_match_finite_differences(options):
 
 @pytest.mark.parametrize("target", ["80/20s", "90/3m"])
 def test_hours_follow_a_new_plan_as_all_intervals_adjust(target):
-    volumes = np.random.default_rng(0).uniform(12, 15, 60)
-    options = {"aht": "6m", "patience": "6m", "service_level": target}
+    volumes = np.random.default_rng(0).uniform(9, 12, 80)
+    options = {"aht": "4m", "patience": "4m", "service_level": target}
     plan = dynq.staff(forecast(volumes, 5), **options)
     fewer, more = (dynq.staff(forecast(volumes * f, 5), **options).agents.sum() / 12 for f in (0.85, 1.15))
     found = dynq.sensitivity(plan).set_index(["lever", "start"])

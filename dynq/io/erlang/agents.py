@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from dynq.control.erlang import delivered, least_agents, meets
+from dynq.control.shrinkage import scheduled
 from dynq.control.targets import KINDS, Target
 from dynq.errors import InputError
 from dynq.io.erlang import inputs
@@ -84,7 +85,7 @@ def _table(centre: Centre, answer: NDArray[np.int64], targets: Sequence[Target])
     measures = delivered(centre.rates._replace(servers=agents), centre.threshold, centre.places)
     columns = centre.traffic.columns | {
         "agents": agents,
-        "scheduled": _scheduled(agents, centre.shrinkage),
+        "scheduled": scheduled(agents, centre.shrinkage),
         "service_level": measures.service_level,
         "delay_probability": measures.delay_probability,
         "abandonment": measures.abandonment,
@@ -98,14 +99,6 @@ def _table(centre: Centre, answer: NDArray[np.int64], targets: Sequence[Target])
     if not answer.ndim:
         columns["answer"] = agents == answer
     return pd.DataFrame({name: np.broadcast_to(column, agents.shape) for name, column in columns.items()})
-
-
-def _scheduled(agents: NDArray[np.int64], shrinkage: float) -> NDArray[np.int64]:
-    """Rounded up, but not for rounding error: in floating point 21 / (1 − 0.3) is a little over 30."""
-    people = np.ceil(agents / (1 - shrinkage) * (1 - 1e-13))
-    if people.max() > 1e15:
-        raise InputError(f"--shrinkage {percent(shrinkage)} leaves next to nobody on the phones. Give less.")
-    return people.astype(np.int64)
 
 
 def _summary(centre: Centre, row: pd.Series, targets: Sequence[Target], *, chosen: bool) -> list[str]:
