@@ -31,12 +31,12 @@ def executor_for(workers: int | None, scheduler: str | None) -> Iterator[Executo
                 "A worker was killed, perhaps for want of memory. Try fewer --workers."
             ) from None
     else:
-        use_cache()
+        _start_worker()
         yield None
 
 
 def _start_worker() -> None:
-    os.environ.setdefault("PJRT_NPROC", "1")  # XLA's own threads would only fight the other workers.
+    os.environ.setdefault("PJRT_NPROC", "1")  # The arrays are small: XLA's threads cost more than they gain.
     use_cache()
 
 

@@ -32,7 +32,7 @@ class Assessment:
 
     @cached_property
     def needs(self) -> dict[int, Need]:
-        return needs(self.judged, self.goal)
+        return needs(self.judged, self.goal.guarded())
 
     @property
     def overloaded(self) -> bool:

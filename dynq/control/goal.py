@@ -25,6 +25,10 @@ class Goal:
     def __bool__(self) -> bool:
         return bool(self.each or self.daily)
 
+    def guarded(self) -> "Goal":
+        """What a search keeps to. With no floor, the cheapest day would abandon some intervals to perfect the rest."""
+        return Goal(self.each or tuple(target.loosened() for target in self.daily), self.daily)
+
     def holds(self, timeline: Timeline, step: Step) -> bool:
         """Whether one step meets the targets for each interval."""
         return step.measures is not OVERLOADED and (

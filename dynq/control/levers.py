@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import lsq_linear
 from scipy.sparse import dok_array
 
@@ -67,7 +68,7 @@ def _need_slopes(found: Assessment, paid: Floats) -> tuple[Floats, Floats]:
     return hours, own
 
 
-def _prices(least: Course, needs: dict[int, Need], paid: Floats) -> Floats:
+def _prices(least: Course, needs: dict[int, Need], paid: NDArray) -> Floats:
     """The hours that one more agent of need in each segment costs the plan, once its neighbours adjust.
 
     An agent added in j lowers the need in i by relief[j, i], so the prices solve relief @ prices = paid.

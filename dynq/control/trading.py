@@ -110,6 +110,7 @@ def best_plan(
     timeline: Timeline, goal: Goal, uncertainty: Uncertainty = CERTAIN, method: str = "exact"
 ) -> Course:
     """The least plan for a goal. With daily targets it starts from the plan that meets them in every interval."""
+    goal = goal.guarded()
     course = least_plan(timeline, goal.each + goal.daily, uncertainty, method)
     if goal.daily:
         for day in track(busy_days(timeline), "Trading hours"):
@@ -160,9 +161,10 @@ def budget_plan(
             raise InputError(
                 f"--floor needs {needed:,.10g} agent hours, more than --budget. Change one of them."
             )
-    elif left() < 0:
+    elif left() < 0:  # The hours cannot even hold that limit, so they stay spread evenly.
         course = Course(course.stepper, staff).settle()
-        market = Market(course, market.segments, targets, Goal())
+        Market(course, market.segments, targets, Goal()).spend(1, left)
+        return course
     for stride in track(market.strides(), "Trading hours"):
         while market.spend(stride, left) | market.exchange(stride):
             pass

@@ -138,7 +138,7 @@ def _goal(settings: Mapping[str, Any]) -> Goal:
     floor = (Target("service_level", settings["floor"]),) if "floor" in settings else ()
     if settings.get("per") != "day":
         return Goal(targets + floor)
-    return Goal(floor or tuple(target.loosened() for target in targets), targets)
+    return Goal(floor, targets)
 
 
 def _handle_times(forecast: Forecast, option: float | None) -> Floats:

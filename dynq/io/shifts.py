@@ -27,7 +27,7 @@ from dynq.io.staffing import plan_result
 from dynq.io.tables import FORMATS, write_table
 from dynq.io.units import DAY, Duration, format_duration, parse_duration
 from dynq.io.wallclock import WallClock, time_of_day, wall_clock
-from dynq.io.words import amount, count, goal_words, listed, percent
+from dynq.io.words import amount, count, goal_words, listed, own_floor, percent
 
 TIME_LIMIT = "2m"
 _MOST_SPANS, _MOST_FAULTS = 6, 4
@@ -86,7 +86,9 @@ def _schedule(rules: Rules, name: str, seconds: float, case: Case) -> Result:
         return _result(nobody, rules, [], ["There are no calls, so no shifts are needed."], [], None)
     menu = Menu(rules, _hours(case, rules, name))
     try:
-        found = schedule(case.timeline, case.goal, case.uncertainty, menu, 1 - case.shrinkage, seconds)
+        found = schedule(
+            case.timeline, case.goal.guarded(), case.uncertainty, menu, 1 - case.shrinkage, seconds
+        )
     except Uncoverable as error:
         raise InputError(f"{place(case.forecast)}: {_why_not(case, menu, name, error.people)}") from None
     plan, lines = plan_result(case, found.agents, states=found.states), menu.lines(found.counts)
@@ -185,6 +187,8 @@ def _compare(plan: Result, menu: Menu, lines: list[Line], seconds: float) -> Ite
 
 def _assumptions(case: Case, menu: Menu) -> Iterator[str]:
     hours, rules = menu.hours, menu.rules
+    if case.goal.daily:
+        yield from own_floor(case)
     if hours.lap:
         yield "shifts that run past the end of the forecast come round to its start."
     if rules.overhang:
@@ -197,7 +201,7 @@ def _assumptions(case: Case, menu: Menu) -> Iterator[str]:
     if len(menu.row) > hours.is_open.sum():
         yield "an interval in which people come or go counts only the fewest who are there at once."
     if np.ptp(hours.starts - case.forecast.elapsed_s) > 1 and hours.interval < DAY:
-        yield "shifts keep to the wall clock, so one that spans a change of the clocks is longer or shorter."
+        yield "shifts keep to the wall clock, so a change of the clocks alters a shift's length but not its pay."
     for kind, shift in enumerate(rules.shifts):
         if kind not in menu.kind:
             yield f'shift "{shift.name}" fits nowhere in this forecast, so neither it nor its limits are used.'

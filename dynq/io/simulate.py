@@ -198,7 +198,9 @@ def _describe(case: Case, request: _Request, trials: Trials, used: float) -> lis
     ]
     if trials.days.sum() >= 10:
         low, high = trials.day_at(0.1), trials.day_at(0.9)
-        lines.append(f"One day in ten has a service level below {low:.1%}, and one in ten above {high:.1%}.")
+        lines.append(
+            f"One day in ten has a service level below {low:.1%}, and one in ten has {high:.1%} or more."
+        )
     if case.goal:
         lines.append(_against_goal(case, trials))
     closing = f"Finishing the work after closing takes {trials.overtime / 3600:,.1f} agent hours of overtime."
@@ -219,7 +221,7 @@ def _against_goal(case: Case, trials: Trials) -> str:
     if trials.runs == 1 or not case.goal.each:
         return line
     busy = count(int((trials.mean.offered > 0).sum()), "interval")
-    return f"{line} On average, {trials.missed or 'none'} of {busy} miss it by more than chance explains."
+    return f"{line} On average, it is missed by more than chance explains in {trials.missed} of {busy}."
 
 
 def _assumptions(case: Case, request: _Request) -> list[str]:

@@ -100,7 +100,13 @@ def plan_result(case: Case, agents: Staff, method: str = "exact", states: int = 
 
 
 def _evaluate(method: str, case: Case) -> Result:
-    return plan_result(case, case.agents(), method)
+    agents = case.agents()
+    result = plan_result(case, agents, method)
+    if agents[case.timeline.closed[case.timeline.rows]].any():
+        result.assumptions.append(
+            "agents in a closed interval count in the hours, but take no calls: those on at closing finish the work."
+        )
+    return result
 
 
 def _staff(method: str, budget: float | None, case: Case) -> Result:
@@ -114,10 +120,14 @@ def _staff(method: str, budget: float | None, case: Case) -> Result:
         result.summary.insert(
             1, f"This is the {method} plan, uncorrected. Its figures are the exact model's."
         )
+    if budget is None and case.goal.daily and method not in ERLANGS:
+        result.assumptions.extend(words.own_floor(case))
     if budget is not None:
-        aim = words.listed(target.name.replace("_", " ").replace("max ", "") for target in _aims(case))
-        guard = "" if "floor" in case.settings else ", sacrificing no interval (--floor sets that limit)"
-        result.summary.insert(1, f"It is the best {aim} found for {words.amount(budget)} hours{guard}.")
+        aim = words.listed(target.name.replace("_", " ") for target in _aims(case))
+        idle = budget - summary.hours(case, agents) > 2 * case.forecast.interval_s.max() / 3600
+        rest = " The rest would buy nothing that can be measured." * bool(idle)
+        result.summary.insert(1, f"It is the best {aim} found within {words.amount(budget)} hours.{rest}")
+        result.assumptions.extend(words.own_floor(case, "the hours would make it if spread evenly"))
     elif case.uncertainty and case.timeline.busy and method not in ERLANGS:
         plain = summary.hours(case, _choose(case, method, None, CERTAIN)[0])
         extra = summary.hours(case, agents) - plain
@@ -145,8 +155,9 @@ def _choose(case: Case, method: str, budget: float | None, uncertainty: Uncertai
 
 
 def _aims(case: Case) -> tuple[Target, ...]:
-    """What a budget is spent on: the targets, or else the service level."""
-    given = tuple(Target(name, float(case.settings[name][0])) for name in KINDS if name in case.settings)
+    """What a budget is spent on: the targets, or else the service level. Driving callers off would lower occupancy."""
+    names = [name for name in KINDS if name in case.settings and name != "max_occupancy"]
+    given = tuple(Target(name, float(case.settings[name][0])) for name in names)
     return given or (Target("service_level", 0.0),)
 
 

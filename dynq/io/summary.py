@@ -54,7 +54,8 @@ def _misses(case: Case, found: Assessment) -> str:
     """Where the goal is missed, or nothing."""
     days, parts = len(case.goal.missed_days(found.judged)), []
     if days:
-        parts.append(f"on {days:,} of {count(len(busy_days(case.timeline)), 'day')}")
+        all_days = len(busy_days(case.timeline))
+        parts.append(f"on {days:,} of {all_days:,} days" if all_days > 1 else "over the day")
     if found.missed:
         parts.append(f"in {found.missed:,} of {count(len(case.timeline.busy), 'interval')}")
     return " and ".join(parts)

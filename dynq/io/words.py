@@ -94,7 +94,7 @@ def assumptions(case: Case) -> list[str]:
         )
     if closures := int((np.diff(timeline.closed.astype(int), prepend=0) == 1).sum()):
         hours = amount(timeline.length[timeline.closed].sum() / 3600)
-        lines.append(f"it is closed for {hours} hours, in {count(closures, 'period')}.")
+        lines.append(f"it is closed for {hours}h, in {count(closures, 'period')}.")
     if "threshold" not in settings:
         lines.append(f"the service level counts answers within {format_duration(timeline.threshold)}.")
     for name, sentence, form in (
@@ -115,11 +115,13 @@ def assumptions(case: Case) -> list[str]:
             f"targets hold with probability {percent(uncertainty.confidence)}, which is with "
             f"{uncertainty.bad_day() - 1:+.1%} calls. The columns are averages over all days."
         )
-    if case.goal.daily and "floor" not in settings:
-        lines.append(
-            "no interval may be more than twice as bad as the day's target. --floor sets your own limit."
-        )
     return lines
+
+
+def own_floor(case: Case, than: str = "the day's target") -> list[str]:
+    """The limit that a search sets itself, if it has none from the user."""
+    sentence = f"no interval may be more than twice as bad as {than}. --floor sets your own limit."
+    return [] if "floor" in case.settings else [sentence]
 
 
 def _span(values: ArrayLike, form: Callable[[float], str]) -> str:

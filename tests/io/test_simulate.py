@@ -73,9 +73,9 @@ def test_its_result_is_a_plan():
 
 def test_only_real_misses_are_reported():
     options = {"patience": "400s", "service_level": "80/20s", "runs": 2000}
-    assert "4 of 6 intervals miss" in str(dynq.simulate(PLAN, **options).attrs["summary"])
+    assert "in 4 of 6 intervals" in str(dynq.simulate(PLAN, **options).attrs["summary"])
     least = dynq.simulate(PLAN.assign(agents=MORNING["least_agents"]), **options)
-    assert "none of 6 intervals miss" in str(least.attrs["summary"])
+    assert "in 0 of 6 intervals" in str(least.attrs["summary"])
 
 
 def test_finishing_calls_helps_only_once_staff_falls():
@@ -88,7 +88,7 @@ def test_finishing_calls_helps_only_once_staff_falls():
 
 def test_forecast_error_widens_the_spread_between_days():
     plain, wrong = (dynq.simulate(PLAN, patience="400s", runs=1000, forecast_error=e) for e in (None, "20%"))
-    days = r"below ([\d.]+)%, and one in ten above ([\d.]+)%"
+    days = r"below ([\d.]+)%, and one in ten has ([\d.]+)%"
     assert said(wrong, days)[0] < said(plain, days)[0] < 100 * level(plain) < said(plain, days)[1]
     assert wrong["service_level_sd"][2] > 1.2 * plain["service_level_sd"][2]
 

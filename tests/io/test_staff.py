@@ -134,6 +134,18 @@ def test_a_budget_buys_what_an_exhaustive_search_finds():
     assert overall(plan) == pytest.approx(max(overall(r) for r in rivals if r.service_level.min() >= 0.4))
 
 
+def test_a_budget_is_spread_evenly_when_it_is_hopeless_and_left_when_it_is_lavish():
+    poor = dynq.staff(forecast([30, 30, 30, 30]), budget=2, aht="3m")
+    assert list(poor.agents) == [2, 2, 2, 2]
+    rich = dynq.staff(forecast([3, 3]), budget=100, **USUAL)
+    assert "would buy nothing" in summary(rich)
+
+
+def test_a_budget_does_not_lower_occupancy_by_losing_callers():
+    plain, capped = (dynq.staff(forecast(DAY), budget=7, max_occupancy=cap, **USUAL) for cap in (None, "60%"))
+    assert list(plain.agents) == list(capped.agents)
+
+
 def test_a_bad_queue_is_named_and_the_rest_are_kept():
     table = pd.concat(
         [forecast(DAY, queue="a"), forecast([1e9, 1], queue="huge"), forecast(DAY[::-1], queue="b")]

@@ -135,6 +135,7 @@ def _stated_lengths(timing: Timing, wall: Floats, instant: Floats, settings: Set
         length, form = np.array(column.read(lambda cell: duration(cell, column.decimal))).T
         if column.header.unit or form.all():
             length = length * np.select([form == 0, form == 2], [column.header.unit or 1, 60], 1)
+            column.refuse(np.isnan(length), "gives no length. Fill it in, as in the other rows.")
             column.refuse(
                 ~(length >= 1) | (length > 366 * DAY), "is not a length from a second to a year. Correct it."
             )

@@ -78,7 +78,7 @@ def _merged(rows: Intervals, length: float, source: str) -> Intervals:
             raise InputError(
                 f"{source}: {name} changes within the {format_duration(length)} from "
                 f"{merged.labels()[group[differs.argmax()]]}, so those rows cannot be joined. Leave out "
-                "--interval, or set that column aside with --ignore-column."
+                "--interval, or give those rows one value."
             )
     volume = np.add.reduceat(rows.volume, first)
     aht = None

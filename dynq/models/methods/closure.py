@@ -1,8 +1,8 @@
 """Closures: ODEs for the first few cumulants, made autonomous by assuming a law that has them."""
 
-import functools
 from abc import abstractmethod
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -20,7 +20,14 @@ from dynq.models.numerics.loops import by_jacobian
 from dynq.models.numerics.ode import Function, Stop, integrate
 from dynq.models.queue import Queue
 
+F = TypeVar("F", bound=Callable[..., Array])
+
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
+
+
+def _traced_once(field: F) -> F:
+    """diffrax and each derivative trace a field again. `jit` does that work once."""
+    return cast(F, jax.jit(field, static_argnames=("self", "watched")))
 
 
 class Closure(Method):
@@ -30,8 +37,7 @@ class Closure(Method):
     @abstractmethod
     def cumulants(self) -> int: ...
 
-    # diffrax and each derivative trace the field again. `jit` does that work once.
-    @functools.partial(jax.jit, static_argnames=("self", "watched"))
+    @_traced_once
     def field(self, state: Array, rates: Rates, *, above: ArrayLike, watched: bool = False) -> Array:
         """The cumulants' rates of change (Massey and Pender 2018, equations 51 to 53).
 
