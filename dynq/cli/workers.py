@@ -36,7 +36,11 @@ def executor_for(workers: int | None, scheduler: str | None) -> Iterator[Executo
 
 
 def _start_worker() -> None:
-    os.environ.setdefault("PJRT_NPROC", "1")  # The arrays are small: XLA's threads cost more than they gain.
+    """The arrays are small, so passing work to XLA's threads costs more than it gains."""
+    import jax
+
+    os.environ.setdefault("PJRT_NPROC", "1")
+    jax.config.update("jax_cpu_enable_async_dispatch", False)
     use_cache()
 
 

@@ -147,7 +147,7 @@ def _threshold_correction(
 
             def wait(node: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
                 cohort, until, left = node
-                (cohort,), okay = flow(line, (cohort,), until, steps=2, needed=real)
+                (cohort,), okay = flow(line, (cohort,), until, steps=2, needed=real & (until > 1e-12 * span))
                 return cohort, cohort @ (new(left) - old(left)), okay
 
             cohorts = jnp.where(waiting.has_to_wait(before, states) & real, cohorts, 0)
