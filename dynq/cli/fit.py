@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from dynq.cli import options, reading
+from dynq.cli.options import keep_input
 from dynq.cli.printing import emit
 from dynq.cli.reading import option
 
@@ -35,4 +36,5 @@ def command(log: str, output: Path | None, **given: Any) -> None:
     """
     from dynq.io.fit import fit
 
+    keep_input(log)
     emit(fit(log, **given), output)

@@ -36,9 +36,20 @@ def file_option(*names: str, suffixes: tuple[str, ...], help: str, dash: bool = 
             raise InputError(f"{names[0]} {value}: the name must end in {' or '.join(suffixes)}.")
         if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
             raise InputError(f"{names[0]} {value}: cannot write there. Name a file in a folder that exists.")
+        named = ctx.meta.setdefault("dynq.outputs", {})
+        if named.setdefault(path.resolve(), names[0]) != names[0]:
+            raise InputError(
+                f"{names[0]} and {named[path.resolve()]} both name {value}. Give each its own file."
+            )
         return path
 
     return click.option(*names, metavar="FILE", callback=check, help=help)
+
+
+def keep_input(source: str) -> None:
+    """Refuse to write over the file that is read: the result may not hold all that it does."""
+    if option := click.get_current_context().meta.get("dynq.outputs", {}).get(Path(source).resolve()):
+        raise InputError(f"{option} would write over {source}, which is the input. Choose another name.")
 
 
 TABLE_SUFFIXES = (".csv", ".xlsx", ".json")

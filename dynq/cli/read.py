@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from dynq.cli import options, reading
+from dynq.cli.options import keep_input
 from dynq.cli.printing import emit
 
 
@@ -25,4 +26,5 @@ def command(forecast: str, output: Path | None, **given: Any) -> None:
     """
     from dynq.io.reader import read
 
+    keep_input(forecast)
     emit(read(forecast, **given), output)

@@ -107,6 +107,10 @@ class Stepper:
         """
         if start is None:
             return Step(index, staff[index : index + 1].copy(), None, self.empty(), OVERLOADED)
+        if self.timeline.cyclic and not (stay_on or staff[index] or staff.any()):
+            # Nobody ever comes on, so following the waits round the cycle would never end.
+            step = self.step(index, staff, start, stay_on=True)
+            return step._replace(staff=staff.copy())
         while True:
             segments = self.ahead(index, 1 if stay_on else self.rows)
             ends, outcomes = self.follow(segments, staff[segments], start)

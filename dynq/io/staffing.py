@@ -116,6 +116,8 @@ def _staff(method: str, budget: float | None, case: Case) -> Result:
         case = case.per_day()
     agents, states = _choose(case, method, budget, case.uncertainty)
     result = plan_result(case, agents, states=states)
+    if method in ERLANGS and case.goal.daily:
+        result.assumptions.append(f"{method} staffs each interval to the day's target, whatever --per says.")
     if method != "exact":
         result.summary.insert(
             1, f"This is the {method} plan, uncorrected. Its figures are the exact model's."

@@ -62,9 +62,11 @@ def target_words(target: Target, threshold: float) -> str:
 
 
 def goal_words(goal: Goal, threshold: float) -> str:
-    each, daily = ([target_words(target, threshold) for target in part] for part in (goal.each, goal.daily))
+    # A floor of nothing is no floor.
+    floors = [target for target in goal.each if target.bound > 0 or not goal.daily]
+    each, daily = ([target_words(target, threshold) for target in part] for part in (floors, goal.daily))
     parts = [f"{listed(daily)} over each day"] if daily else []
-    return ", with ".join(parts + ([f"{listed(each)} in every interval"] if each else []))
+    return ", and ".join(parts + ([f"{listed(each)} in every interval"] if each else []))
 
 
 def measure_words(name: str, measures: Measures, threshold: float) -> str:

@@ -66,6 +66,21 @@ def test_bad_input_exits_with_2_and_leaves_the_output(run, source):
     assert "4s for seconds or 4m for minutes" in result.stderr
 
 
+def test_two_outputs_cannot_share_a_file(run, source):
+    same = source.with_name("both.csv")
+    result = run("shifts", source, *OPTIONS, "--rules", "rules.toml", "-o", same, "--plan", same)
+    assert (result.exit_code, same.exists()) == (2, False)
+    assert "its own file" in result.stderr
+
+
+@pytest.mark.parametrize("command", [["staff", *OPTIONS], ["read"], ["fit"]])
+def test_the_input_is_never_written_over(run, source, command):
+    before = source.read_text()
+    result = run(*command, source, "-o", source)
+    assert (result.exit_code, source.read_text()) == (2, before)
+    assert "which is the input" in result.stderr
+
+
 def test_help_does_not_load_the_numerics():
     program = (
         "import sys, dynq.cli; dynq.cli.main(['--help'], standalone_mode=False);"

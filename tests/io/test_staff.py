@@ -82,6 +82,12 @@ def test_no_calls_need_no_agents():
     assert list(dynq.staff(forecast([0, 0]), service_level="80/20s", **USUAL).agents) == [0, 0]
 
 
+@pytest.mark.parametrize(("calls", "agents"), [(0, 0), (0.1, 1)])
+def test_a_cycle_in_which_nobody_comes_on_or_hangs_up_ends(calls, agents):
+    plan = dynq.staff(forecast([calls]), service_level="80/20s", aht="3m", start="cyclic")
+    assert list(plan.agents) == [agents]
+
+
 @pytest.mark.parametrize(("hours", "start"), [(23, "empty"), (24, "steady")])
 def test_the_default_start(hours, start):
     assert set(dynq.staff(forecast([30] * hours, 60), asa="20s", **USUAL).start_mode) == {start}
