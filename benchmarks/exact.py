@@ -1,5 +1,6 @@
 """The exact model and the planner, beside SciPy's banded LSODA, Ciw and pyworkforce."""
 
+import functools
 from collections.abc import Iterator
 
 import ciw
@@ -10,7 +11,7 @@ from scipy.integrate import solve_ivp
 
 import dynq
 from benchmarks.days import AHT, LENGTH, OPTIONS, PATIENCE, THRESHOLD, days, volumes
-from benchmarks.timing import Row, best, costs, faster, show, timed
+from benchmarks.timing import Row, best, costs, faster, paired, show, timed
 from dynq.control.course import follow
 from dynq.control.staffing import least_plan
 from dynq.io import reader
@@ -98,23 +99,19 @@ def rows() -> Iterator[Row]:
         ),
         1e-12,
     )
-    one_pass = best(lambda: lsoda(staff, states, tolerance), 3)
-    evaluating = best(lambda: follow(course.timeline, staff))
+    one_pass = functools.partial(lsoda, staff, states, tolerance)
+    evaluating, theirs = paired(lambda: follow(course.timeline, staff), one_pass)
     work = f"Exact evaluation of a day, every measure (compiles in {show(compiling)})"
-    yield faster(work, f"one banded LSODA pass, both within {error:.0e}", evaluating, one_pass, 20)
+    yield faster(work, f"one banded LSODA pass, both within {error:.0e}", evaluating, theirs, 20)
     runs = runs_for_half_a_point(staff)
     against = f"Ciw, {runs:,.0f} runs for ±0.5 points (extrapolated from one)"
     yield faster("The same", against, evaluating, runs * timed(lambda: ciw_day(staff, 0)), 10_000)
-    yield faster("The least plan for a day", "one banded LSODA pass", planning, one_pass, 3)
+    yield faster("The least plan for a day", "one banded LSODA pass", *paired(plan, one_pass), 3)
     erlang = best(lambda: [ErlangC(v, 4, 1 / 3, 15).required_positions(0.8) for v in volumes().tolist()])
     yield costs("The same", "pyworkforce's Erlang C, a simpler job", planning, erlang)
-    yield costs("Ten times the intervals", "the day", best(planner(days(10)), 1), planning, 11)
-    yield costs("Ten times the calls", "the day", best(planner(days(scale=10)), 1), planning, 15)
+    yield costs("Ten times the intervals", "the day", *paired(planner(days(10)), plan), 11)
+    yield costs("Ten times the calls", "the day", *paired(planner(days(scale=10)), plan), 15)
     yield costs(
-        "A plan with 6% forecast error",
-        "the day",
-        best(planner(days(), forecast_error="6%"), 1),
-        planning,
-        12,
+        "A plan with 6% forecast error", "the day", *paired(planner(days(), forecast_error="6%"), plan), 12
     )
     yield gradient_row(staff, course.stepper.states)

@@ -1,15 +1,13 @@
 """Reading a forecast: against pandas on a tidy file, and against itself on a tenth of the rows."""
 
 import io
-import time
-import timeit
 from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
 
 import dynq
-from benchmarks.timing import Row, costs, print_table
+from benchmarks.timing import Row, costs, paired, print_table
 
 
 def forecast(size: int) -> pd.DataFrame:
@@ -39,22 +37,17 @@ def german(size: int) -> str:
     return "Prognose\n\n" + pd.DataFrame(columns).to_csv(index=False, sep=";", decimal=",")
 
 
-def seconds(work: Callable[[], object], times: int = 1) -> float:
-    """Processor time for one run, the best of three batches. Batches of equal length meet equal noise."""
-    return min(timeit.repeat(work, "gc.enable()", time.process_time, number=times, repeat=3)) / times
-
-
-def reading(text: str, times: int = 1) -> float:
-    return seconds(lambda: dynq.read(io.StringIO(text)), times)
+def reading(text: str) -> Callable[[], object]:
+    return lambda: dynq.read(io.StringIO(text))
 
 
 def rows() -> Iterator[Row]:
     for name, write in (("tidy", tidy), ("shuffled German", german)):
-        large, small = reading(write(200_000)), reading(write(20_000), times=10)
-        yield costs(f"Read 200,000 {name} rows", "20,000 rows", large, small, goal=11)
+        times = paired(reading(write(200_000)), reading(write(20_000)))
+        yield costs(f"Read 200,000 {name} rows", "20,000 rows", *times, goal=11)
     year = tidy(35_040)
-    peer = seconds(lambda: pd.read_csv(io.StringIO(year), parse_dates=["start"]), times=10)
-    yield costs("Read and check a year of quarter hours", "pandas.read_csv, unchecked", reading(year), peer)
+    times = paired(reading(year), lambda: pd.read_csv(io.StringIO(year), parse_dates=["start"]))
+    yield costs("Read and check a year of quarter hours", "pandas.read_csv, unchecked", *times)
 
 
 if __name__ == "__main__":

@@ -26,6 +26,18 @@ def best(work: Callable[[], object], repeats: int = 5) -> float:
     return min(timed(work) for _ in range(repeats))
 
 
+def paired(ours: Callable[[], object], theirs: Callable[[], object], rounds: int = 5) -> tuple[float, float]:
+    """The best time of each, taken in turns and in batches of like length, so that both meet the same noise."""
+    first = [best(work, 1) for work in (ours, theirs)]
+    sizes = [round(max(first) / seconds) for seconds in first]
+
+    def batch(work: Callable[[], object], size: int) -> float:
+        return timed(lambda: [work() for _ in range(size)]) / size
+
+    times = [(batch(ours, sizes[0]), batch(theirs, sizes[1])) for _ in range(rounds)]
+    return min(pair[0] for pair in times), min(pair[1] for pair in times)
+
+
 def show(seconds: float) -> str:
     return (
         f"{1000 * seconds:.3g} ms"

@@ -55,7 +55,7 @@ class Results:
         table = pd.concat(tables, ignore_index=True)
         assumptions = self.assumptions()
         table.attrs = {
-            "summary": self.summary() + [f"Assumed: {line}" for line in assumptions],
+            "summary": self.summary() + [f"Assumed: {line[0].lower()}{line[1:]}" for line in assumptions],
             "assumptions": assumptions,
             "failures": self.failures,
         }
