@@ -224,7 +224,7 @@ class Course:
 def is_overloaded(timeline: Timeline, staff: Staff) -> bool:
     """Whether the queue would grow without bound if the timeline repeated."""
     rates = timeline.at(slice(None), staff)
-    joining = (1 - rates.arrival_cut) * rates.arrival_rate * (rates.balk_rate == 0) @ timeline.length
+    joining = rates.joining * (rates.balk_rate == 0) @ timeline.length
     return (
         not rates.abandon_rate.any()
         and joining > 0

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dynq.control.targets import Target
+from dynq.models.fixed import Rates
 from dynq.models.steady import core, patient
 from dynq.models.steady.arrays import Real
-from dynq.models.steady.rates import Rates
 from dynq.models.steady.search import least_whole
 
 Measures = core.SteadyState | patient.ErlangC

@@ -6,7 +6,7 @@ import numpy as np
 
 from dynq.control.timeline import Floats, Staff, Timeline
 from dynq.errors import InputError
-from dynq.models.transient import MOST_STATES, padded
+from dynq.models.transient import MOST_STATES, fluid_steps, padded
 
 
 def offered_load(timeline: Timeline) -> tuple[Floats, float]:
@@ -46,12 +46,10 @@ def enough_states(states: float) -> int:
 
 
 def _fluid_peak(timeline: Timeline, staff: Staff) -> float:
-    """By implicit Euler steps, which are stable however long the segment."""
     q = peak = 0.0
-    table = np.column_stack([timeline.length / 4, *timeline.at(slice(None), staff)])
-    for h, lam, mu, beta, c, cut, speedup, balk in np.repeat(table, 4, axis=0).tolist():
-        below = (q + h * lam) / (1 + h * mu)
-        above = c + (q - c + h * ((1 - cut) * lam - c * (1 + speedup) * mu)) / (1 + h * (beta + balk))
+    table = np.column_stack([timeline.length / 4, staff, *timeline.at(slice(None), staff)])
+    for h, c, *rates in np.repeat(table, 4, axis=0).tolist():
+        below, above = fluid_steps(q, h, rates)
         q = below if below < c else max(above, c)
         peak = max(peak, q)
     return peak

@@ -15,7 +15,6 @@ from dynq.models.intervals import MOST_OVERFLOW
 from dynq.models.measures import Measures
 from dynq.models.methods import find_method
 from dynq.models.steady.core import is_stable
-from dynq.models.steady.rates import Rates as SteadyRates
 from dynq.models.window import ARRIVALS, SERVERS, WIDTH, balanced_state, follow_window, pack
 
 # What a queue that grows without bound comes to.
@@ -82,7 +81,7 @@ class Stepper:
 
     def balanced(self, index: int, agents: int) -> Floats | None:
         """The steady state of a segment as forecast, if it has one."""
-        if not is_stable(SteadyRates(*self.timeline.at(index, agents))):
+        if not is_stable(self.timeline.at(index, agents)):
             return None
         row = self.row(index, agents)
         while True:

@@ -16,7 +16,7 @@ from dynq.errors import InputError
 from dynq.io.forecast import Forecast
 from dynq.io.settings import Columns, place, settle
 from dynq.io.units import DAY, format_duration
-from dynq.models.chain import Rates
+from dynq.models.fixed import Rates
 
 DEFAULT_THRESHOLD = 20.0
 MOST_LOAD = 30_000

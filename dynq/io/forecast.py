@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+# The version of the plans that dynq writes, and the newest that it reads.
+PLAN_FORMAT = 1
 # Columns that a plan carries back in, beside its start, volume, aht_s and interval_s.
 CARRIED_NUMBERS = (
     "agents",

@@ -8,7 +8,8 @@ from dynq.control.course import Course
 from dynq.control.shrinkage import scheduled
 from dynq.control.timeline import Floats, Staff
 from dynq.io.case import Case
-from dynq.io.settings import PLAN_FORMAT, SETTINGS
+from dynq.io.forecast import PLAN_FORMAT
+from dynq.io.settings import SETTINGS
 
 # Each measure's column.
 MEASURES = {

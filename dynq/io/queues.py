@@ -15,6 +15,7 @@ from dynq.io import reader
 from dynq.io.case import Case, make_case
 from dynq.io.forecast import Forecast
 from dynq.io.settings import SETTINGS, check_names, parse_options
+from dynq.io.words import count
 
 # With more queues than this, each gets one line of the summary; with more than the second, none does.
 _MOST_IN_FULL, _MOST_LISTED = 4, 40
@@ -65,8 +66,8 @@ class Results:
         if len(self.each) == 1 and not self.failures:
             return list(self.each[0].summary)
         totals = [f"{sum(r.totals[name] for r in self.each):,.10g} {name}" for name in self.each[0].totals]
-        count = f"{len(self.each):,} queue{'s' if len(self.each) > 1 else ''}"
-        lines = [f"{count}: {', '.join(totals)} in all." if totals else f"{count}."]
+        queues = count(len(self.each), "queue")
+        lines = [f"{queues}: {', '.join(totals)} in all." if totals else f"{queues}."]
         if len(self.each) <= _MOST_LISTED:
             shown = None if len(self.each) <= _MOST_IN_FULL else 1
             lines += [f"{r.case.forecast.queue}: {line}" for r in self.each for line in r.summary[:shown]]

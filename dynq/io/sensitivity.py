@@ -17,7 +17,7 @@ from dynq.io.reader import Source
 from dynq.io.report import check_destination
 from dynq.io.settings import place
 from dynq.io.staffing import judge
-from dynq.models.chain import Rates
+from dynq.models.fixed import Rates
 
 
 class Lever(NamedTuple):

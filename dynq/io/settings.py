@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from dynq.errors import InputError
 from dynq.io.forecast import Forecast
+from dynq.io.reader.settings import flag
 from dynq.io.units import parse_duration, parse_rate, parse_service_level, parse_share
 
 Columns = dict[str, NDArray[Any]]
 
-PLAN_FORMAT = 1
 MOST_ERROR = 0.5
 
 
@@ -76,10 +76,6 @@ SETTINGS = {
     "floor": _share("target_floor"),
     "per": _choice("target_per", "interval", "day"),
 }
-
-
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
 
 
 def check_names(options: Mapping[str, Any], known: Collection[str]) -> None:

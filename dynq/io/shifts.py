@@ -27,7 +27,7 @@ from dynq.io.staffing import plan_result
 from dynq.io.tables import FORMATS, write_table
 from dynq.io.units import DAY, Duration, format_duration, parse_duration
 from dynq.io.wallclock import WallClock, time_of_day, wall_clock
-from dynq.io.words import amount, count, goal_words, listed, own_floor, percent
+from dynq.io.words import amount, count, goal_words, listed, own_floor, percent, span
 
 TIME_LIMIT = "2m"
 _MOST_SPANS, _MOST_FAULTS = 6, 4
@@ -196,8 +196,7 @@ def _assumptions(case: Case, menu: Menu) -> Iterator[str]:
     elif not hours.lap:
         yield "shifts lie inside the opening hours."
     if case.shrinkage.any():
-        low, high = percent(case.shrinkage.min()), percent(case.shrinkage.max())
-        yield f"shrinkage is {low if low == high else f'{low} to {high}'}, on top of the breaks in the rules."
+        yield f"shrinkage is {span(case.shrinkage, percent)}, on top of the breaks in the rules."
     if len(menu.row) > hours.is_open.sum():
         yield "an interval in which people come or go counts only the fewest who are there at once."
     if np.ptp(hours.starts - case.forecast.elapsed_s) > 1 and hours.interval < DAY:

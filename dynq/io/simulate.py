@@ -21,9 +21,10 @@ from dynq.io.actuals import load_actuals
 from dynq.io.case import Case
 from dynq.io.plan import MEASURES, carried_columns
 from dynq.io.queues import Result, for_each_queue
+from dynq.io.reader.settings import flag
 from dynq.io.report import check_destination
 from dynq.io.scenario import Distribution, Layout, as_forecast, as_it_was, parse_law
-from dynq.io.settings import flag, place
+from dynq.io.settings import place
 from dynq.io.summary import hours
 from dynq.io.words import amount, count, share
 from dynq.models.simulation.laws import Law

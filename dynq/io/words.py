@@ -82,9 +82,9 @@ def measure_words(name: str, measures: Measures, threshold: float) -> str:
 
 def assumptions(case: Case) -> list[str]:
     timeline, settings, uncertainty = case.timeline, case.settings, case.uncertainty
-    times = f"calls arrive at random and take {_span(case.aht, format_duration)} on average"
+    times = f"calls arrive at random and take {span(case.aht, format_duration)} on average"
     if "patience" in settings:
-        lines = [f"{times}; mean patience is {_span(settings['patience'], format_duration)}."]
+        lines = [f"{times}; mean patience is {span(settings['patience'], format_duration)}."]
         if np.isnan(settings["patience"]).any():
             lines.append("a row with no patience has that of the row before it.")
     else:
@@ -111,7 +111,7 @@ def assumptions(case: Case) -> list[str]:
         ),
     ):
         if np.nan_to_num(settings.get(name, 0)).any():
-            lines.append(sentence.format(_span(settings[name], form)))
+            lines.append(sentence.format(span(settings[name], form)))
     if uncertainty and uncertainty.confidence is not None:
         lines.append(
             f"targets hold with probability {percent(uncertainty.confidence)}, which is with "
@@ -126,6 +126,6 @@ def own_floor(case: Case, than: str = "the day's target") -> list[str]:
     return [] if "floor" in case.settings else [sentence]
 
 
-def _span(values: ArrayLike, form: Callable[[float], str]) -> str:
+def span(values: ArrayLike, form: Callable[[float], str]) -> str:
     low, high = form(float(np.nanmin(values))), form(float(np.nanmax(values)))
     return low if low == high else f"{low} to {high}"

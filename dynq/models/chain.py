@@ -1,33 +1,16 @@
 """The birth and death rates of the number of customers in the system."""
 
-from typing import Any, NamedTuple
-
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-
-class Rates(NamedTuple):
-    """A queue at one moment. The fields are those of `Queue`."""
-
-    arrival_rate: Any
-    service_rate: Any
-    abandon_rate: Any
-    servers: Any
-    arrival_cut: Any
-    speedup: Any
-    balk_rate: Any
-
-    @property
-    def capacity(self) -> Array:
-        """c(1 + τ)μ, the rate at which service ends while someone waits."""
-        return self.servers * (1 + self.speedup) * self.service_rate
+from dynq.models.fixed import Rates
 
 
 def births(rates: Rates, n: ArrayLike) -> Array:
     """The rate at which customers join when `n` are there (Sasanuma et al., section 3.1)."""
     waiting = n - rates.servers
-    joining = (1 - rates.arrival_cut) * rates.arrival_rate - rates.balk_rate * waiting
+    joining = rates.joining - rates.balk_rate * waiting
     # Unlike `maximum`, `where` keeps the whole one-sided derivative at ε = 1.
     return jnp.where(waiting < 0, rates.arrival_rate, jnp.where(joining >= 0, joining, 0))
 

@@ -13,7 +13,8 @@ import numpy as np
 from jax import Array, lax
 
 from dynq.models import waiting
-from dynq.models.chain import Rates, births
+from dynq.models.chain import births
+from dynq.models.fixed import Rates
 from dynq.models.methods.base import Arrivals, Method
 from dynq.models.numerics.exponential import Block, flow
 from dynq.models.numerics.loops import adaptive, repeat

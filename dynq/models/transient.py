@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import jax
@@ -157,6 +157,13 @@ def _sample(queue: Queue, ts: ArrayLike) -> tuple[Array, Any]:
     return times, jax.vmap(queue.at)(times)
 
 
+def fluid_steps(q: float, h: float, rates: Sequence[float]) -> tuple[float, float]:
+    """Where the fluid is after `h` if it ends below c, and if above. Implicit Euler is stable for any `h`."""
+    lam, mu, beta, c, cut, speedup, balk = rates
+    below = (q + h * lam) / (1 + h * mu)
+    return below, c + (q - c + h * ((1 - cut) * lam - c * (1 + speedup) * mu)) / (1 + h * (beta + balk))
+
+
 def _guess_states(queue: Queue, ts: ArrayLike, initial: Any) -> int:
     """Well above the peak of a rough fluid path."""
     times, rates = jax.device_get(_sample(queue, ts))
@@ -164,9 +171,9 @@ def _guess_states(queue: Queue, ts: ArrayLike, initial: Any) -> int:
     spread = 1.0
     if any(rate.ndim > 1 for rate in rates) or not all(np.isfinite(x).all() for x in (times, q, *rates)):
         return padded(0)
-    for h, lam, mu, beta, c, cut, speedup, balk in zip(np.diff(times).clip(0), *np.abs(rates), strict=False):
-        below = (q + h * lam) / (1 + h * mu)
-        above = c + (q - c + h * ((1 - cut) * lam - c * (1 + speedup) * mu)) / (1 + h * (beta + balk))
+    for h, *row in zip(np.diff(times).clip(0), *np.abs(rates), strict=False):
+        _, mu, beta, c, _, _, balk = row
+        below, above = fluid_steps(q, h, row)
         q = below if below < c and q <= c else max(above, min(below, c))
         peak = max(peak, q)
         if q + 4 * math.sqrt(abs(q)) > c:

@@ -11,7 +11,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from dynq.models.chain import Rates, births
+from dynq.models.chain import births
+from dynq.models.fixed import Rates
 from dynq.models.numerics.banded import Band
 
 

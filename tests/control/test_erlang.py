@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 from dynq.control.erlang import delivered, least_agents, meets
 from dynq.control.targets import Target
+from dynq.models.fixed import Rates
 from dynq.models.steady import core
-from dynq.models.steady.rates import Rates
 
 TARGETS = [
     Target("service_level", 0.8),

@@ -18,7 +18,8 @@ from jax import Array, lax
 from jax.scipy.special import gammaln
 
 from dynq.control.beds.flows import Flows, Levers, Start, Tally
-from dynq.models.chain import Rates, births, deaths
+from dynq.models.chain import births, deaths
+from dynq.models.fixed import Rates
 from dynq.models.laws import between_neighbours
 from dynq.models.march import longest_step, march
 from dynq.models.numerics.banded import Band

@@ -9,7 +9,7 @@ from jax import Array
 from numpy.typing import NDArray
 
 from dynq.errors import InputError
-from dynq.models.chain import Rates
+from dynq.models.fixed import Rates
 from dynq.models.march import longest_step
 from dynq.models.precision import eagerly
 from dynq.models.queue import RANGES, Queue, jump_times

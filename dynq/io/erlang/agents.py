@@ -14,9 +14,9 @@ from dynq.errors import InputError
 from dynq.io.erlang import inputs
 from dynq.io.erlang.rows import around, count, percent
 from dynq.io.units import format_duration
+from dynq.models.fixed import Rates
 from dynq.models.steady.core import most_overloaded
 from dynq.models.steady.patient import is_patient
-from dynq.models.steady.rates import Rates
 
 USUAL_TARGET, USUAL_THRESHOLD = Target("service_level", 0.8), 20.0
 _WORDS = {

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from dynq.errors import InputError
 from dynq.io.settings import flag
 from dynq.io.units import Duration, parse_duration
+from dynq.models.fixed import Rates
 from dynq.models.steady.core import MOST_PLACES
-from dynq.models.steady.rates import Rates
 from dynq.models.steady.search import MOST_SERVERS
 
 MOST_LOAD = 10**9

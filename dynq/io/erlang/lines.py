@@ -10,7 +10,7 @@ from dynq.errors import InputError
 from dynq.io.erlang import inputs
 from dynq.io.erlang.rows import around, count, percent
 from dynq.io.units import Share, parse_share
-from dynq.models.steady.rates import Rates
+from dynq.models.fixed import Rates
 from dynq.models.steady.search import most_load
 
 _ASSUMPTION = "Erlang B: a call that finds every line busy is lost, and is not tried again."

@@ -7,14 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dynq.errors import InputError
-from dynq.io.forecast import CARRIED_TEXT
+from dynq.io.forecast import CARRIED_TEXT, PLAN_FORMAT
 from dynq.io.reader.grid import text
 from dynq.io.reader.numbers import duration, readings
 from dynq.io.reader.settings import MOST_VOLUME, UNIT_SECONDS, Notes, Settings, listed
 from dynq.io.reader.table import Column, Floats, Table
 from dynq.io.units import DAY
 
-PLAN_FORMAT = 1
 UNIT_NAMES = {1e-3: "milliseconds", 1.0: "seconds", 60.0: "minutes", 3600.0: "hours", DAY: "days"}
 # A bare number is in seconds only if its median lies between these.
 _FEWEST_SECONDS, _MOST_SECONDS = 20, 20_000

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaincc, gammaln
 
+from dynq.models.fixed import Rates
 from dynq.models.steady.arrays import Real
-from dynq.models.steady.rates import Rates
 
 # Above this load the closed form loses its ninth digit.
 MOST_LOAD = 1e5

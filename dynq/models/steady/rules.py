@@ -7,6 +7,7 @@ from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
 from dynq.errors import InputError
+from dynq.models.fixed import Rates
 from dynq.models.precision import is_traced
 from dynq.models.queue import Queue
 from dynq.models.rates import as_float
@@ -15,7 +16,6 @@ from dynq.models.steady.approximations import METHODS, estimate, halfin_whitt, s
 from dynq.models.steady.arrays import Real
 from dynq.models.steady.exact import erlang_c
 from dynq.models.steady.inputs import constant_rates, not_negative, pick
-from dynq.models.steady.rates import Rates
 from dynq.models.steady.search import falling_root, least_whole, most_load
 
 

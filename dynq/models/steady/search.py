@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dynq.errors import InputError
+from dynq.models.fixed import Rates
 from dynq.models.steady.arrays import Real
 from dynq.models.steady.core import solve
-from dynq.models.steady.rates import Rates
 
 MOST_SERVERS = 10**12
 
