@@ -32,4 +32,5 @@ def command(forecast: str, actuals: str | None, output: Path | None, **given: An
     """
     from dynq.io.accuracy import forecast_error
 
+    options.keep_input(forecast, actuals)
     emit(forecast_error(forecast, actuals, **given), output, _FORMATS)

@@ -46,10 +46,12 @@ def file_option(*names: str, suffixes: tuple[str, ...], help: str, dash: bool = 
     return click.option(*names, metavar="FILE", callback=check, help=help)
 
 
-def keep_input(source: str) -> None:
-    """Refuse to write over the file that is read: the result may not hold all that it does."""
-    if option := click.get_current_context().meta.get("dynq.outputs", {}).get(Path(source).resolve()):
-        raise InputError(f"{option} would write over {source}, which is the input. Choose another name.")
+def keep_input(*sources: str | None) -> None:
+    """Refuse to write over a file that is read: the result may not hold all that it does."""
+    outputs = click.get_current_context().meta.get("dynq.outputs", {})
+    for source in filter(None, sources):
+        if option := outputs.get(Path(source).resolve()):
+            raise InputError(f"{option} would write over {source}, which is the input. Choose another name.")
 
 
 TABLE_SUFFIXES = (".csv", ".xlsx", ".json")

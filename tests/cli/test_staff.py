@@ -73,7 +73,16 @@ def test_two_outputs_cannot_share_a_file(run, source):
     assert "its own file" in result.stderr
 
 
-@pytest.mark.parametrize("command", [["staff", *OPTIONS], ["read"], ["fit"]])
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["staff", *OPTIONS],
+        ["read"],
+        ["fit"],
+        ["forecast-error", "past.csv"],
+        ["simulate", "plan.csv", "--replay"],
+    ],
+)
 def test_the_input_is_never_written_over(run, source, command):
     before = source.read_text()
     result = run(*command, source, "-o", source)
