@@ -12,16 +12,16 @@ from scipy.integrate import solve_ivp
 import dynq
 from benchmarks.days import AHT, LENGTH, OPTIONS, PATIENCE, THRESHOLD, days, volumes
 from benchmarks.timing import Row, best, costs, faster, paired, show, timed
-from dynq.control.course import follow
-from dynq.control.staffing import least_plan
+from dynq.control.evaluation.trajectory import follow
+from dynq.control.staffing.least_plan import least_plan
 from dynq.io import reader
-from dynq.io.case import make_case
+from dynq.io.problem import make_problem
 from dynq.io.settings import parse_options
 
 
 def planner(forecast, **options):
-    case = make_case(reader.load(forecast).forecasts[0], parse_options(OPTIONS | options))
-    return lambda: least_plan(case.timeline, case.goal.each, case.uncertainty)
+    problem = make_problem(reader.load(forecast).forecasts[0], parse_options(OPTIONS | options))
+    return lambda: least_plan(problem.timeline, problem.goal.each, problem.uncertainty)
 
 
 def lsoda(staff: np.ndarray, states: int, tolerance: float) -> np.ndarray:
@@ -84,8 +84,8 @@ def gradient_row(staff: np.ndarray, states: int) -> Row:
 def rows() -> Iterator[Row]:
     plan = planner(days())
     compiling = timed(plan) - (planning := best(plan))
-    course = plan()
-    staff, ours = course.staff, np.array([step.end[0] for _, step in sorted(course.steps.items())])
+    trajectory = plan()
+    staff, ours = trajectory.staff, np.array([step.end[0] for _, step in sorted(trajectory.steps.items())])
 
     # LSODA gets only the states that are ever reached, and the loosest tolerance that matches dynq's error.
     states = int(np.flatnonzero(ours.max(0) > 1e-12)[-1]) + 1
@@ -100,7 +100,7 @@ def rows() -> Iterator[Row]:
         1e-12,
     )
     one_pass = functools.partial(lsoda, staff, states, tolerance)
-    evaluating, theirs = paired(lambda: follow(course.timeline, staff), one_pass)
+    evaluating, theirs = paired(lambda: follow(trajectory.timeline, staff), one_pass)
     work = f"Exact evaluation of a day, every measure (compiles in {show(compiling)})"
     yield faster(work, f"one banded LSODA pass, both within {error:.0e}", evaluating, theirs, 20)
     runs = runs_for_half_a_point(staff)
@@ -114,4 +114,4 @@ def rows() -> Iterator[Row]:
     yield costs(
         "A plan with 6% forecast error", "the day", *paired(planner(days(), forecast_error="6%"), plan), 12
     )
-    yield gradient_row(staff, course.stepper.states)
+    yield gradient_row(staff, trajectory.solver.states)

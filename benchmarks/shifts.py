@@ -10,8 +10,8 @@ import pandas as pd
 
 import dynq
 from benchmarks.timing import Row, print_table, show, timed
-from dynq.control.stepper import Stepper
-from dynq.io.case import make_case
+from dynq.control.evaluation.interval_solver import IntervalSolver
+from dynq.io.problem import make_problem
 from dynq.io.reader import load
 from dynq.io.settings import parse_options
 
@@ -85,16 +85,16 @@ def exhaustive(forecast: pd.DataFrame, rules: dict, options: dict, ceiling: floa
         )
     costs, staffs = counts @ prices, counts @ work
     least = dynq.staff(forecast, **options)["agents"].to_numpy()
-    case = make_case(load(forecast).forecasts[0], parse_options(options))
-    stepper = Stepper(case.timeline)
+    problem = make_problem(load(forecast).forecasts[0], parse_options(options))
+    solver = IntervalSolver(problem.timeline)
 
     @functools.cache
     def step(staff: tuple[int, ...], index: int):
-        start = step(staff, index - 1).end if index else stepper.empty()
-        return stepper.step(index, np.array(staff), start)
+        start = step(staff, index - 1).end if index else solver.empty()
+        return solver.step(index, np.array(staff), start)
 
     def meets(staff: tuple[int, ...]) -> bool:
-        return all(case.goal.holds(case.timeline, step(staff, index)) for index in range(ROWS))
+        return all(problem.goal.holds(problem.timeline, step(staff, index)) for index in range(ROWS))
 
     order = (k for k in np.argsort(costs) if staffs[k].min() > 0)
     return costs[(staffs >= least).all(1)].min(), next(costs[k] for k in order if meets(tuple(staffs[k])))

@@ -13,14 +13,14 @@ import numpy as np
 import pandas as pd
 
 import dynq
-from dynq.control.course import follow
-from dynq.control.staffing import erlang_plan
-from dynq.control.trading import best_plan
+from dynq.control.evaluation.trajectory import follow
+from dynq.control.staffing.least_plan import erlang_plan
+from dynq.control.staffing.reallocation import best_plan
 from dynq.io import reader
-from dynq.io.case import make_case
-from dynq.io.plan import measure_columns
+from dynq.io.problem import make_problem
 from dynq.io.settings import parse_options
-from dynq.io.units import parse_service_level
+from dynq.reporting.plan_table import measure_columns
+from dynq.units import parse_service_level
 
 WEEKS = 4  # A day's forecast is the mean of this many of the same weekday.
 MEMORY = 60  # Its errors are measured on this many days before it, at most.
@@ -59,16 +59,16 @@ def forecasts(actual):
 
 def planned(forecast, erlang_c=False, **options):
     """The agents and service levels of `dynq.staff`, without its comparisons, which take as long again."""
-    case = make_case(reader.load(forecast).forecasts[0], parse_options(options))
-    timeline = case.timeline
+    problem = make_problem(reader.load(forecast).forecasts[0], parse_options(options))
+    timeline = problem.timeline
     if erlang_c:
-        course = follow(timeline, erlang_plan(timeline, case.goal.each, patience=False))
+        trajectory = follow(timeline, erlang_plan(timeline, problem.goal.each, patience=False))
     else:
-        course = best_plan(timeline, case.goal, case.uncertainty)
+        trajectory = best_plan(timeline, problem.goal, problem.uncertainty)
     return forecast.assign(
-        interval_s=case.forecast.interval_s,
-        agents=timeline.agents(course.staff),
-        service_level=measure_columns(course)["service_level"],
+        interval_s=problem.forecast.interval_s,
+        agents=timeline.agents(trajectory.staff),
+        service_level=measure_columns(trajectory)["service_level"],
     )
 
 

@@ -13,7 +13,7 @@ from dynq.cli.printing import emit, render
 if TYPE_CHECKING:
     import pandas as pd
 
-    from dynq.io.beds.study import Study
+    from dynq.reporting.beds.study import Study
 
 TABLES = ("beds", "methods", "time", "scenarios", "sensitivity", "lagrangian")
 
@@ -51,9 +51,9 @@ def command(
       cost_per_bed = "190/day"
       max_lost = "5%"
     """
-    from dynq.io.beds import described
-    from dynq.io.beds.study import Study
+    from dynq.api.beds import described
     from dynq.io.cache import use_cache
+    from dynq.reporting.beds.study import Study
 
     use_cache()
     everything = table is None and output is None
@@ -62,13 +62,13 @@ def command(
     frame = described(study, name)
     sections = _sections(study) if everything else []
     if plot:
-        from dynq.io.plots import save
-        from dynq.io.plots.beds import overview
+        from dynq.reporting.plots import save
+        from dynq.reporting.plots.beds import overview
 
         save(overview(study), plot)
         frame.attrs["summary"].append(f"Wrote {plot}.")
     if report:
-        from dynq.io.report.beds import beds_page
+        from dynq.reporting.pages.beds import beds_page
 
         beds_page(study).write(report)
         frame.attrs["summary"].append(f"Wrote {report}.")
@@ -79,7 +79,7 @@ def command(
 
 def _sections(study: Study) -> list[str]:
     """What comes before the table of beds."""
-    from dynq.io.beds.words import money_format
+    from dynq.reporting.beds.words import money_format
 
     def section(title: str, name: str) -> str:
         table = getattr(study, name)
@@ -97,7 +97,7 @@ def _sections(study: Study) -> list[str]:
 
 
 def _formats(study: Study, name: str, table: pd.DataFrame) -> dict[str, str]:
-    from dynq.io.beds.words import money_format
+    from dynq.reporting.beds.words import money_format
 
     money = money_format(study)
     formats = dict.fromkeys(

@@ -53,7 +53,7 @@ def command(output: Path | None, **question: Any) -> None:
       dynq erlang --volume 100 --interval 30m --aht 3m --blocking 1%
       dynq erlang --lines 15 --blocking 1%
     """
-    from dynq.io.erlang import erlang
+    from dynq.api.erlang import erlang
 
     table = erlang(**question)
     if output is not None:

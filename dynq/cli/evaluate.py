@@ -23,7 +23,7 @@ def command(plan: str, output: Path | None, **given: Any) -> None:
     Example:
       dynq evaluate plan.csv --aht 4:20
     """
-    from dynq.io.staffing import evaluate
+    from dynq.api.staff import evaluate
 
     result = planning.compute(evaluate, plan, given)
     planning.finish(result, output, planning.plan_formats(result))

@@ -34,7 +34,7 @@ def command(log: str, output: Path | None, **given: Any) -> None:
       dynq fit calls.csv --interval 30m -o forecast.csv
       dynq staff forecast.csv --service-level 80/20s
     """
-    from dynq.io.fit import fit
+    from dynq.api.fit import fit
 
     keep_input(log)
     emit(fit(log, **given), output)

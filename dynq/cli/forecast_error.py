@@ -30,7 +30,7 @@ def command(forecast: str, actuals: str | None, output: Path | None, **given: An
       dynq forecast-error forecasts.csv actuals.csv --interval 15m
       dynq forecast-error both.csv --volume-column Forecast --actual-column Offered
     """
-    from dynq.io.accuracy import forecast_error
+    from dynq.api.forecast_error import forecast_error
 
     options.keep_input(forecast, actuals)
     emit(forecast_error(forecast, actuals, **given), output, _FORMATS)

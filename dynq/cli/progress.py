@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from dynq.control.progress import watcher
+from dynq.progress import watcher
 
 _QUIET_SECONDS, _LOG_SECONDS, _REDRAW_SECONDS = 1.0, 10.0, 0.1
 _WIDTH = 24

@@ -34,7 +34,7 @@ def command(plan: str, output: Path | None, **given: Any) -> None:
     Example:
       dynq sensitivity plan.csv -o levers.csv
     """
-    from dynq.io.sensitivity import sensitivity
+    from dynq.api.sensitivity import sensitivity
 
     table = planning.compute(sensitivity, plan, given)
     if output is None and (hidden := (table["rank"] > MOST_RANKED).sum()):

@@ -35,7 +35,7 @@ def command(forecast: str, output: Path | None, **given: Any) -> None:
       cost = 160
       breaks = [{ after = "3h", latest = "5h", length = "30m" }]
     """
-    from dynq.io.shifts import shifts
+    from dynq.api.shifts import shifts
 
     table = planning.compute(shifts, forecast, given)
     if given["plan"]:

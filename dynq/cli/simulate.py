@@ -38,7 +38,7 @@ def command(plan: str, output: Path | None, **given: Any) -> None:
       dynq simulate plan.csv --service-distribution lognormal:1.2 --shift-end finish
       dynq simulate plan.csv --replay actuals.csv
     """
-    from dynq.io.simulate import simulate
+    from dynq.api.simulate import simulate
 
     result = planning.compute(simulate, plan, given)
     formats = {}

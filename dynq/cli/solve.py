@@ -53,12 +53,12 @@ def command(file: str, method: str, virtual_delay: bool, output: Path | None, pl
       patience = "5m"
       servers = 28
     """
-    from dynq.io.solve import solve_file
+    from dynq.api.solve import solve_file
 
     table = solve_file(file, method, virtual_delay=virtual_delay)
     if plot:
-        from dynq.io.plots import save
-        from dynq.io.plots.solve import paths
+        from dynq.reporting.plots import save
+        from dynq.reporting.plots.solve import paths
 
         save(paths(table), plot)
         table.attrs["summary"].append(f"Wrote {plot}.")

@@ -23,7 +23,7 @@ def command(forecast: str, output: Path | None, **given: Any) -> None:
     Example:
       dynq staff forecast.csv --aht 4m --patience 5m --service-level 80/20s -o plan.csv
     """
-    from dynq.io.staffing import staff
+    from dynq.api.staff import staff
 
     plan = planning.compute(staff, forecast, given)
     planning.finish(plan, output, planning.plan_formats(plan))

@@ -10,10 +10,10 @@ from jax.typing import ArrayLike
 from dynq.errors import InputError
 from dynq.models.march import longest_step, march
 from dynq.models.methods.base import Method, Stretch
-from dynq.models.precision import float64, within_range
 from dynq.models.queue import Queue
 from dynq.models.rates import as_float
 from dynq.models.transient import FAILED, Checks, compute, leak
+from dynq.numerics.precision import float64, within_range
 
 
 class Schedule(NamedTuple):

@@ -1,1 +1,1 @@
-"""Files and data frames in, tables and pictures out."""
+"""Bytes to checked values and back: the reader, TOML files and the writers."""

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from dynq.errors import InputError
 from dynq.io import reader
 from dynq.io.forecast import Forecast
-from dynq.io.units import DAY, format_duration
+from dynq.units import DAY, format_duration
 
 # The reader's options that describe a system's exports, and not one file.
 _SHARED = ("encoding", "delimiter", "decimal", "date_order", "timezone")

@@ -56,7 +56,7 @@ class Cache:
 
 def use_cache() -> None:
     """Keep compiled code in the user's cache folder, or in DYNQ_CACHE. If that is "off", keep none."""
-    from dynq.models import compiled
+    from dynq.numerics import compiled
 
     chosen = os.environ.get("DYNQ_CACHE") or platformdirs.user_cache_dir("dynq")
     compiled.store = None if chosen == "off" else Cache(Path(chosen) / version("dynq"))
@@ -75,7 +75,7 @@ def _is_private(path: Path) -> bool:
 def _setting() -> str:
     """All that compiled code depends on: dynq's source, the libraries, their flags and the processor."""
     source = hashlib.sha256()
-    for layer in "models", "control":
+    for layer in "numerics", "models", "control":
         for path in sorted((Path(__file__).parent.parent / layer).rglob("*.py")):
             source.update(path.read_bytes())
     processor = platform.machine()

@@ -14,7 +14,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from dynq.control.shifts.rules import Break, Days, Premium, Rules, Shift, Window
 from dynq.io import toml
 from dynq.io.toml import KEY, Fraction, Number, Seconds, SecondsOrZero, Table, Whole
-from dynq.io.units import DAY, format_duration
+from dynq.units import DAY, format_duration
 
 RulesSource = str | Path | Mapping[str, Any]
 

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from dynq.errors import InputError
 from dynq.io import reader
 from dynq.io.actuals import match
-from dynq.io.case import Case
+from dynq.io.problem import StaffingProblem
 from dynq.io.settings import place
-from dynq.io.words import count
 from dynq.models.simulation.laws import EXPONENTIAL, FAMILIES, Law, observed
 from dynq.models.simulation.scenario import Periods
+from dynq.reporting.words import count
 
 Distribution: TypeAlias = str | Sequence[float] | NDArray
 
@@ -60,12 +60,12 @@ class Layout(NamedTuple):
     notes: list[str]
 
 
-def as_forecast(case: Case) -> Layout:
-    timeline, rates = case.timeline, case.timeline.rates
+def as_forecast(problem: StaffingProblem) -> Layout:
+    timeline, rates = problem.timeline, problem.timeline.rates
     periods = Periods(
         length=timeline.length,
         volume=timeline.volume,
-        servers=timeline.staffed(case.agents()),
+        servers=timeline.staffed(problem.agents()),
         service_rate=rates.service_rate,
         abandon_rate=rates.abandon_rate,
         arrival_cut=rates.arrival_cut,
@@ -76,9 +76,9 @@ def as_forecast(case: Case) -> Layout:
     return Layout(periods, np.arange(len(timeline)), [])
 
 
-def as_it_was(case: Case, actuals: reader.Reading) -> Layout:
+def as_it_was(problem: StaffingProblem, actuals: reader.Reading) -> Layout:
     """Each open interval is cut into the actuals' intervals, with their counts."""
-    timeline, forecast, found = case.timeline, case.forecast, match(case.forecast, actuals)
+    timeline, forecast, found = problem.timeline, problem.forecast, match(problem.forecast, actuals)
     actual, is_open = found.actual, ~timeline.closed[timeline.rows]
     if (missing := is_open & ~found.covers(forecast)).any():
         raise InputError(
@@ -95,7 +95,7 @@ def as_it_was(case: Case, actuals: reader.Reading) -> Layout:
     segment = np.append(timeline.rows[found.row[used]], closed)
     order = np.argsort(segment, kind="stable")
     periods = (
-        as_forecast(case)
+        as_forecast(problem)
         .periods.take(segment)
         ._replace(
             length=np.append(actual.interval_s[used], timeline.length[closed]),

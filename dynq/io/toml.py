@@ -16,7 +16,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, mo
 from pydantic_core import ErrorDetails, PydanticCustomError
 
 from dynq.errors import InputError
-from dynq.io.units import parse_duration, parse_share
+from dynq.units import parse_duration, parse_share
 
 FORMAT = 1
 MOST_BYTES = 5_000_000

@@ -7,10 +7,10 @@ from jax.typing import ArrayLike
 from dynq.errors import InputError
 from dynq.models.march import longest_step, march, states_at
 from dynq.models.methods.base import Method, Stretch, Wait
-from dynq.models.precision import float64, within_range
 from dynq.models.queue import Queue, varying
 from dynq.models.rates import as_float
 from dynq.models.transient import FAILED, Checks, compute, leak
+from dynq.numerics.precision import float64, within_range
 
 # The wait is followed over spans that double, from a quarter of a service time to a million.
 _SPANS = tuple(2.0**k for k in range(-2, 21))

@@ -12,10 +12,10 @@ from jax.typing import ArrayLike
 from dynq.errors import InputError
 from dynq.models.measures import Intervals, Measures, follow_interval, most_crossings
 from dynq.models.methods.base import Method
-from dynq.models.precision import float64, is_traced, within_range
 from dynq.models.queue import Queue, jump_times, varying
 from dynq.models.rates import Piecewise, as_float
 from dynq.models.transient import FAILED, TOO_FEW_STATES, Checks, compute
+from dynq.numerics.precision import float64, is_traced, within_range
 
 # The most arrivals that one interval may drop at the highest state.
 MOST_OVERFLOW = 1e-6

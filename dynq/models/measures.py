@@ -16,8 +16,8 @@ from dynq.models import waiting
 from dynq.models.chain import births
 from dynq.models.fixed import Rates
 from dynq.models.methods.base import Arrivals, Method
-from dynq.models.numerics.exponential import Block, flow
-from dynq.models.numerics.loops import adaptive, repeat
+from dynq.numerics.exponential import Block, flow
+from dynq.numerics.loops import adaptive, repeat
 
 
 class Measures(NamedTuple):

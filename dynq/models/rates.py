@@ -12,7 +12,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from dynq.errors import InputError
-from dynq.models.staging import Program, stage
+from dynq.numerics.staging import Program, stage
 
 
 def as_float(value: Any) -> Any:

@@ -9,9 +9,9 @@ from jax.typing import ArrayLike
 
 from dynq.models.march import states_at
 from dynq.models.methods.base import Method
-from dynq.models.precision import float64, within_range
 from dynq.models.queue import Queue
 from dynq.models.transient import FAILED, Checks, compute, leak
+from dynq.numerics.precision import float64, within_range
 
 
 class Path(NamedTuple):

@@ -12,12 +12,12 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from dynq.errors import InputError
-from dynq.models.compiled import compiler_options
 from dynq.models.methods import find_method
 from dynq.models.methods.base import Method
-from dynq.models.precision import is_traced, require_all
 from dynq.models.queue import RANGES, Queue, jump_times, varying
 from dynq.models.rates import Piecewise, as_float
+from dynq.numerics.compiled import compiler_options
+from dynq.numerics.precision import is_traced, require_all
 
 T = TypeVar("T")
 Checks = dict[str, Array]

@@ -13,7 +13,7 @@ from jax.typing import ArrayLike
 
 from dynq.models.chain import births
 from dynq.models.fixed import Rates
-from dynq.models.numerics.banded import Band
+from dynq.numerics.banded import Band
 
 
 def _place(rates: Rates, states: int) -> tuple[Array, Array]:

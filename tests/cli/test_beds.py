@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import dynq
-from dynq.io.beds import settings
+from dynq.io import bed_file as settings
 
 SHIPPED = Path(__file__).parents[2] / "control/nursing-home.toml"
 # The first row of the reference, as a home would write it.

@@ -4,7 +4,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from dynq.io.solve import choose_methods
+from dynq.io.model import choose_methods
 from dynq.models.methods import METHODS
 
 ROOT = Path(__file__).parents[2]

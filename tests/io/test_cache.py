@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from dynq.io.cache import Cache
-from dynq.models import compiled
+from dynq.numerics import compiled
 
 traces = []
 

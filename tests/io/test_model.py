@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from dynq import InputError
+from dynq.api.solve import ModelFile
 from dynq.io import model
-from dynq.io.solve import ModelFile
 
 ROOT = Path(__file__).parents[2]
 HOURS = {"horizon": "8h", "arrival_rate": "120/h", "service_time": "4m", "servers": 10}

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import dynq
-from dynq.models.compiled import compiler_options
 from dynq.models.methods import METHODS
+from dynq.numerics.compiled import compiler_options
 
 # Mean rate, swing, μ, β, ε, τ, δ, the time of a jump in the rate, and the time asked for.
 POINTS = np.array(

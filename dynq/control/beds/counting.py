@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from dynq.control.beds import exact
 from dynq.control.beds.flows import Levers, Start, Tally
-from dynq.models.compiled import compiled
 from dynq.models.methods import find_method
 from dynq.models.queue import Queue
+from dynq.numerics.compiled import compiled
 
 # The tallies, whether the solver succeeded, and the probability that left by the highest state.
 Counted = tuple[list[Tally], Any, Any]

@@ -22,9 +22,9 @@ from dynq.models.chain import births, deaths
 from dynq.models.fixed import Rates
 from dynq.models.laws import between_neighbours
 from dynq.models.march import longest_step, march
-from dynq.models.numerics.banded import Band
-from dynq.models.numerics.exponential import Block, System, evolve
 from dynq.models.queue import Queue, varying
+from dynq.numerics.banded import Band
+from dynq.numerics.exponential import Block, System, evolve
 
 
 def tally(states: int, queue: Queue, levers: Levers, start: Start, ts: Array) -> tuple[Tally, Array, Array]:

@@ -13,10 +13,10 @@ from dynq.control.beds.flows import Flows, Levers, Start, Tally
 from dynq.control.beds.survey import MOST_PERIODS, pad, survey
 from dynq.errors import InputError
 from dynq.models.methods import find_method
-from dynq.models.precision import float64, is_traced
 from dynq.models.queue import Queue
 from dynq.models.rates import Varying
 from dynq.models.transient import FAILED, MOST_LEAK, padded
+from dynq.numerics.precision import float64, is_traced
 
 PERIODS = 120
 # A closure's explicit solver takes about a step for each mean stay or patience in the horizon.

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from dynq.errors import InputError
 from dynq.models.fixed import Rates
 from dynq.models.march import longest_step
-from dynq.models.precision import eagerly
 from dynq.models.queue import RANGES, Queue, jump_times
+from dynq.numerics.precision import eagerly
 
 MOST_PERIODS = 20_000
 

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.optimize import linprog
 
-from dynq.control.progress import track
+from dynq.control.evaluation.timeline import DAY, Floats, Staff
 from dynq.control.shifts.menu import Menu
-from dynq.control.timeline import DAY, Floats, Staff
+from dynq.progress import track
 
 # Branch and bound is quick on a stretch of this size.
 STRETCH_COLUMNS, STRETCH_ROWS, STRETCH_NODES = 150, 100, 50

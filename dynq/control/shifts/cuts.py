@@ -15,10 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from dynq.control.evaluation.interval_solver import OVERLOADED
+from dynq.control.evaluation.timeline import Floats, Staff
 from dynq.control.shifts.judge import FAINT, Judge
 from dynq.control.shifts.program import Program, Rows
-from dynq.control.stepper import OVERLOADED
-from dynq.control.timeline import Floats, Staff
 
 _MOST_ROUNDS, _PATIENT_ROUNDS = 24, 6
 # In agents: how far a plane may lie under a known margin, and the slope that counts as none.
@@ -57,7 +57,7 @@ class Window:
         # Service collapses within a few √c agents.
         self.fewest = np.minimum(np.maximum(least - 2 - np.ceil(2 * np.sqrt(least)), 1), agents)[self.rows]
         self._following(lean := least[self.rows])
-        self._lean = dict(judge.course.steps)
+        self._lean = dict(judge.trajectory.steps)
         points = [lean, agents[self.rows]]
         if judge.goal.daily:  # Any interval may give or take, so its whole curve is needed.
             points += [np.maximum(np.round(lean + k * np.sqrt(lean)), self.fewest) for k in (-0.5, 0.5, 1.2)]
@@ -113,7 +113,7 @@ class Window:
         return agents
 
     def _add_planes(self, agents: Staff) -> None:
-        judge, steps = self.judge, self.judge.course.steps
+        judge, steps = self.judge, self.judge.trajectory.steps
         if any(step.measures is OVERLOADED for step in steps.values()):
             self.fewest = np.maximum(self.fewest, np.minimum(agents + 1, self.least)[self.rows])
             return
@@ -171,10 +171,10 @@ class Window:
 
     def _days(self, parts: dict[tuple[int, int], int], unit: dict[int, float], haste: float) -> list[Rows]:
         """The parts of a day add up to no miss. Those that no plane reaches stay as they are."""
-        judge, day, rows = self.judge, self.judge.course.timeline.day, []
+        judge, day, rows = self.judge, self.judge.trajectory.timeline.day, []
         for target, which in dict.fromkeys((target, day[segment]) for target, segment in parts):
             segments = np.flatnonzero(day == which).tolist()
-            now = {i: judge.margins(judge.course.steps[i])[target] / unit[target] for i in segments}
+            now = {i: judge.margins(judge.trajectory.steps[i])[target] / unit[target] for i in segments}
             weights = np.zeros((1, len(parts)))
             weights[0, [parts[target, i] for i in segments if (target, i) in parts]] = 1
             fixed = sum(part for i, part in now.items() if (target, i) not in parts)

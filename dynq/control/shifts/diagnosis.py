@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from dynq.control.evaluation.timeline import Floats, Staff
 from dynq.control.shifts.menu import Menu
 from dynq.control.shifts.program import Program, Rows
 from dynq.control.shifts.rules import Rules, Shift
-from dynq.control.timeline import Floats, Staff
 from dynq.errors import InputError
 
 _SECONDS, _NODES = 3.0, 100

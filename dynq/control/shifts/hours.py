@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from dynq.control.evaluation.timeline import DAY, Floats
 from dynq.control.shifts.rules import Days, Premium, Shift
-from dynq.control.timeline import DAY, Floats
 
 # A closure shorter than this, such as lunch or a quiet spell at night, is inside the opening hours.
 SHORTEST_NIGHT = 4 * 3600.0

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from dynq.control.course import Course
-from dynq.control.goal import Goal, busy_days, over_day, slack
+from dynq.control.evaluation.goal import Goal, busy_days, over_day, slack
+from dynq.control.evaluation.interval_solver import Step
+from dynq.control.evaluation.timeline import Floats, Staff
+from dynq.control.evaluation.trajectory import Trajectory
 from dynq.control.shifts.menu import Menu
-from dynq.control.stepper import Step
-from dynq.control.timeline import Floats, Staff
 
 # An effect smaller than this share of an agent's effect on its own interval is not followed further.
 FAINT = 1e-3
@@ -19,13 +19,13 @@ _SHARES = ("service_level", "delay_probability", "abandonment", "turned_away", "
 
 @dataclass
 class Judge:
-    """A course that follows whichever schedule is being tried.
+    """A trajectory that follows whichever schedule is being tried.
 
     Attributes:
         present: The share of the people in each row who are on the phones.
     """
 
-    course: Course
+    trajectory: Trajectory
     goal: Goal
     menu: Menu
     present: Floats
@@ -34,22 +34,22 @@ class Judge:
         return np.floor(np.round(self.menu.people(counts) * self.present, 9)).astype(np.int64)
 
     def changes(self, agents: Staff) -> dict[int, int]:
-        staff = self.course.timeline.staffed(agents)
-        return {int(index): int(staff[index]) for index in np.flatnonzero(staff != self.course.staff)}
+        staff = self.trajectory.timeline.staffed(agents)
+        return {int(index): int(staff[index]) for index in np.flatnonzero(staff != self.trajectory.staff)}
 
     def follow(self, agents: Staff) -> None:
-        self.course.commit(self.course.trial(self.changes(agents)))
+        self.trajectory.commit(self.trajectory.trial(self.changes(agents)))
 
     def is_met(self) -> bool:
         return not self.short().any()
 
     def short(self) -> NDArray[np.bool_]:
         """The open rows that miss a target, or that take away from a day that misses one."""
-        course, timeline, goal = self.course, self.course.timeline, self.goal
-        steps = [course.steps[index] for index in timeline.rows]
+        trajectory, timeline, goal = self.trajectory, self.trajectory.timeline, self.goal
+        steps = [trajectory.steps[index] for index in timeline.rows]
         short = np.array([not goal.holds(timeline, step) for step in steps])
         for day in busy_days(timeline) if goal.daily else ():
-            if slack(goal.daily, over_day(course, day)) < 0:
+            if slack(goal.daily, over_day(trajectory, day)) < 0:
                 for row in np.flatnonzero(timeline.day[timeline.rows] == day):
                     short[row] |= slack(goal.daily, steps[row].measures) < 0
         return short & self.menu.hours.is_open
@@ -60,15 +60,15 @@ class Judge:
         while stride:
             fewer = agents.copy()
             fewer[row] -= stride
-            trial = self.goal.allows(self.course, self.changes(fewer)) if fewer[row] > 0 else None
+            trial = self.goal.allows(self.trajectory, self.changes(fewer)) if fewer[row] > 0 else None
             if trial:
-                self.course.commit(trial)
+                self.trajectory.commit(trial)
                 agents[row] = fewer[row]
             stride = 1 if trial and agents[row] <= aim else stride if trial else stride // 2
 
     def margins(self, step: Step) -> Floats:
         """A segment's margin on each target for an interval, and then its part in each of its day's."""
-        timeline, measures = self.course.timeline, step.measures
+        timeline, measures = self.trajectory.timeline, step.measures
         calls = timeline.volume[step.segment]
         weights = {
             "asa": calls * (1 - measures.abandonment - measures.turned_away),
@@ -83,7 +83,7 @@ class Judge:
         found: dict[int, Floats] = {}
         for column, row in enumerate(rows.tolist()):
             for step in self._with_one_more(agents, row):
-                change = self.margins(step) - self.margins(self.course.steps[step.segment])
+                change = self.margins(step) - self.margins(self.trajectory.steps[step.segment])
                 if step.segment not in found:
                     found[step.segment] = np.zeros((len(change), len(rows)))
                 found[step.segment][:, column] = change
@@ -98,6 +98,6 @@ class Judge:
             nonlocal largest
             size = max(abs(getattr(new.measures, name) - getattr(old.measures, name)) for name in _SHARES)
             largest = max(largest, size)
-            return size > FAINT * largest or self.course.is_same(new.start, old.start)
+            return size > FAINT * largest or self.trajectory.is_same(new.start, old.start)
 
-        return self.course.trial(self.changes(more), matters).steps.values()
+        return self.trajectory.trial(self.changes(more), matters).steps.values()

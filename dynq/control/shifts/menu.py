@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from dynq.control.evaluation.timeline import Floats, Staff
 from dynq.control.shifts.hours import Hours
 from dynq.control.shifts.program import Program, Rows
 from dynq.control.shifts.rules import Rules, Shift
-from dynq.control.timeline import Floats, Staff
 from dynq.errors import InputError
 
 MOST_COLUMNS, MOST_ENTRIES = 500_000, 20_000_000

@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse.csgraph import connected_components
 
-from dynq.control.timeline import Floats
+from dynq.control.evaluation.timeline import Floats
 
 _INFEASIBLE = 2
 _ROUNDING = 1e-6

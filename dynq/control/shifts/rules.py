@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from dynq.control.timeline import Floats
+from dynq.control.evaluation.timeline import Floats
 
 # Days of the week, with Monday as 0, and dates. None is every day.
 Days: TypeAlias = frozenset[int | date] | None

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from dynq.control.course import follow
-from dynq.control.goal import Goal
-from dynq.control.progress import track
+from dynq.control.evaluation.goal import Goal
+from dynq.control.evaluation.timeline import DAY, Floats, Staff, Timeline
+from dynq.control.evaluation.trajectory import follow
+from dynq.control.evaluation.uncertainty import Uncertainty
 from dynq.control.shifts.cover import (
     STRETCH_COLUMNS,
     STRETCH_NODES,
@@ -27,9 +28,8 @@ from dynq.control.shifts.cuts import Window
 from dynq.control.shifts.diagnosis import Uncoverable, unreachable
 from dynq.control.shifts.judge import Judge
 from dynq.control.shifts.menu import Menu
-from dynq.control.staffing import least_plan
-from dynq.control.timeline import DAY, Floats, Staff, Timeline
-from dynq.control.uncertainty import Uncertainty
+from dynq.control.staffing.least_plan import least_plan
+from dynq.progress import track
 
 _COVERS_SHARE = 0.6
 _MOST_REPAIRS = 100
@@ -71,16 +71,18 @@ def schedule(
     # A day's target is met in every interval to begin with. What it can save depends on the shifts.
     judge = Judge(least_plan(timeline, goal.each + goal.daily, uncertainty), goal, menu, present)
     search = _Search(
-        judge, timeline.agents(judge.course.staff), max(deadline, time.monotonic() + seconds / 2)
+        judge, timeline.agents(judge.trajectory.staff), max(deadline, time.monotonic() + seconds / 2)
     )
     first = cover(menu, people_for(search.least, present), _COVERS_SHARE * search.left())
     counts = search.improved(search.repaired(first.counts, search.least)) if first else search.uncovered()
     agents, finished = judge.agents(counts), search.left() > 0
     if uncertainty:  # The quadrature that suited the least plan may not suit this staff.
-        states = judge.course.stepper.states
-        judge.course = follow(timeline, timeline.staffed(agents), uncertainty, states=states)
+        states = judge.trajectory.solver.states
+        judge.trajectory = follow(timeline, timeline.staffed(agents), uncertainty, states=states)
         counts = search.repaired(counts, agents)
-    return Schedule(counts, judge.agents(counts), search.least, first, finished, judge.course.stepper.states)
+    return Schedule(
+        counts, judge.agents(counts), search.least, first, finished, judge.trajectory.solver.states
+    )
 
 
 @dataclass(frozen=True)

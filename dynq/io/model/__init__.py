@@ -11,9 +11,10 @@ from dynq.errors import InputError
 from dynq.io import toml
 from dynq.io.model.clock import Clock, share, unit_of
 from dynq.io.model.rates import Form, Quantity, Steps, Volumes, Wave, extremes, read_rate
-from dynq.io.units import SECONDS
+from dynq.models.methods import METHODS
 from dynq.models.queue import RANGES, Queue
 from dynq.models.rates import Piecewise
+from dynq.units import SECONDS
 
 Source = str | Path | Mapping[str, Any]
 
@@ -144,3 +145,12 @@ def check(
     ).horizon
     clock = dataclasses.replace(clock, horizon=length)
     return toml.validate(data, layout, name, clock), clock
+
+
+def choose_methods(method: str, every: tuple[str, ...]) -> tuple[str, ...]:
+    """The methods in `gsa`, `gsa,exact` or `all`."""
+    names = tuple(dict.fromkeys(name.strip() for name in str(method).lower().split(",")))
+    for name in names:
+        if name not in (*METHODS, "all"):
+            raise InputError(f"--method {name!r} is not a method. {toml.suggest(name, (*every, 'all'))}")
+    return every if "all" in names else names

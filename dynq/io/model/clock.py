@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from dynq.errors import InputError
 from dynq.io.toml import KEY
-from dynq.io.units import SECONDS, parse_duration, parse_share
+from dynq.units import SECONDS, parse_duration, parse_share
 
 _UNIT_NAMES = {seconds: word for word, seconds in SECONDS.items()}
 _PER = re.compile(r"\s*/\s*|\s+(?:per|an?)\s+")

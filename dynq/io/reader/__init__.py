@@ -31,7 +31,7 @@ from dynq.io.reader.settings import (
 from dynq.io.reader.source import open_table
 from dynq.io.reader.table import Table, named
 from dynq.io.reader.timing import Timing, find_timing
-from dynq.io.units import DAY, Duration, parse_duration
+from dynq.units import DAY, Duration, parse_duration
 
 __all__ = ["OPTIONS", "Reading", "Source", "load", "read"]
 

@@ -12,7 +12,7 @@ from dynq.io.reader.numbers import duration
 from dynq.io.reader.settings import Notes, Settings
 from dynq.io.reader.table import Column, Floats
 from dynq.io.reader.timing import Timing
-from dynq.io.units import DAY, format_duration
+from dynq.units import DAY, format_duration
 
 # Steps up to this long may be intervals of another length. Longer ones are nights and weekends.
 SHORT_GAP = 4 * HOUR

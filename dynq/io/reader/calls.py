@@ -20,7 +20,7 @@ from dynq.io.reader.queues import Rows, split_queues, wanted
 from dynq.io.reader.settings import Notes, Settings
 from dynq.io.reader.table import Column, Floats, Table, labels
 from dynq.io.reader.timing import find_timing
-from dynq.io.units import DAY
+from dynq.units import DAY
 
 _SPANS = ("handle", *PARTS)
 

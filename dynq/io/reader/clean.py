@@ -6,7 +6,7 @@ import pandas as pd
 from dynq.io.forecast import CARRIED_TEXT, Forecast
 from dynq.io.reader.axis import SHORT_GAP
 from dynq.io.reader.settings import counted, listed, quoted
-from dynq.io.units import DAY, format_duration
+from dynq.units import DAY, format_duration
 
 
 def clean_form(forecasts: list[Forecast]) -> pd.DataFrame:

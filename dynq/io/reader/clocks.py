@@ -8,7 +8,7 @@ from dynq.io.reader.moments import Moments
 from dynq.io.reader.settings import Notes, Settings
 from dynq.io.reader.table import Column, Floats
 from dynq.io.reader.timing import Timing
-from dynq.io.units import DAY
+from dynq.units import DAY
 
 HOUR = 3600.0
 

@@ -12,7 +12,7 @@ from dynq.io.reader.grid import text
 from dynq.io.reader.numbers import duration, readings
 from dynq.io.reader.settings import MOST_VOLUME, UNIT_SECONDS, Notes, Settings, listed
 from dynq.io.reader.table import Column, Floats, Table
-from dynq.io.units import DAY
+from dynq.units import DAY
 
 UNIT_NAMES = {1e-3: "milliseconds", 1.0: "seconds", 60.0: "minutes", 3600.0: "hours", DAY: "days"}
 # A bare number is in seconds only if its median lies between these.

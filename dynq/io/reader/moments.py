@@ -14,7 +14,7 @@ from dynq.io.reader.numbers import readings
 from dynq.io.reader.settings import Notes, Settings
 from dynq.io.reader.stamps import Date, Stamp, stamp
 from dynq.io.reader.table import Column, Floats
-from dynq.io.units import DAY
+from dynq.units import DAY
 
 _SERIAL_OF_EPOCH = 25_569
 _NOTHING = Stamp()

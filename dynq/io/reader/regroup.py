@@ -11,7 +11,7 @@ from dynq.io.reader.axis import Axis
 from dynq.io.reader.clocks import HOUR
 from dynq.io.reader.settings import MOST_INTERVALS, Notes, within
 from dynq.io.reader.table import Floats
-from dynq.io.units import DAY, format_duration
+from dynq.units import DAY, format_duration
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from dynq.errors import InputError
-from dynq.io.units import SECONDS, parse_duration
+from dynq.units import SECONDS, parse_duration
 
 MOST_BYTES = 100_000_000
 MOST_UNPACKED_BYTES = 400_000_000

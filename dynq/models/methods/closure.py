@@ -15,10 +15,10 @@ from dynq.models import waiting
 from dynq.models.fixed import Rates
 from dynq.models.laws import Discrete
 from dynq.models.methods.base import Arrivals, Method, Stretch, Wait
-from dynq.models.numerics.exponential import Block, flow
-from dynq.models.numerics.loops import by_jacobian
-from dynq.models.numerics.ode import Function, Stop, integrate
 from dynq.models.queue import Queue
+from dynq.numerics.exponential import Block, flow
+from dynq.numerics.loops import by_jacobian
+from dynq.numerics.ode import Function, Stop, integrate
 
 F = TypeVar("F", bound=Callable[..., Array])
 

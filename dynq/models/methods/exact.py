@@ -12,9 +12,9 @@ from dynq.models.chain import births, deaths
 from dynq.models.fixed import Rates
 from dynq.models.laws import Discrete, Law, between_neighbours
 from dynq.models.methods.base import Arrivals, Method, Stretch, Wait
-from dynq.models.numerics.banded import Band
-from dynq.models.numerics.exponential import Block, System, Vectors, evolve, flow, sample
 from dynq.models.queue import Queue, varying
+from dynq.numerics.banded import Band
+from dynq.numerics.exponential import Block, System, Vectors, evolve, flow, sample
 
 # `stabilize` sets the servers afresh at least this often in a mean service time.
 REVIEWS = 20

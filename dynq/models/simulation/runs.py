@@ -7,11 +7,11 @@ import numpy as np
 from numpy.random import Generator
 
 from dynq.errors import InputError
-from dynq.models.compiled import compiled
 from dynq.models.simulation.estimates import Counts
 from dynq.models.simulation.laws import Floats
 from dynq.models.simulation.line import Customer, Effort, Fate, Period, Spare, play
 from dynq.models.simulation.scenario import Scenario
+from dynq.numerics.compiled import compiled
 
 # A run is held in memory whole, at about 200 bytes a customer.
 MOST_CUSTOMERS = 8_000_000

@@ -13,13 +13,13 @@ from dynq.errors import InputError
 from dynq.models.fixed import Rates
 from dynq.models.march import states_at
 from dynq.models.methods.base import Method
-from dynq.models.precision import float64, is_traced, require
 from dynq.models.queue import Queue, varying
 from dynq.models.rates import Sinusoid, as_float
 from dynq.models.solve import Path, _solve
 from dynq.models.steady.arrays import Real
 from dynq.models.steady.inputs import not_negative
 from dynq.models.transient import FAILED, Checks, compute, leak
+from dynq.numerics.precision import float64, is_traced, require
 
 # The states before and after the last period, whether all went well, and the periods so far.
 _Carry = tuple[Array, Array, Array, Array]

@@ -9,11 +9,11 @@ import numpy as np
 
 from dynq.errors import InputError
 from dynq.models.fixed import Rates
-from dynq.models.precision import is_traced, require
 from dynq.models.queue import RANGES, Queue, varying
 from dynq.models.rates import as_float
 from dynq.models.steady.arrays import Real
 from dynq.models.steady.core import is_stable
+from dynq.numerics.precision import is_traced, require
 
 T = TypeVar("T")
 

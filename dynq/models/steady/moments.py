@@ -13,12 +13,12 @@ from scipy.special import stirling2
 
 from dynq.errors import InputError
 from dynq.models import chain
-from dynq.models.precision import float64, require
 from dynq.models.queue import Queue
 from dynq.models.rates import as_float
 from dynq.models.solve import solve
 from dynq.models.steady.arrays import Real, frozen, namespace
 from dynq.models.steady.inputs import not_negative, whole
+from dynq.numerics.precision import float64, require
 
 # Each order cancels more digits than the one before.
 MOST_ORDER = 8

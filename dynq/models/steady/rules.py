@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from dynq.errors import InputError
 from dynq.models.fixed import Rates
-from dynq.models.precision import is_traced
 from dynq.models.queue import Queue
 from dynq.models.rates import as_float
 from dynq.models.steady import core
@@ -17,6 +16,7 @@ from dynq.models.steady.arrays import Real
 from dynq.models.steady.exact import erlang_c
 from dynq.models.steady.inputs import constant_rates, not_negative, pick
 from dynq.models.steady.search import falling_root, least_whole, most_load
+from dynq.numerics.precision import is_traced
 
 
 class Staffing(NamedTuple):

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dynq.models.compiled import compiled
 from dynq.models.simulation.line import Effort, Fate, play
+from dynq.numerics.compiled import compiled
 
 INF = math.inf
 

@@ -104,4 +104,4 @@ def test_it_takes_nothing_from_the_solvers():
     trees = (ast.parse(path.read_text()) for path in Path(simulation.__file__).parent.glob("*.py"))
     sources = {node.module for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
     borrowed = {name for name in sources if name.startswith("dynq") and ".simulation" not in name}
-    assert borrowed == {"dynq.errors", "dynq.models.compiled"}
+    assert borrowed == {"dynq.errors", "dynq.numerics.compiled"}

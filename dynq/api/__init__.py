@@ -1,0 +1,1 @@
+"""One module for each command: the functions on data frames, which both front ends call."""

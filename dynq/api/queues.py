@@ -1,0 +1,69 @@
+"""Do the same work for every queue in a file, here or on an executor, and put the results together."""
+
+import functools
+import warnings
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+from dynq.errors import InputError, QueueWarning
+from dynq.io import reader
+from dynq.io.forecast import Forecast
+from dynq.io.problem import StaffingProblem, make_problem
+from dynq.io.settings import SETTINGS, check_names, parse_options
+from dynq.progress import track, unwatched
+from dynq.reporting.results import Result, Results
+
+
+def for_each_queue(
+    work: Callable[[StaffingProblem], Result],
+    source: reader.Source,
+    options: Mapping[str, Any],
+    executor: Executor | None = None,
+    *,
+    ignore_agents: bool = False,
+) -> Results:
+    """`options` are the settings, `aht` and the reader's options. On an executor, `work` must pickle.
+
+    A queue with bad input is left out with a warning, unless every queue fails.
+    """
+    check_names(options, [*SETTINGS, "aht", *reader.OPTIONS])
+    parsed = parse_options(options)
+    reading = reader.load(
+        source,
+        ignore_aht="aht" in parsed,
+        ignore_agents=ignore_agents,
+        **{name: options[name] for name in reader.OPTIONS if name in options},
+    )
+    forecasts, job = reading.forecasts, functools.partial(_attempt, work, parsed)
+    if len(forecasts) == 1 and executor is None:
+        outcomes = [job(forecasts[0])]
+    elif executor is None:
+        outcomes = [unwatched(job, forecast) for forecast in track(forecasts, "Queues")]
+    else:
+        futures = [executor.submit(job, forecast) for forecast in forecasts]
+        try:
+            outcomes = [future.result() for future in track(futures, "Queues")]
+        finally:
+            for future in futures:
+                future.cancel()
+    failures = reading.failures | {
+        str(forecast.queue): outcome
+        for forecast, outcome in zip(forecasts, outcomes, strict=True)
+        if isinstance(outcome, str)
+    }
+    results = [outcome for outcome in outcomes if isinstance(outcome, Result)]
+    if not results:
+        raise InputError(next(iter(failures.values())))
+    for name, why in failures.items():
+        warnings.warn(f"Queue {name} failed and is left out. {why}", QueueWarning, stacklevel=3)
+    return Results(results, failures, reading.assumptions)
+
+
+def _attempt(
+    work: Callable[[StaffingProblem], Result], parsed: Mapping[str, Any], forecast: Forecast
+) -> Result | str:
+    try:
+        return work(make_problem(forecast, parsed))
+    except InputError as error:
+        return str(error)

@@ -1,0 +1,258 @@
+"""What a plan delivers, by simulation."""
+
+import dataclasses
+import functools
+import math
+import numbers
+import zlib
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dynq.api.queues import for_each_queue
+from dynq.control.evaluation.replications import Replications, replicate
+from dynq.control.evaluation.uncertainty import CERTAIN
+from dynq.control.staffing.shrinkage import scheduled
+from dynq.errors import InputError
+from dynq.io import reader
+from dynq.io.actuals import load_actuals
+from dynq.io.problem import StaffingProblem
+from dynq.io.reader.settings import flag
+from dynq.io.scenario import Distribution, Layout, as_forecast, as_it_was, parse_law
+from dynq.io.settings import place
+from dynq.models.simulation.laws import Law
+from dynq.models.simulation.runs import Simulation
+from dynq.models.simulation.scenario import Scenario
+from dynq.reporting import words
+from dynq.reporting.pages import check_destination
+from dynq.reporting.plan_table import MEASURES, carried_columns
+from dynq.reporting.results import Result
+from dynq.reporting.summary import hours
+from dynq.reporting.words import amount, count, share
+
+# With no number of runs given, there are enough for about this many calls, within these bounds.
+_USUAL_CALLS, _USUAL_RUNS = 10**7, (10, 10_000)
+MOST_CALLS = 10**10
+_SHIFT_ENDS = {"requeue": False, "finish": True}
+_ERRORS = ("forecast_error", "shape_error", "confidence")
+
+
+class _Request(NamedTuple):
+    runs: int | None
+    seed: int
+    service: Law
+    patience: Law
+    finish_calls: bool
+    actuals: reader.Reading | None
+
+
+def simulate(
+    plan: reader.Source,
+    *,
+    runs: int | None = None,
+    seed: int | None = None,
+    service_distribution: Distribution | None = None,
+    patience_distribution: Distribution | None = None,
+    shift_end: str | None = None,
+    replay: reader.Source | None = None,
+    report: str | Path | None = None,
+    executor: Executor | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """What a plan delivers when it is played out many times, customer by customer.
+
+    Args:
+        plan: A forecast with an `agents` column: a data frame, or the name of a file.
+        runs: How many times. By default, enough for about ten million calls.
+        seed: The same seed gives the same result. It is 0 by default.
+        service_distribution, patience_distribution: "exponential", "fixed", or "lognormal", "gamma" or
+            "hyperexponential" with a coefficient of variation, as in "lognormal:1.2"; or a list of times to
+            draw from. The mean is always the plan's.
+        shift_end: "requeue" sends the call of an agent who leaves back to the queue. With "finish", the agent
+            finishes it.
+        replay: The counts that really came, to be used in place of the forecast.
+        report: An HTML file to write.
+        executor: Simulates the queues side by side.
+        options: As for `evaluate`.
+
+    Returns:
+        The plan's columns. Each measure has two more: `_ci`, half the width of its 95% confidence interval,
+        and `_sd`, its standard deviation from run to run. `attrs` are as for `evaluate`.
+    """
+    check_destination(report)
+    if shift_end not in (None, *_SHIFT_ENDS):
+        raise InputError(f"--shift-end is {shift_end}. Give {' or '.join(_SHIFT_ENDS)}.")
+    for name in _ERRORS if replay is not None else ():
+        if str(options.get(name)).lower() != "none":
+            raise InputError(f"--replay gives the true counts, so {flag(name)} has no use. Leave one out.")
+    request = _Request(
+        None if runs is None else _whole(runs, "--runs", 1),
+        0 if seed is None else _whole(seed, "--seed", 0),
+        parse_law(service_distribution, "--service-distribution"),
+        parse_law(patience_distribution, "--patience-distribution"),
+        _SHIFT_ENDS[shift_end or "requeue"],
+        None if replay is None else load_actuals(replay, options),
+    )
+    results = for_each_queue(functools.partial(_simulate, request), plan, options, executor)
+    if report is not None:
+        from dynq.reporting.pages.plan import plan_page
+
+        page = plan_page(results)
+        chance = "These figures are simulated, so an interval close to its target may miss it by chance."
+        dataclasses.replace(page, title="Simulated plan", warnings=[*page.warnings, chance]).write(report)
+    return results.table()
+
+
+def _whole(value: Any, name: str, least: int) -> int:
+    if not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{name} is {value}. Give a whole number, {least} or more.")
+    return int(value)
+
+
+def _simulate(request: _Request, problem: StaffingProblem) -> Result:
+    if request.patience.name != "exponential" and "patience" not in problem.settings:
+        raise InputError(
+            "--patience-distribution needs a mean patience. Add --patience, such as --patience 5m."
+        )
+    agents, played = problem.agents(), problem
+    if request.actuals is None:
+        layout = as_forecast(problem)
+    else:
+        layout = as_it_was(problem, request.actuals)
+        settings = {name: values for name, values in problem.settings.items() if name not in _ERRORS}
+        played = dataclasses.replace(problem, settings=settings, uncertainty=CERTAIN)
+    simulation = _simulation(request, played, layout)
+    replications = replicate(
+        simulation, _runs(request, simulation), problem.timeline, layout.segment, problem.goal
+    )
+    volume = np.bincount(layout.segment, layout.periods.volume)
+    columns = {
+        "start": problem.forecast.start,
+        "volume": problem.forecast.volume if request.actuals is None else volume[problem.timeline.rows],
+        "aht_s": problem.aht,
+        "agents": agents,
+        "fte": np.nan,
+        "scheduled": scheduled(agents, problem.shrinkage),
+    }
+    table = pd.DataFrame(columns | _measure_columns(problem, replications) | carried_columns(problem))
+    used = hours(problem, agents)
+    summary = _describe(played, request, replications, used) + layout.notes
+    return Result(
+        problem, table, summary, _assumptions(played, request), totals={"agent hours": round(used, 2)}
+    )
+
+
+def _simulation(request: _Request, problem: StaffingProblem, layout: Layout) -> Simulation:
+    scenario = Scenario(
+        layout.periods,
+        problem.timeline.threshold,
+        problem.timeline.start,
+        request.service,
+        request.patience,
+        problem.uncertainty.level,
+        problem.uncertainty.shape,
+        request.finish_calls,
+    )
+    # A queue's result does not depend on the other queues in the file.
+    name = zlib.crc32((problem.forecast.queue or "").encode())
+    try:
+        return Simulation(scenario, (request.seed, name))
+    except InputError as error:
+        raise InputError(f"{place(problem.forecast)}: {error}") from None
+
+
+def _runs(request: _Request, simulation: Simulation) -> int:
+    if request.runs is None:
+        wanted = float(np.clip(_USUAL_CALLS / simulation.size, *_USUAL_RUNS))
+        return int(round(wanted, -math.floor(math.log10(wanted))))
+    if request.runs > (most := int(MOST_CALLS / simulation.size)):
+        raise InputError(
+            f"--runs {request.runs} is too many: the simulator's limit is the work of {MOST_CALLS:,} calls. "
+            f"Give at most {most}."
+        )
+    return request.runs
+
+
+def _measure_columns(problem: StaffingProblem, replications: Replications) -> dict[str, np.ndarray]:
+    """Where nobody calls, nobody is let down, as in a plan."""
+    timeline, found = problem.timeline, replications.segments
+    mean = found.mean._replace(
+        service_level=np.where(replications.mean.offered > 0, found.mean.service_level, 1)
+    )
+    columns: dict[str, np.ndarray] = {}
+    for suffix, part in ("", mean), ("_ci", found.margin), ("_sd", found.spread):
+        part = part._replace(occupancy=np.where(timeline.closed, 0, part.occupancy))
+        columns |= {
+            column + suffix: getattr(part, name)[timeline.rows].round(6) for name, column in MEASURES.items()
+        }
+    return columns
+
+
+def _describe(
+    problem: StaffingProblem, request: _Request, replications: Replications, used: float
+) -> list[str]:
+    opening, timeline = f"In {count(replications.runs, 'run')}, {amount(used)} agent hours", problem.timeline
+    if not replications.mean.offered.any():
+        return [f"{opening} get no calls."]
+    mean, margin, _ = replications.overall
+    within = (
+        f" (±{100 * margin.service_level:.2g} points, with 95% confidence)" if replications.runs > 1 else ""
+    )
+    parts = [f"{share(mean.delay_probability)} find every agent busy"]
+    parts += [f"{share(mean.abandonment)} hang up"] * bool(timeline.rates.abandon_rate.any())
+    parts += [f"{share(mean.turned_away)} are turned away"] * bool(mean.turned_away)
+    lines = [
+        f"{opening} get {words.measure_words('service_level', mean, timeline.threshold)}{within}.",  # type: ignore[arg-type]
+        f"Of {replications.mean.offered.sum():,.0f} calls a run, {words.listed(parts)}. The mean wait is "
+        f"{words.wait(mean.asa)}, and occupancy is {share(mean.occupancy)}.",
+    ]
+    if replications.days.sum() >= 10:
+        low, high = replications.day_at(0.1), replications.day_at(0.9)
+        lines.append(
+            f"One day in ten has a service level below {low:.1%}, and one in ten has {high:.1%} or more."
+        )
+    if problem.goal:
+        lines.append(_against_goal(problem, replications))
+    closing = (
+        f"Finishing the work after closing takes {replications.overtime / 3600:,.1f} agent hours of overtime."
+    )
+    calls = f"{replications.interrupted:,.1f} calls in progress"
+    if request.finish_calls:
+        return [
+            *lines,
+            f"{closing} Agents who leave finish {calls}, in {replications.unfinished / 3600:,.1f} hours more.",
+        ]
+    return [*lines, f"{closing} As staff falls, {calls} go back to the queue."]
+
+
+def _against_goal(problem: StaffingProblem, replications: Replications) -> str:
+    line = (
+        f"The target is {words.goal_words(problem.goal, problem.timeline.threshold)}. "
+        f"Taken as a whole, {replications.good_days / replications.days.sum():.0%} of days reach it."
+    )
+    if replications.runs == 1 or not problem.goal.each:
+        return line
+    busy = count(int((replications.mean.offered > 0).sum()), "interval")
+    return f"{line} On average, it is missed by more than chance explains in {replications.missed} of {busy}."
+
+
+def _assumptions(problem: StaffingProblem, request: _Request) -> list[str]:
+    def law(law: Law) -> str:
+        return law.name + f", with a coefficient of variation of {law.cv:.3g}" * (
+            law.name not in ("exponential", "fixed")
+        )
+
+    patience = f"; patience is {law(request.patience)}" * ("patience" in problem.settings)
+    lines = [
+        *words.assumptions(problem),
+        f"handle times are {law(request.service)}{patience}. The seed is {request.seed}.",
+    ]
+    if request.actuals is not None:
+        lines += [
+            "the true calls come at random moments within their intervals.",
+            *request.actuals.assumptions,
+        ]
+    return lines

@@ -1,0 +1,122 @@
+"""Reverse-mode derivatives through a settled trajectory, one segment at a time.
+
+Each step is differentiated by JAX, and the chain rule is applied here. That compiles once for a
+timeline of any length, and holds only one step's intermediate values.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, gmres
+
+from dynq.control.evaluation.interval_solver import IntervalSolver, Step, pooled
+from dynq.control.evaluation.timeline import Floats
+from dynq.control.evaluation.trajectory import Trajectory
+from dynq.errors import InputError
+from dynq.models.measures import Measures
+from dynq.models.window import ARRIVALS, LENGTH, WIDTH, pull_balanced, pull_window
+from dynq.numerics.compiled import compiled
+from dynq.progress import track
+
+_MEASURES = len(Measures._fields)
+_UNSETTLED = (
+    "The derivatives do not settle, because some interval is far too long or too short of agents. "
+    "Use shorter intervals, add agents, or give --patience."
+)
+
+
+class Term(NamedTuple):
+    """`weights` times the measures of a step, which is in the trajectory or starts where that one does."""
+
+    step: Step
+    weights: Floats
+
+
+def gradient(trajectory: Trajectory, terms: Iterable[Term], label: str) -> Floats:
+    """The derivative of the terms' sum in every rate of every segment: an array of (segment, field of `Rates`)."""
+    solver, count = trajectory.solver, len(trajectory.timeline)
+    total, on_measures = np.zeros((count, LENGTH)), np.zeros((count, _MEASURES))
+    branches: dict[int, list[Term]] = defaultdict(list)
+    for term in terms:
+        if term.step is trajectory.steps[term.step.segment]:
+            on_measures[term.step.segment] += term.weights
+        else:
+            branches[term.step.segment].append(term)
+
+    on_state: Any = 0.0
+    for index in track(range(count)[::-1], label):
+        on_state = _pull(solver, trajectory.steps[index], on_measures[index], on_state, total)
+        for step, weights in branches[index]:
+            on_state = on_state + _pull(solver, step, weights, 0.0, total)
+    if trajectory.timeline.cyclic and np.any(on_state):
+        _close_cycle(trajectory, on_state, total)
+    return total
+
+
+def own_gradient(solver: IntervalSolver, terms: Iterable[Term], segment: int) -> Floats:
+    """The derivative of the terms' sum in the rates of one segment, whose start is held as it is."""
+    total = np.zeros((len(solver.table), LENGTH))
+    for step, weights in terms:
+        _pull(solver, step, weights, 0.0, total)
+    return total[segment]
+
+
+def _pull(solver: IntervalSolver, step: Step, on_measures: Floats, on_end: Any, total: Floats) -> Any:
+    """Add a step's part to `total`, given the weights on its results, and return those on its start."""
+    if not (on_measures.any() or np.any(on_end)):
+        return 0.0
+    assert step.start is not None
+    size, levels = solver.size, len(solver.level.weights)
+    segments = solver.ahead(step.segment, len(step.staff))
+    # An end that was averaged over the day's factors passes its weights to each of them.
+    on_levels = np.broadcast_to(on_end, (levels, size)) * (
+        solver.level.weights[:, None] if len(step.end) < levels else 1
+    )
+    on_ends = (on_levels[:, None] * solver.shape.weights[:, None]).reshape(-1, size)
+    on_outcomes = on_measures[None]
+    if len(on_ends) > 1:
+        outcomes = solver.follow(segments, step.staff, step.start)[1][:, :_MEASURES]
+        arrays = outcomes, solver.factors, solver.chances, on_measures
+        on_outcomes = compiled(_pull_average, (), *(array.shape for array in arrays))(*arrays)
+
+    on_starts = np.zeros((len(on_ends), size))
+    for k, packed in enumerate(solver.inputs(segments, step.staff, step.start)):
+        weights = np.concatenate([on_ends[k], on_outcomes[k], np.zeros(3)])
+        pull = compiled(pull_window, solver.settings, packed.shape, weights.shape)
+        on_rates, on_starts[k], succeeded = pull(packed, weights)
+        if not (succeeded and np.isfinite(on_rates).all()):
+            raise InputError(_UNSETTLED)
+        np.add.at(total, segments, on_rates[: len(segments)])
+        total[step.segment, ARRIVALS] += (solver.factors[k] - 1) * on_rates[0, ARRIVALS]
+    on_start = on_starts.reshape(len(step.start), -1, size).sum(1)
+    if step.segment == 0 and solver.timeline.start == "steady":
+        pull = compiled(pull_balanced, (solver.method, solver.states), (WIDTH,), (size,))
+        total[0] += pull(solver.row(0, step.staff[0]), on_start[0])
+    return on_start
+
+
+def _pull_average(outcomes: Any, factors: Any, chances: Any, weights: Any) -> Any:
+    def weighted(outcomes: Any) -> Any:
+        return weights @ jnp.array(pooled(Measures(*outcomes.T), chances * factors, chances))
+
+    return jax.grad(weighted)(outcomes)
+
+
+def _close_cycle(trajectory: Trajectory, on_start: Floats, total: Floats) -> None:
+    """The start is a lap's fixed point, so its weights w solve w = on_start + (a lap back from w)."""
+
+    def lap(on_state: Any, total: Floats) -> Floats:
+        for index in track(range(len(trajectory.timeline))[::-1], "Going round the cycle"):
+            on_state = _pull(trajectory.solver, trajectory.steps[index], np.zeros(_MEASURES), on_state, total)
+        return np.ravel(on_state)
+
+    size = on_start.size
+    operator = LinearOperator((size, size), lambda w: w - lap(w[None], np.zeros_like(total)), dtype=float)
+    weights, failed = gmres(operator, on_start[0], rtol=1e-7, restart=60, maxiter=2)
+    if failed:
+        raise InputError(_UNSETTLED)
+    lap(weights[None], total)

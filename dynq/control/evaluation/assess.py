@@ -1,0 +1,87 @@
+"""All that a plan reports about a staff."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dynq.control.evaluation.goal import Goal, over
+from dynq.control.evaluation.interval_solver import OVERLOADED, IntervalSolver
+from dynq.control.evaluation.timeline import Staff, Timeline
+from dynq.control.evaluation.trajectory import Trajectory, follow
+from dynq.control.evaluation.uncertainty import CERTAIN, Uncertainty
+from dynq.control.staffing.fractional_agents import Need, needs
+from dynq.models.measures import Measures
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """`trajectory` gives the figures, and `judged` is held to the goal. Only a confidence sets them apart."""
+
+    trajectory: Trajectory
+    judged: Trajectory
+    goal: Goal
+
+    @cached_property
+    def overall(self) -> Measures:
+        return over(self.trajectory, range(len(self.trajectory.timeline)))
+
+    @cached_property
+    def missed(self) -> int:
+        return int(self.goal.missed(self.judged).sum())
+
+    @cached_property
+    def needs(self) -> dict[int, Need]:
+        return needs(self.judged, self.goal.guarded())
+
+    @property
+    def overloaded(self) -> bool:
+        return any(
+            step.measures is OVERLOADED for c in (self.trajectory, self.judged) for step in c.steps.values()
+        )
+
+    def overtime(self) -> float:
+        """The hours spent on calls while closed and after the last interval, by the exact method."""
+        trajectory, timeline = self.trajectory, self.trajectory.timeline
+        seconds = (trajectory.measures().occupancy * trajectory.staff * timeline.length) @ timeline.closed
+        if not timeline.cyclic and trajectory.staff[-1] > 0:
+            law, rates = trajectory.steps[len(timeline) - 1].end[0], timeline.at(-1, trajectory.staff[-1])
+            n = np.arange(1, len(law))
+            waiting = n - rates.servers
+            leaving = np.where(
+                waiting > 0, rates.capacity + rates.abandon_rate * waiting, n * rates.service_rate
+            )
+            seconds += law[1:] @ np.cumsum(np.minimum(n, rates.servers) / leaving)
+        return float(seconds) / 3600
+
+
+def assess(
+    timeline: Timeline,
+    staff: Staff,
+    goal: Goal,
+    uncertainty: Uncertainty = CERTAIN,
+    method: str = "exact",
+    states: int = 0,
+) -> Assessment:
+    """Follow a staff afresh, so that its figures do not depend on how it was found."""
+    trajectory = follow(timeline, staff, uncertainty, method, states)
+    bad_day, rest = uncertainty.judged(timeline)
+    judged = (
+        trajectory if bad_day is timeline else follow(bad_day, staff, rest, method, trajectory.solver.states)
+    )
+    return Assessment(trajectory, judged, goal)
+
+
+def what_if(
+    found: Assessment, timeline: Timeline, staff: Staff, uncertainty: Uncertainty, method: str
+) -> Assessment:
+    """A quick assessment to set beside `found`, on the same states and quadrature. It has the measures alone."""
+
+    def skim(timeline: Timeline, uncertainty: Uncertainty) -> Trajectory:
+        like = found.trajectory.solver
+        return Trajectory(
+            IntervalSolver(timeline, uncertainty, method, None, like.refinement, like.states), staff
+        ).skim()
+
+    trajectory, (bad_day, rest) = skim(timeline, uncertainty), uncertainty.judged(timeline)
+    return Assessment(trajectory, trajectory if bad_day is timeline else skim(bad_day, rest), found.goal)

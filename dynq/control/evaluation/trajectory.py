@@ -1,0 +1,250 @@
+"""A staff followed through a whole timeline, in a form that is cheap to change.
+
+A queue forgets. A change to one segment's staff reaches back only to callers who are still waiting,
+and forward only until the state is as it was, so its cost does not grow with the timeline.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+
+from dynq.control.evaluation.interval_solver import IntervalSolver, Step
+from dynq.control.evaluation.timeline import Floats, Staff, Timeline
+from dynq.control.evaluation.uncertainty import CERTAIN, Uncertainty
+from dynq.errors import InputError
+from dynq.models.measures import Measures
+from dynq.progress import track
+
+# States this close, summed over their entries, count as the same.
+SAME_STATE = 2e-8
+# Two rules of quadrature must agree this well in every share.
+SAME_AVERAGE = 1e-4
+_MOST_LAPS = 200
+_ROUGH_REMAINDER = 0.05
+
+
+class Trial(NamedTuple):
+    """What a change would do: its new steps by segment, unless it was given up at the step that `failed`."""
+
+    changes: Mapping[int, int]
+    steps: dict[int, Step]
+    failed: Step | None
+
+
+class Trajectory:
+    def __init__(self, solver: IntervalSolver, staff: Staff) -> None:
+        """Nothing is followed until `settle` or `refresh`."""
+        self.solver, self.timeline, self.staff = solver, solver.timeline, staff.copy()
+        self.steps: dict[int, Step] = {}
+        # The step last set aside for each segment. A search often comes back to it.
+        self._spare: dict[int, Step] = {}
+        self._reach = 0
+
+    def measures(self) -> Measures:
+        """Arrays with a value for each segment."""
+        return Measures(*np.array([self.steps[i].measures for i in range(len(self.timeline))]).T)
+
+    def start_of(self, index: int) -> Floats | None:
+        last = len(self.timeline) - 1
+        if index > 0 or (self.timeline.cyclic and last in self.steps):
+            return self.steps[index - 1 if index else last].end
+        if self.timeline.start == "steady":
+            return self.solver.balanced(0, self.staff[0])
+        return self.solver.empty()
+
+    def refresh(self, index: int) -> bool:
+        """Bring one step into line with the staff and with the step before it. Say if it changed."""
+        old, step = self.steps.get(index), self._follow(index, self.start_of(index))
+        if old is not None and old is not step:
+            self._spare[index] = old
+        self.steps[index] = step
+        return old is not step
+
+    def settle(self) -> "Trajectory":
+        """Bring every step into line."""
+        for index in track(range(len(self.timeline)), "Checking"):
+            self.refresh(index)
+        if self.timeline.cyclic:
+            self._close_cycle()
+        return self
+
+    def skim(self) -> "Trajectory":
+        """`settle` for the measures alone. The states, which are most of the memory, are not kept."""
+        if self.timeline.cyclic:
+            return self.settle()
+        for index in track(range(len(self.timeline)), "Comparing"):
+            self.refresh(index)
+            if index:
+                self.steps[index - 1] = self.steps[index - 1]._replace(start=None, end=np.empty(0))
+        return self
+
+    def alone(self, index: int, agents: int) -> Step:
+        """The step of one segment with another number of agents, and its start as it is."""
+        with self._changed(dict.fromkeys(self.timeline.shift(index, self.staff), agents)):
+            step = self._follow(index, self.start_of(index))
+        if step is not self.steps.get(index):
+            self._spare[index] = step
+        return step
+
+    def trial(
+        self,
+        changes: Mapping[int, int],
+        holds: Callable[[Step, Step], bool] = lambda *_: True,
+        *,
+        rough: bool = False,
+    ) -> Trial:
+        """Follow a change of staff in a settled trajectory until `holds(new step, old step)` is false.
+
+        The trajectory stays as it is. A `rough` trial stops once most of the effect is past, and cannot be kept.
+        A closed segment does not follow the one before it by itself: see `Timeline.shift`.
+        """
+        before: dict[int, Step] = {}
+        with self._changed(changes):
+            try:
+                ripple = self._ripple(changes, before, rough)
+                failed = next((step for step in ripple if not holds(step, before[step.segment])), None)
+                after = {index: self.steps[index] for index in before}
+            finally:
+                self._spare |= {index: self.steps[index] for index in before}
+                self.steps |= before
+        return Trial(changes, after, failed)
+
+    def commit(self, trial: Trial) -> None:
+        """Keep a trial that did not fail, made since the last change."""
+        self.staff[list(trial.changes)] = list(trial.changes.values())
+        self._spare |= {index: self.steps[index] for index in trial.steps}
+        self.steps |= trial.steps
+
+    def refined(self) -> "Trajectory | None":
+        """This trajectory under a finer quadrature of the forecast error, not yet followed, if that makes a difference."""
+        old = self.solver
+        if not old.uncertainty:
+            return None
+        solver = IntervalSolver(
+            self.timeline, old.uncertainty, old.method, None, old.refinement + 1, old.states
+        )
+        finer = Trajectory(solver, self.staff).skim()
+        fine, coarse = (
+            np.nan_to_num(trajectory.measures()[:-1]) for trajectory in (finer, self)
+        )  # All but `sent_back`.
+        gaps = [np.abs(a - b) / np.maximum(a, 1) for a, b in zip(fine, coarse, strict=True)]
+        gaps[Measures._fields.index("asa")] /= 10
+        return Trajectory(solver, self.staff) if max(np.max(gap) for gap in gaps) > SAME_AVERAGE else None
+
+    def _follow(self, index: int, start: Floats | None) -> Step:
+        for known in self.steps.get(index), self._spare.get(index):
+            if known is not None and self.is_same(known.start, start):
+                staff = self.staff[self.solver.ahead(index, len(known.staff))]
+                if staff.tobytes() == known.staff.tobytes():
+                    return known
+        step = self.solver.step(index, self.staff, start)
+        self._reach = max(self._reach, len(step.staff) - 1)
+        return step
+
+    def is_same(self, one: Floats | None, other: Floats | None) -> bool:
+        if one is other or one is None or other is None:
+            return one is other
+        return self._gap(one, other) < SAME_STATE
+
+    def _gap(self, one: Floats, other: Floats) -> float:
+        gap = np.abs(self.solver.widened(one) - self.solver.widened(other)).sum(1)
+        return float(gap @ self.solver.level.weights if len(gap) > 1 else gap[0])
+
+    @contextmanager
+    def _changed(self, changes: Mapping[int, int]) -> Iterator[None]:
+        where = list(changes)
+        old = self.staff[where]
+        self.staff[where] = list(changes.values())
+        try:
+            yield
+        finally:
+            self.staff[where] = old
+
+    def _ripple(self, changes: Mapping[int, int], before: dict[int, Step], rough: bool) -> Iterator[Step]:
+        """Refresh each step that a change reaches, those likeliest to fail first, and note the old ones."""
+        count, cyclic = len(self.timeline), self.timeline.cyclic
+
+        def refresh(index: int) -> bool:
+            old = self.steps[index]
+            if changed := self.refresh(index):
+                before.setdefault(index, old)
+            return changed
+
+        def lingering(index: int) -> float:
+            return self._gap(self.steps[index].end, before.get(index, self.steps[index]).end)
+
+        for first in sorted(changes):
+            if refresh(first):
+                yield self.steps[first]
+            for back in range(1, 1 + min(self._reach, count - 1 if cyclic else first)):
+                if refresh(index := (first - back) % count):
+                    yield self.steps[index]
+            for later in range(first + 1, first + 1 + count if cyclic else count):
+                if refresh(index := later % count):
+                    yield self.steps[index]
+                elif not (
+                    cyclic and index in before
+                ):  # Round a short cycle, looking back has been here already.
+                    break
+                if index in changes and index > first:
+                    break  # Its own turn carries the change on.
+                if rough and lingering(index) <= _ROUGH_REMAINDER * lingering(first):
+                    break
+            else:
+                if cyclic:  # The change has come all the way round.
+                    before |= self.steps | before
+                    yield from list(self.settle().steps.values())
+
+    def _close_cycle(self) -> None:
+        """Find the start that a lap returns to, by Anderson's (1965) mixing of the laps so far."""
+        count = len(self.timeline)
+        if is_overloaded(self.timeline, self.staff):
+            self.steps = {i: self.solver.step(i, self.staff, None) for i in range(count)}
+            return
+        laps: list[tuple[Floats, Floats]] = []
+        for _ in range(_MOST_LAPS):
+            start, end = self.steps[0].start, self.steps[count - 1].end
+            if self.is_same(start, end):
+                return
+            laps = [*laps[-7:], (self.solver.empty() if start is None else start, end)]
+            starts, ends = (
+                np.vstack([self.solver.widened(x) for x in side]) for side in zip(*laps, strict=True)
+            )
+            gaps = ends - starts
+            mix = np.linalg.lstsq((gaps[:-1] - gaps[-1]).T, -gaps[-1], rcond=1e-9)[0]
+            self.steps[0] = self._follow(0, (ends[-1] + mix @ (ends[:-1] - ends[-1]))[None])
+            for index in range(1, count):
+                self.refresh(index)
+        raise InputError(
+            "With --start cyclic the queue does not settle into a cycle: the staff barely keeps up. "
+            "Give --patience, add agents, or use --start empty."
+        )
+
+
+def is_overloaded(timeline: Timeline, staff: Staff) -> bool:
+    """Whether the queue would grow without bound if the timeline repeated."""
+    rates = timeline.at(slice(None), staff)
+    joining = rates.joining * (rates.balk_rate == 0) @ timeline.length
+    return (
+        not rates.abandon_rate.any()
+        and joining > 0
+        and joining >= rates.capacity @ timeline.length * (1 - 1e-12)
+    )
+
+
+def follow(
+    timeline: Timeline,
+    staff: Staff,
+    uncertainty: Uncertainty = CERTAIN,
+    method: str = "exact",
+    states: int = 0,
+) -> Trajectory:
+    """The settled trajectory of a staff, with the quadrature as fine as it needs."""
+    trajectory = Trajectory(
+        IntervalSolver(timeline, uncertainty, method, staff, states=states), staff
+    ).settle()
+    while finer := trajectory.refined():
+        trajectory = finer.settle()
+    return trajectory

@@ -1,0 +1,1 @@
+"""Choose the agents for each interval."""

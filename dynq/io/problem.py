@@ -1,0 +1,154 @@
+"""One queue's forecast and settings, checked and laid out for the model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dynq.control.evaluation.goal import Goal
+from dynq.control.evaluation.targets import KINDS, Target
+from dynq.control.evaluation.timeline import Floats, Staff, Timeline, lay_out
+from dynq.control.evaluation.uncertainty import Uncertainty
+from dynq.control.staffing.least_plan import MOST_AGENTS
+from dynq.errors import InputError
+from dynq.io.forecast import Forecast
+from dynq.io.settings import Columns, place, settle
+from dynq.models.fixed import Rates
+from dynq.units import DAY, format_duration
+
+DEFAULT_THRESHOLD = 20.0
+MOST_LOAD = 30_000
+# The most intervals that a wait as long as the threshold may span.
+MOST_CROSSINGS = 64
+
+
+@dataclass(frozen=True)
+class StaffingProblem:
+    """All that a command needs to know of one queue.
+
+    Attributes:
+        aht: The handle time of each row, with none missing.
+        settings: Those in force, by the names of `SETTINGS`, with a value for each row.
+    """
+
+    forecast: Forecast
+    aht: Floats
+    settings: Columns
+    timeline: Timeline
+    goal: Goal
+    uncertainty: Uncertainty
+
+    @property
+    def shrinkage(self) -> Floats:
+        return np.nan_to_num(self.settings.get("shrinkage", np.zeros(len(self.aht))))
+
+    def where(self, segment: int) -> str:
+        """The start of a segment that has a row, as a sentence gives it."""
+        return self.forecast.start[self.timeline.row[segment]].replace("T", " ")
+
+    def per_day(self) -> "StaffingProblem":
+        """The same with its targets held over each day, if it has any."""
+        if not KINDS.keys() & self.settings.keys():
+            return self
+        settings = self.settings | {"per": np.full(len(self.aht), "day")}
+        return replace(self, settings=settings, goal=_goal(_first(settings)))
+
+    def require_goal(self) -> None:
+        if not self.goal:
+            raise InputError(
+                "There is no target. Give one, such as --service-level 80/20s, --asa 15s or --abandonment 3%."
+            )
+        rates = self.timeline.rates
+        loses = rates.abandon_rate.any() or rates.arrival_cut.any() or rates.balk_rate.any()
+        if not loses and {target.name for target in self.goal.each + self.goal.daily} == {"abandonment"}:
+            raise InputError(
+                "--abandonment is the only target, but with no patience nobody hangs up, so one agent would "
+                "meet it. Give --patience, such as --patience 5m."
+            )
+
+    def agents(self) -> Staff:
+        """The agents in each row of a plan."""
+        forecast = self.forecast
+        if "agents" not in forecast.carried:
+            raise InputError(
+                f"{place(forecast)} has no agents column. Add one, or make a plan with dynq staff -o plan.csv."
+            )
+        closed = self.timeline.closed[self.timeline.rows]
+        agents = np.where(closed, np.nan_to_num(forecast.carried["agents"]), forecast.carried["agents"])
+        if (bad := ~((agents >= 0) & (agents <= MOST_AGENTS) & (agents == np.round(agents)))).any():
+            row = int(bad.argmax())
+            raise InputError(
+                f"{place(forecast, row)}: agents is {'blank' if np.isnan(agents[row]) else f'{agents[row]:g}'}. "
+                f"Give a whole number from 0 to {MOST_AGENTS:,}."
+            )
+        self._check_the_work_ends(self.timeline.staffed(agents))
+        return agents.astype(np.int64)
+
+    def _check_the_work_ends(self, staff: Staff) -> None:
+        timeline = self.timeline
+        stranded = not staff.any() if timeline.cyclic else staff[-1] == 0
+        if timeline.busy and stranded and timeline.rates.abandon_rate[-1] == 0:
+            last = int(timeline.row[~timeline.closed].max())
+            raise InputError(
+                f"{place(self.forecast, last)}: the last open interval has no agents and nobody hangs up, so "
+                "some waits never end. Give it an agent, or give --patience."
+            )
+
+
+def make_problem(forecast: Forecast, parsed: Mapping[str, Any]) -> StaffingProblem:
+    """`parsed` comes from `parse_options`."""
+    settings, aht = settle(forecast, parsed), _handle_times(forecast, parsed.get("aht"))
+    one = _first(settings)
+    patience = _filled(settings.get("patience", np.full(len(aht), np.inf)))
+    control = (np.nan_to_num(settings.get(name, 0.0)) for name in ("arrival_cut", "speedup", "balk_rate"))
+    arrivals = forecast.volume / forecast.interval_s
+    if (heavy := arrivals * aht > MOST_LOAD).any():
+        row = int(heavy.argmax())
+        raise InputError(
+            f"{place(forecast, row)}: the load is {arrivals[row] * aht[row]:,.0f} erlangs, and dynq's limit is "
+            f"{MOST_LOAD:,}. Check the volume and the unit of the handle time."
+        )
+    rates = Rates(arrivals, 1 / aht, 1 / patience, 0.0, *control)
+    threshold = one.get("threshold", DEFAULT_THRESHOLD)
+    day = forecast.clock_s // DAY
+    timeline = lay_out(rates, forecast.elapsed_s, forecast.interval_s, day, threshold, one.get("start"))
+    if timeline.crossings > MOST_CROSSINGS:
+        raise InputError(
+            f"{place(forecast)}: a threshold of {format_duration(threshold)} spans more than {MOST_CROSSINGS} "
+            "intervals, which is dynq's limit. Regroup them with --interval, or check the threshold's unit."
+        )
+    uncertainty = Uncertainty(
+        one.get("forecast_error", 0.0), one.get("shape_error", 0.0), one.get("confidence")
+    )
+    if parsed.get("confidence") is not None and not uncertainty:
+        raise InputError("--confidence needs to know how wrong the forecast may be. Add --forecast-error 6%.")
+    return StaffingProblem(forecast, aht, settings, timeline, _goal(one), uncertainty)
+
+
+def _first(settings: Columns) -> dict[str, Any]:
+    return {name: values.item(0) for name, values in settings.items()}
+
+
+def _goal(settings: Mapping[str, Any]) -> Goal:
+    targets = tuple(Target(name, settings[name]) for name in KINDS if name in settings)
+    if settings.get("floor", 0) > 1 - 1e-6:
+        raise InputError("--floor 100% cannot be met: some callers always have to wait. Ask for less.")
+    floor = (Target("service_level", settings["floor"]),) if "floor" in settings else ()
+    if settings.get("per") != "day":
+        return Goal(targets + floor)
+    return Goal(floor, targets)
+
+
+def _handle_times(forecast: Forecast, option: float | None) -> Floats:
+    if option is not None:
+        return np.full(len(forecast.start), option)
+    if forecast.aht_s is None or np.isnan(forecast.aht_s).all():
+        raise InputError(f"{place(forecast)} has no handle times. Give --aht, such as --aht 4m.")
+    return _filled(forecast.aht_s)
+
+
+def _filled(values: Floats) -> Floats:
+    """A blank takes the value before it, since those calls are the ones still in hand."""
+    return np.asarray(pd.Series(values).ffill().bfill(), np.float64)

@@ -1,0 +1,73 @@
+"""The report of `dynq beds`."""
+
+from collections.abc import Callable
+from functools import partial
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
+
+from dynq.reporting.beds import words
+from dynq.reporting.beds.study import Study
+from dynq.reporting.pages.page import Column, Page, Part, Picture, Table
+from dynq.reporting.plots.beds import draw_choice, draw_history
+from dynq.reporting.plots.page import panels
+
+
+def beds_page(study: Study) -> Page:
+    assumptions, money = words.assumptions(study), words.money_format(study)
+    answer, *findings = (line for line in words.summary(study) if line not in assumptions)
+    pictures = [
+        Picture(
+            "What each number of beds brings. The band is the choice.", partial(_column, draw_choice, study)
+        ),
+        Picture("How the choice plays out.", partial(_column, draw_history, study)),
+    ]
+    outcomes = {
+        "beds": Column("Beds", ",d"),
+        "choice": Column("Choice", minor=True),
+        "profit": Column("Profit", money),
+        "shortfall": Column("Below the best", money, minor=True),
+        "occupancy": Column("Beds in use", ".1%"),
+        "waiting": Column("Waiting list", ",.1f", minor=True),
+        "wait_days": Column("Wait (days)", ",.1f"),
+        "wait": Column("Wait", ".3g"),
+        "lost": Column("Go else\u00adwhere", ".1%"),
+        "within_limits": Column("Within limits", minor=True),
+    }
+    tables = [
+        Table("Each number near the best", study.beds, outcomes),
+        Table(
+            "What moves the best number and its profit",
+            study.sensitivity,
+            {
+                "change": Column("Change"),
+                "beds": Column("Beds", "+z.2f"),
+                "profit": Column("Profit", f"+{money}"),
+            },
+        ),
+    ]
+    if len(study.cases) > 1:
+        chosen = study.scenarios[study.scenarios["beds"] == study.recommended]
+        columns = {
+            "scenario": Column("Scenario"),
+            "profit": outcomes["profit"],
+            "lost": outcomes["lost"]._replace(minor=True),
+            "best_beds": Column("Best number", ",d"),
+            "regret": Column("Below the best", money),
+            "within_limits": outcomes["within_limits"],
+        }
+        tables.append(Table("The choice in each scenario", chosen, columns))
+    subject = [study.case.name] if study.case.name else []
+    return Page("Bed study", subject, answer, [Part(pictures, findings, tables)], assumptions)
+
+
+def _column(draw: Callable[[list[Axes], Study], None], study: Study, *, width: float) -> Figure:
+    """Three of the study's panels, one above another, in the page's style."""
+    figure, grid = panels(width, [2.1] * 3, shared=False)
+    for axes in grid:
+        axes.yaxis.set_major_formatter(ScalarFormatter())
+    draw(grid, study)
+    for axes in grid:
+        axes.set_title(axes.get_title("left"), loc="left", fontsize=10, fontweight="bold")
+    return figure

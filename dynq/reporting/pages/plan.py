@@ -1,0 +1,158 @@
+"""The report of `dynq staff` and `dynq evaluate`."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from dynq.control.evaluation.goal import UNSEEN
+from dynq.control.evaluation.interval_solver import pooled
+from dynq.control.evaluation.targets import Target
+from dynq.io.problem import StaffingProblem
+from dynq.models.measures import Measures
+from dynq.reporting import words
+from dynq.reporting.pages.page import Column, Page, Part, Picture, Table
+from dynq.reporting.pages.queues import queues_page
+from dynq.reporting.plan_table import MEASURES
+from dynq.reporting.plots.plan import calendar_figure, plan_figure
+from dynq.reporting.results import Result, Results
+from dynq.reporting.wallclock import WallClock, time_of_day, wall_clock
+from dynq.units import DAY
+
+# Past this many days, a line through every interval is a blur.
+MOST_DAYS_AS_LINES = 8
+_MISSED = "✗ marks a miss of the target."
+
+
+def plan_page(results: Results) -> Page:
+    return queues_page("Staffing plan", results, lambda result: Part(pictures(result), tables=tables(result)))
+
+
+def is_long(problem: StaffingProblem) -> bool:
+    """Whether it has enough days, and enough intervals in each, to be shown a day at a time."""
+    lengths = problem.forecast.interval_s
+    return problem.timeline.length.sum() > 1.5 * DAY and lengths.max() <= DAY / 4
+
+
+def busiest_day(plan: pd.DataFrame, clock: WallClock) -> int:
+    return int(np.bincount(clock.days, plan["volume"]).argmax())
+
+
+def pictures(result: Result, name: str = "This plan") -> list[Picture]:
+    plan, rival, problem = result.table, result.extras.get("erlang_c"), result.problem
+    least = result.extras["least"]["agents"] if "least" in result.extras else None
+    clock = wall_clock(plan["start"])
+
+    def lines(rows: NDArray[np.bool_] | slice, caption: str) -> Picture:
+        theirs, needed = None if rival is None else rival[rows], None if least is None else least[rows]
+        return Picture(caption, partial(plan_figure, plan[rows], theirs, least=needed, name=name))
+
+    about = "The calls, the agents, and the service that they give."
+    if rival is not None:
+        about += (
+            " Erlang C staffs each interval as if it stood alone; its line shows what that would deliver."
+        )
+    if not is_long(problem):
+        return [lines(slice(None), about)]
+    if clock.days[-1] < MOST_DAYS_AS_LINES:
+        found = [lines(slice(None), about)]
+    else:
+        key = (
+            " Red is short of the target and blue meets it."
+            if problem.goal.each or problem.goal.daily
+            else ""
+        )
+        caption = f"Each row is a day, and white is a time with no calls.{key}"
+        found = [Picture(caption, partial(calendar_figure, plan, rival, name=name))]
+    days = {busiest_day(plan, clock): "The busiest day"}
+    if (misses := np.bincount(clock.days, _missed(problem.goal.each, plan))).any():
+        days.setdefault(int(misses.argmax()), "The day with the most misses")
+    return found + [lines(clock.days == day, f"{why}, {clock.day_name(day)}.") for day, why in days.items()]
+
+
+def tables(result: Result) -> list[Table]:
+    """Every interval. Many days get a row each, and their intervals are folded away."""
+    plan, problem = result.table, result.problem
+    clock, columns, missed = wall_clock(plan["start"]), _columns(result), _missed(problem.goal.each, plan)
+    rows = plan.assign(start=[time_of_day(start) for start in clock.starts])
+    if "erlang_c" in result.extras:
+        rows["erlang_c"] = result.extras["erlang_c"]["agents"].to_numpy()
+    if not is_long(problem):
+        if clock.first and clock.days[-1] > 0:
+            rows["start"] = [clock.day_name(day, "{} %b ") for day in clock.days] + rows["start"]
+        return [Table("Each interval", rows, columns, marked=list(missed), note=_MISSED * bool(missed.any()))]
+    days, folded = [], []
+    for day in np.unique(clock.days):
+        within = clock.days == day
+        misses = int(missed[within].sum())
+        days.append(
+            {"day": clock.day_name(day, "%a {} %b").replace(" ", "\xa0"), "misses": misses}
+            | _totals(rows[within])
+        )
+        title = clock.day_name(day) + (f" ({words.count(misses, 'interval')} missed)" if misses else "")
+        folded.append(Table(title, rows[within], columns, folded=True, marked=list(missed[within])))
+    daily = pd.DataFrame(days)
+    marked = _missed(problem.goal.daily, daily) | (daily["misses"] > 0).to_numpy()
+    headings = {
+        "day": Column("Day"),
+        "volume": Column("Calls", ",.0f"),
+        "hours": Column("Agent hours", ",.1f"),
+        "peak": Column("Peak agents", ",d", minor=True),
+    } | {name: column for name, column in columns.items() if name in MEASURES.values()}
+    if missed.any():
+        headings["misses"] = Column("Intervals missed", ",d", minor=True)
+    return [
+        Table("Each day", daily, headings, marked=list(marked), note=_MISSED * bool(marked.any())),
+        *folded,
+    ]
+
+
+def _columns(result: Result) -> Mapping[str, Column]:
+    """Those that say something. A phone has room for the service level and two more that have targets."""
+    plan, problem = result.table, result.problem
+    targets = [target.name for target in problem.goal.daily + problem.goal.each]
+    major = [name for name in dict.fromkeys([*targets, "asa"]) if name != "service_level"][:2]
+    columns = {
+        "start": Column("Start"),
+        "volume": Column(
+            "Calls", ",.0f" if plan["volume"].max() >= 100 or not (plan["volume"] % 1).any() else ",.1f"
+        ),
+        "agents": Column("Agents", ",d"),
+        "scheduled": Column("With shrinkage", ",d", minor=True),
+        "erlang_c": Column("Erlang C agents", ",d", minor=True),
+        "service_level": Column("Service level", ".1%"),
+        "delay_probability": Column("Have to wait", ".1%", "delay_probability" not in major),
+        "abandonment": Column("Hang up", ".1%", "abandonment" not in major),
+        "turned_away": Column("Turned away", ".1%", minor=True),
+        "asa_s": Column("Mean wait (s)", ",.1f", "asa" not in major),
+        "occupancy": Column("Occu\u00adpancy", ".1%", "max_occupancy" not in major),
+    }
+    silent = {
+        "scheduled": not problem.shrinkage.any(),
+        "abandonment": not plan["abandonment"].any(),
+        "turned_away": not plan["turned_away"].any(),
+    }
+    return {name: column for name, column in columns.items() if not silent.get(name)}
+
+
+def _measures(table: pd.DataFrame) -> Measures:
+    columns = {name: table[column].to_numpy(float) for name, column in MEASURES.items()}
+    return Measures(**columns, sent_back=np.zeros(len(table)))
+
+
+def _missed(targets: tuple[Target, ...], table: pd.DataFrame) -> NDArray[np.bool_]:
+    missed = np.zeros(len(table), bool)
+    for target in targets:
+        missed |= target.slack(_measures(table)) < -UNSEEN
+    return missed & (table["volume"] > 0).to_numpy()
+
+
+def _totals(day: pd.DataFrame) -> dict[str, float]:
+    seconds, calls = (day["agents"] * day["interval_s"]).to_numpy(float), day["volume"].to_numpy(float)
+    overall = pooled(_measures(day), calls, seconds)
+    measures = {
+        column: getattr(overall, name) if calls.any() else np.nan for name, column in MEASURES.items()
+    }
+    return {"volume": calls.sum(), "hours": seconds.sum() / 3600, "peak": day["agents"].max()} | measures

@@ -1,0 +1,50 @@
+"""The report of `dynq sensitivity`."""
+
+from functools import partial
+
+from dynq.reporting.pages.page import Column, Page, Part, Picture, Table
+from dynq.reporting.pages.queues import queues_page
+from dynq.reporting.plots.sensitivity import exposure_figure, levers_figure
+from dynq.reporting.results import Result, Results
+
+MOST_RANKED = 25
+
+
+def sensitivity_page(results: Results) -> Page:
+    return queues_page("What moves the plan", results, _part)
+
+
+def _part(result: Result) -> Part:
+    table, starts = result.table, result.problem.forecast.start
+    alone = table["start"].isin(starts)
+    whole, each = table[~alone], table[alone]
+    top = each.head(MOST_RANKED).assign(start=lambda rows: rows["start"].str.replace("T", " "))
+    pictures = [
+        Picture(
+            "Each change, made in every interval. Blue helps and red hurts.", partial(levers_figure, whole)
+        ),
+        Picture(
+            "Where it matters: what a change at just that time does to the service level of the whole plan.",
+            partial(exposure_figure, each, starts),
+        ),
+    ]
+
+    def columns(form: str) -> dict[str, Column]:
+        hours = {"agent_hours": Column("Agent hours", "+z,.2f")} if table["agent_hours"].notna().any() else {}
+        return {
+            "step": Column("Change"),
+            "service_level_points": Column("Service level (points)", form),
+            "lost_points": Column("Callers lost (points)", form, minor=True),
+        } | hours
+
+    note = f"The {len(top)} largest effects of {len(each):,}. Write them all with -o FILE.xlsx."
+    tables = [
+        Table("A change in every interval", whole, columns("+z.2f")),
+        Table(
+            "A change in one interval",
+            top,
+            {"start": Column("Start")} | columns("+z.4f"),
+            note=note * (len(top) < len(each)),
+        ),
+    ]
+    return Part(pictures, tables=tables)

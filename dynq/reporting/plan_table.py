@@ -1,0 +1,63 @@
+"""A plan as a table."""
+
+import numpy as np
+import pandas as pd
+
+from dynq.control.evaluation.assess import Assessment
+from dynq.control.evaluation.timeline import Floats, Staff
+from dynq.control.evaluation.trajectory import Trajectory
+from dynq.control.staffing.shrinkage import scheduled
+from dynq.io.forecast import PLAN_FORMAT
+from dynq.io.problem import StaffingProblem
+from dynq.io.settings import SETTINGS
+
+# Each measure's column.
+MEASURES = {
+    "service_level": "service_level",
+    "delay_probability": "delay_probability",
+    "abandonment": "abandonment",
+    "turned_away": "turned_away",
+    "asa": "asa_s",
+    "occupancy": "occupancy",
+}
+
+
+def plan_table(problem: StaffingProblem, agents: Staff, assessment: Assessment) -> pd.DataFrame:
+    """The columns of a plan, and then those that carry its assumptions and targets."""
+    forecast = problem.forecast
+    columns = {
+        "start": forecast.start,
+        "volume": forecast.volume,
+        "aht_s": problem.aht,
+        "agents": agents,
+        "fte": _need(problem, assessment) / (1 - problem.shrinkage),
+        "scheduled": scheduled(agents, problem.shrinkage),
+    }
+    return pd.DataFrame(columns | measure_columns(assessment.trajectory) | carried_columns(problem))
+
+
+def measure_columns(trajectory: Trajectory) -> dict[str, Floats]:
+    """Where nobody calls, nobody is let down: the service level is 1, and the other shares of calls are 0."""
+    timeline, measures = trajectory.timeline, trajectory.measures()
+    columns = {}
+    for name, column in MEASURES.items():
+        values = np.clip(getattr(measures, name), 0, np.inf if name == "asa" else 1)
+        counts = ~timeline.closed & (trajectory.staff > 0) if name == "occupancy" else timeline.volume > 0
+        columns[column] = np.where(counts, values, float(name == "service_level"))[timeline.rows]
+    return columns
+
+
+def carried_columns(problem: StaffingProblem) -> dict[str, object]:
+    in_force = problem.settings | {"threshold": problem.timeline.threshold, "start": problem.timeline.start}
+    columns = {setting.column: in_force[name] for name, setting in SETTINGS.items() if name in in_force}
+    return {"interval_s": problem.forecast.interval_s} | columns | {"plan_format": PLAN_FORMAT}
+
+
+def _need(problem: StaffingProblem, assessment: Assessment) -> Floats:
+    """A lull has the need of the interval whose staff it keeps."""
+    timeline = problem.timeline
+    if not problem.goal:
+        return np.full(len(timeline.rows), np.nan)
+    need = np.zeros(len(timeline))
+    need[list(assessment.needs)] = [found.agents for found in assessment.needs.values()]
+    return np.where(timeline.closed, 0, need[timeline.leader])[timeline.rows]

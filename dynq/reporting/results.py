@@ -1,0 +1,84 @@
+"""What a command finds for each queue of a forecast, and all of them together."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from dynq.io.problem import StaffingProblem
+from dynq.reporting.words import count
+
+# With more queues than this, each gets one line of the summary; with more than the second, none does.
+_MOST_IN_FULL, _MOST_LISTED = 4, 40
+
+
+@dataclass(frozen=True)
+class Result:
+    """What a command finds for one queue.
+
+    Attributes:
+        summary: Sentences, of which the first is the answer.
+        extras: Further tables, for a report or a second file.
+        totals: Figures that add up over queues, by the words that follow them.
+    """
+
+    problem: StaffingProblem
+    table: pd.DataFrame
+    summary: list[str]
+    assumptions: list[str]
+    extras: dict[str, pd.DataFrame] = field(default_factory=dict)
+    totals: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Results:
+    """The queues that succeeded, the message of each that failed, and what the reader assumed."""
+
+    each: list[Result]
+    failures: dict[str, str]
+    read_as: list[str]
+
+    def table(self, extra: str | None = None) -> pd.DataFrame:
+        """All the queues' tables as one, or those of an extra, with the summary in its `attrs`."""
+        tables = [(r.table if extra is None else r.extras[extra]).copy() for r in self.each]
+        for table, result in zip(tables, self.each, strict=True):
+            if result.problem.forecast.queue is not None:
+                table.insert(0, "queue", result.problem.forecast.queue)
+        table = pd.concat(tables, ignore_index=True)
+        assumptions = self.assumptions()
+        table.attrs = {
+            "summary": self.summary() + [f"Assumed: {line[0].lower()}{line[1:]}" for line in assumptions],
+            "assumptions": assumptions,
+            "failures": self.failures,
+        }
+        return table
+
+    def summary(self) -> list[str]:
+        if len(self.each) == 1 and not self.failures:
+            return list(self.each[0].summary)
+        totals = [f"{sum(r.totals[name] for r in self.each):,.10g} {name}" for name in self.each[0].totals]
+        queues = count(len(self.each), "queue")
+        lines = [f"{queues}: {', '.join(totals)} in all." if totals else f"{queues}."]
+        if len(self.each) <= _MOST_LISTED:
+            shown = None if len(self.each) <= _MOST_IN_FULL else 1
+            lines += [f"{r.problem.forecast.queue}: {line}" for r in self.each for line in r.summary[:shown]]
+        return lines + [f"Queue {name} failed and is left out. {why}" for name, why in self.failures.items()]
+
+    def assumptions(self) -> list[str]:
+        """Each once, with the queues that it holds for unless it holds for all."""
+        queues: dict[str, list[str]] = {}
+        for result in self.each:
+            for line in result.assumptions:
+                queues.setdefault(line, []).append(str(result.problem.forecast.queue))
+        lines = [
+            line if len(names) == len(self.each) else f"{line} ({_some(names)})"
+            for line, names in queues.items()
+        ]
+        if len(lines) > _MOST_LISTED:
+            lines[_MOST_LISTED:] = [
+                f"{len(lines) - _MOST_LISTED:,} more such things, which the plan's columns hold."
+            ]
+        return lines + self.read_as
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:3]) + (f" and {len(names) - 3:,} more" if len(names) > 3 else "")

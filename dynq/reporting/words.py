@@ -1,0 +1,131 @@
+"""Figures, targets and assumptions in a planner's words."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dynq.control.evaluation.goal import Goal
+from dynq.control.evaluation.targets import Target
+from dynq.io.problem import StaffingProblem
+from dynq.models.measures import Measures
+from dynq.units import DAY, format_duration
+
+_STARTS = {
+    "empty": "nobody is there at the start",
+    "steady": "the queue starts in balance with the first interval",
+    "cyclic": "the forecast repeats, so the queue starts as it ends",
+}
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def amount(number: float) -> str:
+    """Hours or money, to two decimals at most."""
+    return f"{number:,.2f}".rstrip("0").rstrip(".")
+
+
+def percent(share: float) -> str:
+    """A setting, as it was given."""
+    return f"{100 * share:.6g}%"
+
+
+def share(value: float) -> str:
+    """A result, with more digits where it is close to none or all."""
+    value = min(max(value, 0.0), 1.0) + 0.0
+    return f"{value:.{3 if 5e-6 < min(value, 1 - value) < 1e-3 else 1}%}"
+
+
+def wait(seconds: float) -> str:
+    for unit, size in ("d", DAY), ("h", 3600), ("m", 60):
+        if seconds >= 3 * size:
+            return f"{seconds / size:,.1f}{unit}"
+    return f"{max(seconds, 0):.1f}s"
+
+
+def listed(parts: Iterable[str]) -> str:
+    *first, last = parts
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def target_words(target: Target, threshold: float) -> str:
+    bound = percent(target.bound)
+    return {
+        "service_level": f"{bound} answered within {format_duration(threshold)}",
+        "delay_probability": f"at most {bound} waiting",
+        "abandonment": f"at most {bound} lost",
+        "asa": f"a mean wait of at most {format_duration(target.bound)}",
+        "max_occupancy": f"occupancy of at most {bound}",
+    }[target.name]
+
+
+def goal_words(goal: Goal, threshold: float) -> str:
+    # A floor of nothing is no floor.
+    floors = [target for target in goal.each if target.bound > 0 or not goal.daily]
+    each, daily = ([target_words(target, threshold) for target in part] for part in (floors, goal.daily))
+    parts = [f"{listed(daily)} over each day"] if daily else []
+    return ", and ".join(parts + ([f"{listed(each)} in every interval"] if each else []))
+
+
+def measure_words(name: str, measures: Measures, threshold: float) -> str:
+    """What a kind of target gets."""
+    return {
+        "service_level": f"{share(measures.service_level)} answered within {format_duration(threshold)}",
+        "delay_probability": f"{share(measures.delay_probability)} waiting",
+        "abandonment": f"{share(measures.abandonment + measures.turned_away)} lost",
+        "asa": f"a mean wait of {wait(measures.asa)}",
+        "max_occupancy": f"occupancy of {share(measures.occupancy)}",
+    }[name]
+
+
+def assumptions(problem: StaffingProblem) -> list[str]:
+    timeline, settings, uncertainty = problem.timeline, problem.settings, problem.uncertainty
+    times = f"calls arrive at random and take {span(problem.aht, format_duration)} on average"
+    if "patience" in settings:
+        lines = [f"{times}; mean patience is {span(settings['patience'], format_duration)}."]
+        if np.isnan(settings["patience"]).any():
+            lines.append("a row with no patience has that of the row before it.")
+    else:
+        lines = [f"{times}; nobody hangs up, since no --patience is given."]
+    lines.append(f"{_STARTS[timeline.start]} (--start {timeline.start}).")
+    if timeline.cyclic and 3600 < timeline.length.sum() % DAY < DAY - 3600:
+        lines.append(
+            "the first interval follows the last at once. For a night between, add rows with no calls."
+        )
+    if closures := int((np.diff(timeline.closed.astype(int), prepend=0) == 1).sum()):
+        hours = amount(timeline.length[timeline.closed].sum() / 3600)
+        lines.append(f"it is closed for {hours}h, in {count(closures, 'period')}.")
+    if "threshold" not in settings:
+        lines.append(f"the service level counts answers within {format_duration(timeline.threshold)}.")
+    for name, sentence, form in (
+        ("arrival_cut", "{} of callers are turned away while all agents are busy.", percent),
+        ("speedup", "agents work {} faster while someone waits.", percent),
+        ("balk_rate", "each caller waiting puts off {} others.", lambda rate: f"{3600 * rate:.4g}/h"),
+        ("forecast_error", "each day's volume is off by a random factor, with a spread of {}.", percent),
+        (
+            "shape_error",
+            "each interval's volume is off by a factor of its own, with a spread of {}.",
+            percent,
+        ),
+    ):
+        if np.nan_to_num(settings.get(name, 0)).any():
+            lines.append(sentence.format(span(settings[name], form)))
+    if uncertainty and uncertainty.confidence is not None:
+        lines.append(
+            f"targets hold with probability {percent(uncertainty.confidence)}, which is with "
+            f"{uncertainty.bad_day() - 1:+.1%} calls. The columns are averages over all days."
+        )
+    return lines
+
+
+def own_floor(problem: StaffingProblem, than: str = "the day's target") -> list[str]:
+    """The limit that a search sets itself, if it has none from the user."""
+    sentence = f"no interval may be more than twice as bad as {than}. --floor sets your own limit."
+    return [] if "floor" in problem.settings else [sentence]
+
+
+def span(values: ArrayLike, form: Callable[[float], str]) -> str:
+    low, high = form(float(np.nanmin(values))), form(float(np.nanmax(values)))
+    return low if low == high else f"{low} to {high}"
