@@ -1,3 +1,4 @@
+from . import plots as plots
 from . import steady as steady
 from .api.beds import beds as beds
 from .api.erlang import erlang as erlang

@@ -13,7 +13,7 @@ import pandas as pd
 
 import dynq
 from dynq import steady
-from dynq.reporting.plots import METHOD_STYLES, panels, save
+from dynq.plots import METHOD_STYLES, panels, save
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("folder", nargs="?", default=".", type=Path)

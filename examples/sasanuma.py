@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dynq import Queue, steady
-from dynq.reporting.plots import panels, save
-from dynq.reporting.plots.phases import phase_plot
+from dynq.plots import panels, phase_plot, save
 
 folder = Path(sys.argv[1] if len(sys.argv) > 1 else ".")
 folder.mkdir(parents=True, exist_ok=True)

@@ -8,7 +8,7 @@ import pandas as pd
 
 import dynq
 from dynq import steady
-from dynq.reporting.plots import panels, save
+from dynq.plots import panels, save
 
 folder = Path(sys.argv[1] if len(sys.argv) > 1 else ".")
 folder.mkdir(parents=True, exist_ok=True)

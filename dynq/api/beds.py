@@ -5,10 +5,11 @@ from pathlib import Path
 import pandas as pd
 
 from dynq.errors import InputError
-from dynq.io import model, toml
+from dynq.io import model
 from dynq.reporting.beds import words
 from dynq.reporting.beds.study import Study
 from dynq.reporting.pages import check_destination
+from dynq.text import suggest
 
 TABLES = ("beds", "methods", "time", "scenarios", "sensitivity", "lagrangian")
 
@@ -27,7 +28,7 @@ def beds(
         report: An HTML file to write.
     """
     if table not in TABLES:
-        raise InputError(f"--table {table!r} is not a table. {toml.suggest(str(table), TABLES)}")
+        raise InputError(f"--table {table!r} is not a table. {suggest(str(table), TABLES)}")
     check_destination(report)
     study = Study(source, method, sensitivity=table == "sensitivity" or report is not None)
     frame = described(study, table)

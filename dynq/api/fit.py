@@ -15,9 +15,10 @@ from dynq.io.reader.calls import Calls, read_calls
 from dynq.io.reader.clean import clean_form
 from dynq.io.reader.clocks import HOUR
 from dynq.io.reader.outcomes import ABANDONED, ANSWERED, IGNORED, LogSettings
-from dynq.io.reader.settings import MOST_INTERVALS, Notes, Settings, checked, counted, quoted, several, within
+from dynq.io.reader.settings import MOST_INTERVALS, Notes, Settings, checked, several, within
 from dynq.io.reader.source import open_table
 from dynq.io.reader.table import Floats
+from dynq.text import count, quoted
 from dynq.units import DAY, Duration, format_duration, parse_duration
 
 # With fewer events than this, an exponential mean is uncertain by more than 20%.
@@ -60,15 +61,15 @@ def fit(
         forecasts.append(_forecast(table.source, name, calls, rows, axis, slot, hourly))
     result = clean_form(forecasts)
     days = len(np.unique(axis.wall // DAY))
-    over = f" over {counted(days, 'day')}" if axis.dated else ""
+    over = f" over {count(days, 'day')}" if axis.dated else ""
     lines.append(
-        f"The forecast counts them in {counted(len(axis.wall), 'interval')} of {format_duration(length)}{over}."
+        f"The forecast counts them in {count(len(axis.wall), 'interval')} of {format_duration(length)}{over}."
     )
     if hourly:
         lines.append(f"Each hour of the day has its own estimate where it rests on {FEW} calls or more.")
     when = f"within {format_duration(shortest)}" if shortest else "before the queue"
     left_out = {"marked as no call": (calls.outcome == IGNORED).sum(), f"for hanging up {when}": early.sum()}
-    lines += [f"Left out {counted(count, 'row')} {why}." for why, count in left_out.items() if count]
+    lines += [f"Left out {count(n, 'row')} {why}." for why, n in left_out.items() if n]
     result.attrs["summary"] = [*lines, *notes.account(), *notes.assumptions]
     result.attrs["assumptions"] = notes.assumptions
     result.attrs["estimates"] = estimates
@@ -173,16 +174,16 @@ def _estimates(calls: Calls, rows: NDArray[np.intp]) -> tuple[dict[str, float], 
     else:
         lines.append("Nobody in the log hung up, so patience cannot be estimated.")
     if wait.any() and hang_ups and (unknown := int(np.isnan(calls.wait[rows]).sum())):
-        lines.append(f"Patience leaves out {counted(unknown, 'call')} with no wait given.")
-    answer = f"{counted(len(rows), 'call')} offered{', with ' * bool(found)}{' and '.join(found)}."
+        lines.append(f"Patience leaves out {count(unknown, 'call')} with no wait given.")
+    answer = f"{count(len(rows), 'call')} offered{', with ' * bool(found)}{' and '.join(found)}."
     return {name: float(value) for name, value in figures.items()}, [answer, *lines]
 
 
 def _support(events: int, noun: str, mean: float, spread: float) -> str:
     """The count, and a 95% range for a mean whose logarithm has this standard error."""
     low, high = mean * np.exp(np.array([-_Z95, _Z95]) * spread)
-    count = f"only {counted(events, noun)}, too few to rely on" if events < FEW else counted(events, noun)
-    return f"{count} (95% range {low:,.0f} to {high:,.0f} s)."
+    support = f"only {count(events, noun)}, too few to rely on" if events < FEW else count(events, noun)
+    return f"{support} (95% range {low:,.0f} to {high:,.0f} s)."
 
 
 def _verdict(gap: float, events: int) -> str:

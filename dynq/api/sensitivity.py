@@ -15,7 +15,7 @@ from dynq.errors import InputError
 from dynq.io.problem import StaffingProblem
 from dynq.io.reader import Source
 from dynq.io.settings import place
-from dynq.models.fixed import Rates
+from dynq.models.birth_death import Rates
 from dynq.reporting import words
 from dynq.reporting.pages import check_destination
 from dynq.reporting.results import Result

@@ -16,7 +16,7 @@ from dynq.control.shifts.diagnosis import Fault, Uncoverable, diagnose
 from dynq.control.shifts.hours import Hours
 from dynq.control.shifts.menu import Line, Menu
 from dynq.control.shifts.rules import Rules
-from dynq.control.shifts.search import Schedule, schedule
+from dynq.control.shifts.search import ShiftSchedule, schedule
 from dynq.errors import InputError
 from dynq.io.problem import StaffingProblem
 from dynq.io.reader import Source
@@ -27,7 +27,8 @@ from dynq.reporting import summary
 from dynq.reporting.pages import check_destination
 from dynq.reporting.results import Result
 from dynq.reporting.wallclock import WallClock, time_of_day, wall_clock
-from dynq.reporting.words import amount, count, goal_words, listed, own_floor, percent, span
+from dynq.reporting.words import goal_words, own_floor, span
+from dynq.text import amount, count, listed, percent
 from dynq.units import DAY, Duration, format_duration, parse_duration
 
 TIME_LIMIT = "2m"
@@ -120,7 +121,12 @@ def _hours(problem: StaffingProblem, rules: Rules, name: str) -> Hours:
 
 
 def _result(
-    plan: Result, rules: Rules, lines: list[Line], said: list[str], assumed: list[str], found: Schedule | None
+    plan: Result,
+    rules: Rules,
+    lines: list[Line],
+    said: list[str],
+    assumed: list[str],
+    found: ShiftSchedule | None,
 ) -> Result:
     """The extra "lines" has the shifts with their times as numbers, for drawing."""
     clock = wall_clock(plan.problem.forecast.start)
@@ -146,7 +152,9 @@ def _result(
     return Result(plan.problem, table, said, plan.assumptions + assumed, extras, totals)
 
 
-def _describe(problem: StaffingProblem, found: Schedule, lines: list[Line], seconds: float) -> Iterator[str]:
+def _describe(
+    problem: StaffingProblem, found: ShiftSchedule, lines: list[Line], seconds: float
+) -> Iterator[str]:
     cost, people = sum(line.cost for line in lines), sum(line.people for line in lines)
     yield (
         f"{count(people, 'shift')} {'costs' if people == 1 else 'cost'} {amount(cost)} and "

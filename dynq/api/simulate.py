@@ -20,7 +20,6 @@ from dynq.errors import InputError
 from dynq.io import reader
 from dynq.io.actuals import load_actuals
 from dynq.io.problem import StaffingProblem
-from dynq.io.reader.settings import flag
 from dynq.io.scenario import Distribution, Layout, as_forecast, as_it_was, parse_law
 from dynq.io.settings import place
 from dynq.models.simulation.laws import Law
@@ -31,7 +30,8 @@ from dynq.reporting.pages import check_destination
 from dynq.reporting.plan_table import MEASURES, carried_columns
 from dynq.reporting.results import Result
 from dynq.reporting.summary import hours
-from dynq.reporting.words import amount, count, share
+from dynq.schema.option import flag
+from dynq.text import amount, count, listed, share
 
 # With no number of runs given, there are enough for about this many calls, within these bounds.
 _USUAL_CALLS, _USUAL_RUNS = 10**7, (10, 10_000)
@@ -206,7 +206,7 @@ def _describe(
     parts += [f"{share(mean.turned_away)} are turned away"] * bool(mean.turned_away)
     lines = [
         f"{opening} get {words.measure_words('service_level', mean, timeline.threshold)}{within}.",  # type: ignore[arg-type]
-        f"Of {replications.mean.offered.sum():,.0f} calls a run, {words.listed(parts)}. The mean wait is "
+        f"Of {replications.mean.offered.sum():,.0f} calls a run, {listed(parts)}. The mean wait is "
         f"{words.wait(mean.asa)}, and occupancy is {share(mean.occupancy)}.",
     ]
     if replications.days.sum() >= 10:

@@ -24,6 +24,7 @@ from dynq.reporting import summary, words
 from dynq.reporting.pages import check_destination
 from dynq.reporting.plan_table import measure_columns, plan_table
 from dynq.reporting.results import Result, Results
+from dynq.text import amount, listed
 
 ERLANGS = {"erlang-c": False, "erlang-a": True}  # Whether each knows of patience.
 
@@ -82,8 +83,9 @@ def judge(problem: StaffingProblem, agents: Staff, method: str = "exact", states
     if found.overloaded:
         where = "over the whole cycle" if problem.timeline.cyclic else "in the first interval"
         raise InputError(
-            f"{place(problem.forecast)}: with --start {problem.timeline.start} there is no state to start from, because "
-            f"the agents cannot keep up {where} and nobody hangs up. Give --start empty or --patience, or add agents."
+            f"{place(problem.forecast)}: with --start {problem.timeline.start} there is no state to start from, "
+            f"because the agents cannot keep up {where} and nobody hangs up. Give --start empty or --patience, "
+            "or add agents."
         )
     return found
 
@@ -130,17 +132,17 @@ def _staff(method: str, budget: float | None, problem: StaffingProblem) -> Resul
     if budget is None and problem.goal.daily and method not in ERLANGS:
         result.assumptions.extend(words.own_floor(problem))
     if budget is not None:
-        aim = words.listed(target.name.replace("_", " ") for target in _aims(problem))
+        aim = listed(target.name.replace("_", " ") for target in _aims(problem))
         idle = budget - summary.hours(problem, agents) > 2 * problem.forecast.interval_s.max() / 3600
         rest = " The rest would buy nothing that can be measured." * bool(idle)
-        result.summary.insert(1, f"It is the best {aim} found within {words.amount(budget)} hours.{rest}")
+        result.summary.insert(1, f"It is the best {aim} found within {amount(budget)} hours.{rest}")
         result.assumptions.extend(words.own_floor(problem, "the hours would make it if spread evenly"))
     elif problem.uncertainty and problem.timeline.busy and method not in ERLANGS:
         plain = summary.hours(problem, _choose(problem, method, None, CERTAIN)[0])
         extra = summary.hours(problem, agents) - plain
         result.summary.append(
-            f"Allowing for forecast error {'costs' if extra >= 0 else 'saves'} {words.amount(abs(extra))} hours "
-            f"({abs(extra) / plain:.1%}): a perfect forecast would need {words.amount(plain)}."
+            f"Allowing for forecast error {'costs' if extra >= 0 else 'saves'} {amount(abs(extra))} hours "
+            f"({abs(extra) / plain:.1%}): a perfect forecast would need {amount(plain)}."
         )
     return result
 

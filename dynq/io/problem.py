@@ -15,7 +15,7 @@ from dynq.control.staffing.least_plan import MOST_AGENTS
 from dynq.errors import InputError
 from dynq.io.forecast import Forecast
 from dynq.io.settings import Columns, place, settle
-from dynq.models.fixed import Rates
+from dynq.models.birth_death import Rates
 from dynq.units import DAY, format_duration
 
 DEFAULT_THRESHOLD = 20.0

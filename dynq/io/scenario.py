@@ -13,7 +13,7 @@ from dynq.io.problem import StaffingProblem
 from dynq.io.settings import place
 from dynq.models.simulation.laws import EXPONENTIAL, FAMILIES, Law, observed
 from dynq.models.simulation.scenario import Periods
-from dynq.reporting.words import count
+from dynq.text import count
 
 Distribution: TypeAlias = str | Sequence[float] | NDArray
 

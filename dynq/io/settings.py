@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from dynq.errors import InputError
 from dynq.io.forecast import Forecast
-from dynq.io.reader.settings import flag
+from dynq.schema.option import flag
 from dynq.units import parse_duration, parse_rate, parse_service_level, parse_share
 
 Columns = dict[str, NDArray[Any]]

@@ -5,10 +5,9 @@ in place of `KEY` where the message holds it, and otherwise in front.
 """
 
 import codecs
-import difflib
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, TypeVar
 
@@ -16,6 +15,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, mo
 from pydantic_core import ErrorDetails, PydanticCustomError
 
 from dynq.errors import InputError
+from dynq.text import suggest
 from dynq.units import parse_duration, parse_share
 
 FORMAT = 1
@@ -91,14 +91,6 @@ class Table(BaseModel):
 
 
 T = TypeVar("T", bound=BaseModel)
-
-
-def suggest(word: str, choices: Iterable[str], near_misses: Mapping[str, str] | None = None) -> str:
-    """A sentence that offers the choice nearest to `word`, or else all of them."""
-    choices = list(choices)
-    meanings = {**(near_misses or {}), **{choice: choice for choice in choices}}
-    nearest = difflib.get_close_matches(word.strip().lower(), meanings, n=1, cutoff=0.7)
-    return f"Did you mean {meanings[nearest[0]]}?" if nearest else f"Choose from {', '.join(choices)}."
 
 
 def load(source: str | Path | Mapping[str, Any], model: type[T], context: Any = None) -> T:

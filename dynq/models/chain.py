@@ -1,24 +1,9 @@
-"""The birth and death rates of the number of customers in the system."""
+"""The birth-death chain, cut off at a highest state."""
 
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.typing import ArrayLike
 
-from dynq.models.fixed import Rates
-
-
-def births(rates: Rates, n: ArrayLike) -> Array:
-    """The rate at which customers join when `n` are there (Sasanuma et al., section 3.1)."""
-    waiting = n - rates.servers
-    joining = rates.joining - rates.balk_rate * waiting
-    # Unlike `maximum`, `where` keeps the whole one-sided derivative at ε = 1.
-    return jnp.where(waiting < 0, rates.arrival_rate, jnp.where(joining >= 0, joining, 0))
-
-
-def deaths(rates: Rates, n: ArrayLike) -> Array:
-    """The rate at which customers leave when `n` are there, served or not."""
-    waiting = n - rates.servers
-    return jnp.where(waiting <= 0, n * rates.service_rate, rates.capacity + rates.abandon_rate * waiting)
+from dynq.models.birth_death import Rates, births, deaths
 
 
 def balanced(rates: Rates, states: int) -> Array:

@@ -13,8 +13,7 @@ import numpy as np
 from jax import Array, lax
 
 from dynq.models import waiting
-from dynq.models.chain import births
-from dynq.models.fixed import Rates
+from dynq.models.birth_death import Rates, births
 from dynq.models.methods.base import Arrivals, Method
 from dynq.numerics.exponential import Block, flow
 from dynq.numerics.loops import adaptive, repeat

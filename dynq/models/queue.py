@@ -11,7 +11,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from dynq.errors import InputError
-from dynq.models.fixed import Rates
+from dynq.models.birth_death import Rates
 from dynq.models.rates import Piecewise, Varying, as_rate
 
 _NOT_NEGATIVE = ("0 or more", lambda x: x >= 0)

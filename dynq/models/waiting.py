@@ -11,8 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from dynq.models.chain import births
-from dynq.models.fixed import Rates
+from dynq.models.birth_death import Rates, births
 from dynq.numerics.banded import Band
 
 

@@ -13,8 +13,8 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
+from dynq.models.birth_death import Rates
 from dynq.models.chain import balanced
-from dynq.models.fixed import Rates
 from dynq.models.measures import Intervals, follow_interval
 from dynq.models.methods import find_method
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from dynq.io.problem import StaffingProblem
-from dynq.reporting.words import count
+from dynq.text import count
 
 # With more queues than this, each gets one line of the summary; with more than the second, none does.
 _MOST_IN_FULL, _MOST_LISTED = 4, 40

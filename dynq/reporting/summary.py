@@ -10,7 +10,8 @@ from dynq.control.staffing.least_plan import erlang_plan
 from dynq.control.staffing.shrinkage import scheduled
 from dynq.errors import InputError
 from dynq.io.problem import StaffingProblem
-from dynq.reporting.words import amount, count, goal_words, listed, measure_words, share, wait
+from dynq.reporting.words import goal_words, measure_words, wait
+from dynq.text import amount, count, listed, share
 from dynq.units import format_duration
 
 MORE_CALLS = 0.05

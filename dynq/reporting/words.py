@@ -1,6 +1,6 @@
 """Figures, targets and assumptions in a planner's words."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +9,7 @@ from dynq.control.evaluation.goal import Goal
 from dynq.control.evaluation.targets import Target
 from dynq.io.problem import StaffingProblem
 from dynq.models.measures import Measures
+from dynq.text import amount, count, listed, percent, share
 from dynq.units import DAY, format_duration
 
 _STARTS = {
@@ -18,36 +19,11 @@ _STARTS = {
 }
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def amount(number: float) -> str:
-    """Hours or money, to two decimals at most."""
-    return f"{number:,.2f}".rstrip("0").rstrip(".")
-
-
-def percent(share: float) -> str:
-    """A setting, as it was given."""
-    return f"{100 * share:.6g}%"
-
-
-def share(value: float) -> str:
-    """A result, with more digits where it is close to none or all."""
-    value = min(max(value, 0.0), 1.0) + 0.0
-    return f"{value:.{3 if 5e-6 < min(value, 1 - value) < 1e-3 else 1}%}"
-
-
 def wait(seconds: float) -> str:
     for unit, size in ("d", DAY), ("h", 3600), ("m", 60):
         if seconds >= 3 * size:
             return f"{seconds / size:,.1f}{unit}"
     return f"{max(seconds, 0):.1f}s"
-
-
-def listed(parts: Iterable[str]) -> str:
-    *first, last = parts
-    return f"{', '.join(first)} and {last}" if first else last
 
 
 def target_words(target: Target, threshold: float) -> str:

@@ -8,14 +8,15 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from dynq.api.erlang import inputs
-from dynq.api.erlang.rows import around, count, percent
+from dynq.api.erlang.rows import around
 from dynq.control.evaluation.targets import KINDS, Target
 from dynq.control.staffing.erlang import delivered, least_agents, meets
 from dynq.control.staffing.shrinkage import scheduled
 from dynq.errors import InputError
-from dynq.models.fixed import Rates
+from dynq.models.birth_death import Rates
 from dynq.models.steady.core import most_overloaded
 from dynq.models.steady.patient import is_patient
+from dynq.text import count, percent
 from dynq.units import format_duration
 
 USUAL_TARGET, USUAL_THRESHOLD = Target("service_level", 0.8), 20.0

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dynq.errors import InputError
-from dynq.io.settings import flag
-from dynq.models.fixed import Rates
+from dynq.models.birth_death import Rates
 from dynq.models.steady.core import MOST_PLACES
 from dynq.models.steady.search import MOST_SERVERS
+from dynq.schema.option import flag
 from dynq.units import Duration, parse_duration
 
 MOST_LOAD = 10**9

@@ -5,12 +5,13 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from dynq.api.erlang import inputs
-from dynq.api.erlang.rows import around, count, percent
+from dynq.api.erlang.rows import around
 from dynq.control.evaluation.targets import FINEST_SHARE, Target
 from dynq.control.staffing.erlang import delivered, least_agents, meets
 from dynq.errors import InputError
-from dynq.models.fixed import Rates
+from dynq.models.birth_death import Rates
 from dynq.models.steady.search import most_load
+from dynq.text import count, percent
 from dynq.units import Share, parse_share
 
 _ASSUMPTION = "Erlang B: a call that finds every line busy is lost, and is not tried again."

@@ -14,12 +14,3 @@ def around(answer: NDArray[np.int64], least: Any) -> NDArray[np.int64]:
         return answer
     numbers = answer + np.arange(-_EACH_SIDE, _EACH_SIDE + 1)
     return numbers[numbers >= min(least, answer)]
-
-
-def count(number: Any, noun: str) -> str:
-    digits = np.format_float_positional(number, 12 if number % 1 == 0 else 6, fractional=False, trim="-")
-    return f"{float(digits):,.15g} {noun}{'' if digits == '1' else 's'}"
-
-
-def percent(share: float) -> str:
-    return f"{100 * share:.10g}%"

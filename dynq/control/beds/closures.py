@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from dynq.control.beds.flows import Flows, Levers, Start, Tally
-from dynq.models.fixed import Rates
+from dynq.models.birth_death import Rates
 from dynq.models.march import longest_step, march
 from dynq.models.methods import fluid
 from dynq.models.methods.base import Stretch

@@ -18,8 +18,7 @@ from jax import Array, lax
 from jax.scipy.special import gammaln
 
 from dynq.control.beds.flows import Flows, Levers, Start, Tally
-from dynq.models.chain import births, deaths
-from dynq.models.fixed import Rates
+from dynq.models.birth_death import Rates, births, deaths
 from dynq.models.laws import between_neighbours
 from dynq.models.march import longest_step, march
 from dynq.models.queue import Queue, varying

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from dynq.models.fixed import Rates
+from dynq.models.birth_death import Rates
 from dynq.models.queue import Queue
 
 

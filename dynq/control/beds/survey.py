@@ -9,7 +9,7 @@ from jax import Array
 from numpy.typing import NDArray
 
 from dynq.errors import InputError
-from dynq.models.fixed import Rates
+from dynq.models.birth_death import Rates
 from dynq.models.march import longest_step
 from dynq.models.queue import RANGES, Queue, jump_times
 from dynq.numerics.precision import eagerly

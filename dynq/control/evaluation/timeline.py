@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dynq.models.fixed import Rates
+from dynq.models.birth_death import Rates
 from dynq.models.measures import most_crossings
 
 Floats = NDArray[np.float64]

@@ -118,7 +118,7 @@ class Trajectory:
         self.steps |= trial.steps
 
     def refined(self) -> "Trajectory | None":
-        """This trajectory under a finer quadrature of the forecast error, not yet followed, if that makes a difference."""
+        """This staff under a finer quadrature of the forecast error, not yet followed, if that makes a difference."""
         old = self.solver
         if not old.uncertainty:
             return None

@@ -17,8 +17,8 @@ from scipy import sparse
 
 from dynq.control.evaluation.interval_solver import OVERLOADED
 from dynq.control.evaluation.timeline import Floats, Staff
-from dynq.control.shifts.judge import FAINT, Judge
-from dynq.control.shifts.program import Program, Rows
+from dynq.control.shifts.evaluator import FAINT, ScheduleEvaluator
+from dynq.control.shifts.program import IntegerProgram, Rows
 
 _MOST_ROUNDS, _PATIENT_ROUNDS = 24, 6
 # In agents: how far a plane may lie under a known margin, and the slope that counts as none.
@@ -48,18 +48,29 @@ class Window:
     """
 
     def __init__(
-        self, judge: Judge, counts: Floats, agents: Staff, free: NDArray[np.bool_], least: Staff
+        self,
+        evaluator: ScheduleEvaluator,
+        counts: Floats,
+        agents: Staff,
+        free: NDArray[np.bool_],
+        least: Staff,
     ) -> None:
         """`agents` are those of `counts`. The first planes are laid there and at the `least` plan."""
-        self.judge, self.counts, self.agents, self.free, self.least = judge, counts, agents, free, least
-        self.rows = np.unique(judge.menu.row[abs(judge.menu.work) @ free > 0])
+        self.evaluator, self.counts, self.agents, self.free, self.least = (
+            evaluator,
+            counts,
+            agents,
+            free,
+            least,
+        )
+        self.rows = np.unique(evaluator.menu.row[abs(evaluator.menu.work) @ free > 0])
         self.planes: list[Plane] = []
         # Service collapses within a few √c agents.
         self.fewest = np.minimum(np.maximum(least - 2 - np.ceil(2 * np.sqrt(least)), 1), agents)[self.rows]
         self._following(lean := least[self.rows])
-        self._lean = dict(judge.trajectory.steps)
+        self._lean = dict(evaluator.trajectory.steps)
         points = [lean, agents[self.rows]]
-        if judge.goal.daily:  # Any interval may give or take, so its whole curve is needed.
+        if evaluator.goal.daily:  # Any interval may give or take, so its whole curve is needed.
             points += [np.maximum(np.round(lean + k * np.sqrt(lean)), self.fewest) for k in (-0.5, 0.5, 1.2)]
         for point in dict.fromkeys(map(tuple, points)):
             self._add_planes(self._following(np.array(point)))
@@ -73,10 +84,10 @@ class Window:
                 break
             counts = x[: len(counts)]
             # Over a day, roundings up and down cancel. In each interval they do not.
-            nudge = 0.5 if self.judge.goal.daily else 1e-3
+            nudge = 0.5 if self.evaluator.goal.daily else 1e-3
             agents = self._following(np.ceil(x[len(counts) :][: len(self.rows)] - nudge))
             if (
-                bound - cost < _SETTLED * (self.judge.menu.cost * self.free) @ counts
+                bound - cost < _SETTLED * (self.evaluator.menu.cost * self.free) @ counts
                 or time.monotonic() > due
             ):
                 break
@@ -89,17 +100,17 @@ class Window:
 
         To hurry is to ask each plane for some multiple of its miss again, which soon overshoots into a success.
         """
-        judge, seconds = self.judge, max((due - time.monotonic()) / _PATIENT_ROUNDS, 1.0)
+        evaluator, seconds = self.evaluator, max((due - time.monotonic()) / _PATIENT_ROUNDS, 1.0)
         tried, haste = set(), 0.0
         for done in range(_MOST_ROUNDS):
             if not self.planes or (left := deadline - time.monotonic()) <= 0:
                 break
             found = self._program(haste).solve(min(seconds, left), nodes=nodes).x
             counts = None if found is None else found[: len(self.counts)]
-            if counts is None or judge.menu.cost @ counts >= ceiling * (1 - 1e-9):
+            if counts is None or evaluator.menu.cost @ counts >= ceiling * (1 - 1e-9):
                 break
-            judge.follow(agents := judge.agents(counts))
-            if judge.is_met():
+            evaluator.follow(agents := evaluator.agents(counts))
+            if evaluator.is_met():
                 return counts
             haste += done >= _PATIENT_ROUNDS or time.monotonic() > due or agents.tobytes() in tried
             tried.add(agents.tobytes())
@@ -109,23 +120,23 @@ class Window:
     def _following(self, within: NDArray) -> Staff:
         agents = self.agents.copy()
         agents[self.rows] = within
-        self.judge.follow(agents)
+        self.evaluator.follow(agents)
         return agents
 
     def _add_planes(self, agents: Staff) -> None:
-        judge, steps = self.judge, self.judge.trajectory.steps
+        evaluator, steps = self.evaluator, self.evaluator.trajectory.steps
         if any(step.measures is OVERLOADED for step in steps.values()):
             self.fewest = np.maximum(self.fewest, np.minimum(agents + 1, self.least)[self.rows])
             return
-        for segment, slopes in judge.slopes(agents, self.rows).items():
-            for target, margin in enumerate(judge.margins(steps[segment])):
+        for segment, slopes in evaluator.slopes(agents, self.rows).items():
+            for target, margin in enumerate(evaluator.margins(steps[segment])):
                 largest = np.abs(slopes[target]).max()
                 kept = np.where(np.abs(slopes[target]) < FAINT * largest, 0, slopes[target])
                 plane = Plane(target, segment, agents[self.rows], margin, kept)
-                known = judge.margins(self._lean[segment])[target]
+                known = evaluator.margins(self._lean[segment])[target]
                 if plane.at(self.least[self.rows]) < known - _BEND * largest and margin < known:
                     self._keep_away(plane)
-                elif target >= len(judge.goal.each) or min(plane.at(self.fewest), margin) < largest:
+                elif target >= len(evaluator.goal.each) or min(plane.at(self.fewest), margin) < largest:
                     self.planes.append(plane)
 
     def _keep_away(self, plane: Plane) -> None:
@@ -135,8 +146,8 @@ class Window:
         halfway = min(math.ceil((plane.agents[column] + least[column]) / 2), self.agents[self.rows[column]])
         self.fewest[column] = max(self.fewest[column], halfway)
 
-    def _program(self, haste: float) -> Program:
-        menu, each = self.judge.menu, len(self.judge.goal.each)
+    def _program(self, haste: float) -> IntegerProgram:
+        menu, each = self.evaluator.menu, len(self.evaluator.goal.each)
         columns, count = len(self.counts), len(self.rows)
         daily = dict.fromkeys((plane.target, plane.segment) for plane in self.planes if plane.target >= each)
         parts = {key: index for index, key in enumerate(daily)}
@@ -153,7 +164,7 @@ class Window:
                 margin = (1 + haste) * margin - _FLAT * unit[target]
             low[index] = matrix[index, :count] @ agents - margin / unit[target]
         rows = [menu.limits, self._staffing(), _shifted(matrix, columns, low)]
-        return Program(
+        return IntegerProgram(
             np.concatenate([menu.cost, np.zeros(count + len(parts))]),
             rows + self._days(parts, unit, haste),
             low=np.concatenate([np.zeros(columns), self.fewest, np.full(len(parts), -math.inf)]),
@@ -162,19 +173,21 @@ class Window:
 
     def _staffing(self) -> Rows:
         """The agents in a row are no more than its people give. Where a row is one piece, they are no fewer."""
-        menu = self.judge.menu
+        menu = self.evaluator.menu
         pieces = np.flatnonzero(np.isin(menu.row, self.rows))
         row = menu.row[pieces]
         agents = sparse.csr_array((np.ones(len(row)), (np.arange(len(row)), np.searchsorted(self.rows, row))))
-        matrix = sparse.hstack([menu.work[pieces] * self.judge.present[row, None], -agents])
+        matrix = sparse.hstack([menu.work[pieces] * self.evaluator.present[row, None], -agents])
         return Rows(matrix, 0, np.where(np.bincount(row)[row] == 1, 1 - 1e-4, math.inf))
 
     def _days(self, parts: dict[tuple[int, int], int], unit: dict[int, float], haste: float) -> list[Rows]:
         """The parts of a day add up to no miss. Those that no plane reaches stay as they are."""
-        judge, day, rows = self.judge, self.judge.trajectory.timeline.day, []
+        evaluator, day, rows = self.evaluator, self.evaluator.trajectory.timeline.day, []
         for target, which in dict.fromkeys((target, day[segment]) for target, segment in parts):
             segments = np.flatnonzero(day == which).tolist()
-            now = {i: judge.margins(judge.trajectory.steps[i])[target] / unit[target] for i in segments}
+            now = {
+                i: evaluator.margins(evaluator.trajectory.steps[i])[target] / unit[target] for i in segments
+            }
             weights = np.zeros((1, len(parts)))
             weights[0, [parts[target, i] for i in segments if (target, i) in parts]] = 1
             fixed = sum(part for i, part in now.items() if (target, i) not in parts)

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from dynq.control.evaluation.timeline import Floats, Staff
 from dynq.control.shifts.menu import Menu
-from dynq.control.shifts.program import Program, Rows
+from dynq.control.shifts.program import IntegerProgram, Rows
 from dynq.control.shifts.rules import Rules, Shift
 from dynq.errors import InputError
 
@@ -69,7 +69,7 @@ def _shortfall(menu: Menu, people: Staff, whole: bool) -> Floats | None:
     lacking = sparse.csr_array((np.ones(pieces), (np.arange(pieces), menu.row)), (pieces, len(people)))
     cost = np.append(np.zeros(columns), np.ones(len(people)))
     rows = [Rows(sparse.hstack([menu.work, lacking]), people[menu.row]), menu.limits]
-    found = Program(cost, rows, whole=np.append(menu.turns, np.zeros(len(people))) * whole).solve(
+    found = IntegerProgram(cost, rows, whole=np.append(menu.turns, np.zeros(len(people))) * whole).solve(
         _SECONDS, nodes=_NODES, insist=True
     )
     return None if found.x is None else np.round(found.x[columns:], 5)

@@ -15,7 +15,7 @@ from scipy import sparse
 
 from dynq.control.evaluation.timeline import Floats, Staff
 from dynq.control.shifts.hours import Hours
-from dynq.control.shifts.program import Program, Rows
+from dynq.control.shifts.program import IntegerProgram, Rows
 from dynq.control.shifts.rules import Rules, Shift
 from dynq.errors import InputError
 
@@ -62,9 +62,9 @@ class Menu:
         self.row, self.work = self._coverage(np.array(spans).reshape(-1, 4))
         self.limits = self._rows(list(self._limits()))
 
-    def cover(self, people: Staff) -> Program:
+    def cover(self, people: Staff) -> IntegerProgram:
         """The cheapest schedule with at least these people in each row."""
-        return Program(self.cost, [Rows(self.work, people[self.row]), self.limits], whole=self.turns)
+        return IntegerProgram(self.cost, [Rows(self.work, people[self.row]), self.limits], whole=self.turns)
 
     def people(self, counts: Floats) -> Staff:
         """At work throughout each row, and none while closed."""

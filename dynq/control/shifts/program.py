@@ -38,7 +38,7 @@ class Solution(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Program:
+class IntegerProgram:
     """Least cost @ x, with x from `low` to `high`, within every one of `rows`, and whole where `whole` is not 0.
 
     A dive rounds the columns with the highest `whole` first.
@@ -50,7 +50,7 @@ class Program:
     high: ArrayLike = math.inf
     whole: ArrayLike = True
 
-    def around(self, x: Floats, free: NDArray[np.bool_]) -> "Program":
+    def around(self, x: Floats, free: NDArray[np.bool_]) -> "IntegerProgram":
         """The same with its first columns held at `x`, but for those that are `free`."""
         low, high = (np.array(np.broadcast_to(side, len(self.cost)), float) for side in (self.low, self.high))
         held = np.flatnonzero(~free)

@@ -26,7 +26,7 @@ from dynq.control.shifts.cover import (
 )
 from dynq.control.shifts.cuts import Window
 from dynq.control.shifts.diagnosis import Uncoverable, unreachable
-from dynq.control.shifts.judge import Judge
+from dynq.control.shifts.evaluator import ScheduleEvaluator
 from dynq.control.shifts.menu import Menu
 from dynq.control.staffing.least_plan import least_plan
 from dynq.progress import track
@@ -36,7 +36,7 @@ _MOST_REPAIRS = 100
 
 
 @dataclass(frozen=True)
-class Schedule:
+class ShiftSchedule:
     """
     Attributes:
         counts: Of each of the menu's columns.
@@ -56,7 +56,7 @@ class Schedule:
 
 def schedule(
     timeline: Timeline, goal: Goal, uncertainty: Uncertainty, menu: Menu, present: Floats, seconds: float
-) -> Schedule:
+) -> ShiftSchedule:
     """A schedule that meets the goal. `present` is the share of each row's people who are on the phones.
 
     The least plan counts towards `seconds`, but never for more than half of them.
@@ -69,19 +69,21 @@ def schedule(
         raise Uncoverable(menu.hours.is_open.astype(np.int64))
     timeline, uncertainty = uncertainty.judged(timeline)
     # A day's target is met in every interval to begin with. What it can save depends on the shifts.
-    judge = Judge(least_plan(timeline, goal.each + goal.daily, uncertainty), goal, menu, present)
+    evaluator = ScheduleEvaluator(
+        least_plan(timeline, goal.each + goal.daily, uncertainty), goal, menu, present
+    )
     search = _Search(
-        judge, timeline.agents(judge.trajectory.staff), max(deadline, time.monotonic() + seconds / 2)
+        evaluator, timeline.agents(evaluator.trajectory.staff), max(deadline, time.monotonic() + seconds / 2)
     )
     first = cover(menu, people_for(search.least, present), _COVERS_SHARE * search.left())
     counts = search.improved(search.repaired(first.counts, search.least)) if first else search.uncovered()
-    agents, finished = judge.agents(counts), search.left() > 0
+    agents, finished = evaluator.agents(counts), search.left() > 0
     if uncertainty:  # The quadrature that suited the least plan may not suit this staff.
-        states = judge.trajectory.solver.states
-        judge.trajectory = follow(timeline, timeline.staffed(agents), uncertainty, states=states)
+        states = evaluator.trajectory.solver.states
+        evaluator.trajectory = follow(timeline, timeline.staffed(agents), uncertainty, states=states)
         counts = search.repaired(counts, agents)
-    return Schedule(
-        counts, judge.agents(counts), search.least, first, finished, judge.trajectory.solver.states
+    return ShiftSchedule(
+        counts, evaluator.agents(counts), search.least, first, finished, evaluator.trajectory.solver.states
     )
 
 
@@ -89,7 +91,7 @@ def schedule(
 class _Search:
     """Each step takes a schedule's counts and returns counts that meet the goal."""
 
-    judge: Judge
+    evaluator: ScheduleEvaluator
     least: Staff
     deadline: float
 
@@ -98,13 +100,13 @@ class _Search:
 
     def repaired(self, counts: Floats, need: Staff) -> Floats:
         """Cover more wherever a cover misses. It can: spare agents keep callers who would have hung up."""
-        judge = self.judge
+        evaluator = self.judge
         for _ in range(_MOST_REPAIRS):
-            judge.follow(agents := judge.agents(counts))
-            if judge.is_met():
+            evaluator.follow(agents := evaluator.agents(counts))
+            if evaluator.is_met():
                 return counts
-            need = np.where(short := judge.short(), agents + 1, need)
-            menu, people = judge.menu, people_for(need, judge.present)
+            need = np.where(short := evaluator.short(), agents + 1, need)
+            menu, people = evaluator.menu, people_for(need, evaluator.present)
             # A whole new cover would miss somewhere else, so only the shifts at work there move, if they can.
             near = (np.isin(menu.row, np.flatnonzero(short)) @ menu.work > 0)[menu.owner]
             mended = menu.cover(people).around(counts, near).solve(self.left() / 8, nodes=STRETCH_NODES).x
@@ -113,21 +115,21 @@ class _Search:
                     break
                 mended = found.counts
             counts = mended
-        raise Uncoverable(people_for(need, judge.present))
+        raise Uncoverable(people_for(need, evaluator.present))
 
     def uncovered(self) -> Floats:
         """Rules too tight for the least plan may still allow a schedule that meets the goal."""
-        nobody, counts = np.zeros(len(self.judge.menu.cost)), None
+        nobody, counts = np.zeros(len(self.evaluator.menu.cost)), None
         if len(self.least) <= 8 * STRETCH_ROWS:
-            window = Window(self.judge, nobody, self.least, nobody == 0, self.least)
+            window = Window(self.evaluator, nobody, self.least, nobody == 0, self.least)
             counts = window.search(math.inf, STRETCH_NODES, self.deadline, self.deadline)
         if counts is None:
-            raise Uncoverable(people_for(self.least, self.judge.present))
+            raise Uncoverable(people_for(self.least, self.evaluator.present))
         return counts
 
     def improved(self, counts: Floats) -> Floats:
         """Planes find the large savings, and the last ones too where a day is small enough to branch on."""
-        menu, daily, each_day = self.judge.menu, self.judge.goal.daily, days(self.judge.menu)
+        menu, daily, each_day = self.evaluator.menu, self.evaluator.goal.daily, days(self.evaluator.menu)
         small = all(free.sum() <= 2 * STRETCH_COLUMNS for free in each_day)
         if not (small or daily):
             counts = self._covered_again(counts)
@@ -151,22 +153,22 @@ class _Search:
                 yield free, now + (end - now) / (len(parts) - done)
 
     def _branched(self, counts: Floats, parts: list[NDArray[np.bool_]]) -> Floats:
-        judge = self.judge
+        evaluator = self.judge
         for free, due in self._in_turn(parts, 1):
-            window = Window(judge, counts, judge.agents(counts), free, self.least)
+            window = Window(evaluator, counts, evaluator.agents(counts), free, self.least)
             for nodes in 0, STRETCH_NODES:
-                found = window.search(float(judge.menu.cost @ counts), nodes, due, self.deadline)
+                found = window.search(float(evaluator.menu.cost @ counts), nodes, due, self.deadline)
                 counts = counts if found is None else found
         return counts
 
     def _relaxed(self, counts: Floats, parts: list[NDArray[np.bool_]]) -> Floats:
         """Cover the plan that would be cheapest if people came in fractions."""
-        fractions, agents = counts, self.judge.agents(counts)
+        fractions, agents = counts, self.evaluator.agents(counts)
         for free, due in self._in_turn(parts, 0.6):
-            fractions, agents = Window(self.judge, fractions, agents, free, self.least).relax(due)
+            fractions, agents = Window(self.evaluator, fractions, agents, free, self.least).relax(due)
         if fractions is counts:
             return counts
-        found = cover(self.judge.menu, people_for(agents, self.judge.present), self.left() / 3)
+        found = cover(self.evaluator.menu, people_for(agents, self.evaluator.present), self.left() / 3)
         with contextlib.suppress(Uncoverable):
             if found is not None:
                 return self._cheaper(counts, self._covered_again(self.repaired(found.counts, agents)))
@@ -177,22 +179,22 @@ class _Search:
 
         The rows with a price give up agents first, so they get the good of their neighbours' spare staff.
         """
-        judge, menu = self.judge, self.judge.menu
+        evaluator, menu = self.evaluator, self.evaluator.menu
         if self.left() <= 0:
             return counts
-        judge.follow(agents := judge.agents(counts))
-        price = prices(menu, people_for(np.minimum(agents, self.least), judge.present))
+        evaluator.follow(agents := evaluator.agents(counts))
+        price = prices(menu, people_for(np.minimum(agents, self.least), evaluator.present))
         order = np.lexsort((self.least - agents, -price.round(9)))
         for row in track(order[menu.hours.is_open[order]].tolist(), "Trimming"):
             if self.left() <= 0:
                 return counts
-            judge.trim(agents, row, self.least[row])
-        found = cover(menu, people_for(agents, judge.present), _COVERS_SHARE * self.left(), counts)
+            evaluator.trim(agents, row, self.least[row])
+        found = cover(menu, people_for(agents, evaluator.present), _COVERS_SHARE * self.left(), counts)
         with contextlib.suppress(Uncoverable):
             if found is not None:
                 return self._cheaper(counts, self.repaired(found.counts, agents))
         return counts
 
     def _cheaper(self, counts: Floats, other: Floats) -> Floats:
-        cost = self.judge.menu.cost
+        cost = self.evaluator.menu.cost
         return other if cost @ other < cost @ counts * (1 - 1e-9) else counts

@@ -14,6 +14,7 @@ from dynq.io.model.rates import Form, Quantity, Steps, Volumes, Wave, extremes, 
 from dynq.models.methods import METHODS
 from dynq.models.queue import RANGES, Queue
 from dynq.models.rates import Piecewise
+from dynq.text import suggest
 from dynq.units import SECONDS
 
 Source = str | Path | Mapping[str, Any]
@@ -138,7 +139,7 @@ def check(
         clock = Clock(SECONDS[word], bare=True)
     else:
         words = ("second", "minute", "hour", "day", "week", "month", "year")
-        raise InputError(f"{name}: time_unit is {unit!r}. {toml.suggest(word, words)}")
+        raise InputError(f"{name}: time_unit is {unit!r}. {suggest(word, words)}")
     clock = dataclasses.replace(clock, folder=folder, months=months)
     length = toml.validate(
         {key: data[key] for key in data.keys() & {"horizon"}}, _Horizon, name, clock
@@ -152,5 +153,5 @@ def choose_methods(method: str, every: tuple[str, ...]) -> tuple[str, ...]:
     names = tuple(dict.fromkeys(name.strip() for name in str(method).lower().split(",")))
     for name in names:
         if name not in (*METHODS, "all"):
-            raise InputError(f"--method {name!r} is not a method. {toml.suggest(name, (*every, 'all'))}")
+            raise InputError(f"--method {name!r} is not a method. {suggest(name, (*every, 'all'))}")
     return every if "all" in names else names

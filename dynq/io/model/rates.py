@@ -11,8 +11,9 @@ from pydantic import PlainValidator, ValidationInfo
 
 from dynq.errors import InputError
 from dynq.io.model.clock import Clock, share
-from dynq.io.toml import KEY, Number, Table, suggest
+from dynq.io.toml import KEY, Number, Table
 from dynq.models.rates import Piecewise, Sinusoid
+from dynq.text import suggest
 
 MOST_PIECES = 100_000
 MOST_SEASONS = 10_000

@@ -20,17 +20,11 @@ from dynq.io.reader.columns import PARTS, Measures, Roles, name_measures, sort_c
 from dynq.io.reader.containers import Source
 from dynq.io.reader.queues import Rows, split_queues, wanted, without_sum
 from dynq.io.reader.regroup import Intervals, regroup
-from dynq.io.reader.settings import (
-    MOST_INTERVALS,
-    MOST_LOAD,
-    Notes,
-    Settings,
-    quoted,
-    within,
-)
+from dynq.io.reader.settings import MOST_INTERVALS, MOST_LOAD, Notes, Settings, within
 from dynq.io.reader.source import open_table
 from dynq.io.reader.table import Table, named
 from dynq.io.reader.timing import Timing, find_timing
+from dynq.text import quoted
 from dynq.units import DAY, Duration, parse_duration
 
 __all__ = ["OPTIONS", "Reading", "Source", "load", "read"]

@@ -5,7 +5,7 @@ import pandas as pd
 
 from dynq.io.forecast import CARRIED_TEXT, Forecast
 from dynq.io.reader.axis import SHORT_GAP
-from dynq.io.reader.settings import counted, listed, quoted
+from dynq.text import count, listed, quoted
 from dynq.units import DAY, format_duration
 
 
@@ -36,7 +36,7 @@ def _is_dated(start: str) -> bool:
 def overview(forecasts: list[Forecast]) -> str:
     lengths, times = np.unique(np.concatenate([f.interval_s for f in forecasts]), return_counts=True)
     usual = lengths[times.argmax()]
-    sentence = f"Read {counted(times.sum(), 'interval')} of {format_duration(usual)}"
+    sentence = f"Read {count(times.sum(), 'interval')} of {format_duration(usual)}"
     if others := [format_duration(length) for length in lengths if length != usual]:
         sentence += f" ({times.sum() - times.max():,} of them {listed(others, 'or', most=3)})"
     days = sorted({start[:10] for forecast in forecasts for start in forecast.start if _is_dated(start)})

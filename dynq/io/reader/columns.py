@@ -10,9 +10,10 @@ from dynq.io.forecast import CARRIED_NUMBERS, CARRIED_TEXT, RESULTS
 from dynq.io.reader.grid import Cell, text
 from dynq.io.reader.layout import WHEN, is_value, kind
 from dynq.io.reader.numbers import Unreadable, duration, is_number, readings
-from dynq.io.reader.settings import Notes, Settings, flag
+from dynq.io.reader.settings import Notes, Settings
 from dynq.io.reader.table import Column, Table, labels
 from dynq.io.reader.words import Header, header
+from dynq.schema.option import flag
 
 PARTS = ("talk", "hold", "wrap")
 CARRIED = {header(name).key: name for name in (*CARRIED_NUMBERS, *CARRIED_TEXT) if name != "agents"}

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dynq.io.reader.settings import Notes, Settings, listed
+from dynq.io.reader.settings import Notes, Settings
 from dynq.io.reader.stamps import Date
+from dynq.text import listed
 
 EPOCH = datetime.date(1970, 1, 1)
 # A week with no dates is given these, so that the day of the month is the day of the week.

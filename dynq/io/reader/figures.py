@@ -10,8 +10,9 @@ from dynq.errors import InputError
 from dynq.io.forecast import CARRIED_TEXT, PLAN_FORMAT
 from dynq.io.reader.grid import text
 from dynq.io.reader.numbers import duration, readings
-from dynq.io.reader.settings import MOST_VOLUME, UNIT_SECONDS, Notes, Settings, listed
+from dynq.io.reader.settings import MOST_VOLUME, UNIT_SECONDS, Notes, Settings
 from dynq.io.reader.table import Column, Floats, Table
+from dynq.text import listed
 from dynq.units import DAY
 
 UNIT_NAMES = {1e-3: "milliseconds", 1.0: "seconds", 60.0: "minutes", 3600.0: "hours", DAY: "days"}

@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 from dynq.errors import InputError
 from dynq.io.reader.grid import Cell, text
 from dynq.io.reader.numbers import Unreadable
-from dynq.io.reader.settings import Notes, counted, flag, listed, quoted
+from dynq.io.reader.settings import Notes
 from dynq.io.reader.table import Column, Floats, Table
 from dynq.io.reader.words import header, plain
+from dynq.schema.option import flag
+from dynq.text import count, listed, quoted
 
 ANSWERED, ABANDONED, IGNORED = range(3)
 _YES = ("1", "y", "yes", "true", "t", "ja", "j", "oui", "si", "sim", "x", "wahr", "vrai")
@@ -84,7 +86,7 @@ def outcomes(
         unserved = ~(handle > 0) & (handle > 0).any()
         if unserved.any():
             notes.assume(
-                f"With no column of outcomes, the {counted(unserved.sum(), 'call')} with no handle time are taken "
+                f"With no column of outcomes, the {count(unserved.sum(), 'call')} with no handle time are taken "
                 "to have hung up; --outcome-column changes that."
             )
         return np.where(unserved, ABANDONED, ANSWERED)

@@ -10,9 +10,10 @@ from dynq.errors import InputError
 from dynq.io.reader.columns import Roles, queue_columns
 from dynq.io.reader.grid import Cell, text
 from dynq.io.reader.numbers import readings
-from dynq.io.reader.settings import MOST_QUEUES, Notes, Settings, listed, quoted, within
+from dynq.io.reader.settings import MOST_QUEUES, Notes, Settings, within
 from dynq.io.reader.table import Column, T, Table, labels
 from dynq.io.reader.words import plain, says_total
+from dynq.text import listed, quoted
 
 Rows = NDArray[np.intp]
 

@@ -3,11 +3,13 @@
 import codecs
 import datetime
 import zoneinfo
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 from dynq.errors import InputError
+from dynq.schema.option import flag
+from dynq.text import listed
 from dynq.units import SECONDS, parse_duration
 
 MOST_BYTES = 100_000_000
@@ -76,10 +78,6 @@ def several(value: Any) -> tuple[str, ...]:
     return tuple(map(str, value)) if isinstance(value, list | tuple) else (str(value),)
 
 
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
 def checked(name: str, value: Any) -> Any:
     text = str(value)
     if name in ("delimiter", "decimal"):
@@ -146,24 +144,6 @@ class Notes:
             for why, rows in self.skipped.items()
         ]
         return [*self.steps, f"Skipped {'; '.join(parts)}." if parts else "Skipped no rows."]
-
-
-def listed(items: Sequence[object], last: str = "and", most: int = 8) -> str:
-    """`a, b and c`, cut short when there are many."""
-    words = [str(item) for item in items[:most]]
-    if len(items) > most:
-        words.append(f"{len(items) - most:,} more")
-    return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)
-
-
-def quoted(text: object) -> str:
-    """A user's text, short and harmless enough for a message."""
-    shown = f"{text:.15g}" if isinstance(text, float) else str(text)
-    return repr(shown if len(shown) <= 60 else shown[:57] + "...")
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def within(limit: float, size: float, source: str, what: str) -> None:

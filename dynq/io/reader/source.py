@@ -6,9 +6,10 @@ from dynq.io.reader.containers import Source, grids
 from dynq.io.reader.grid import Grid
 from dynq.io.reader.layout import find_table
 from dynq.io.reader.moments import gives
-from dynq.io.reader.settings import Notes, Settings, listed, quoted
+from dynq.io.reader.settings import Notes, Settings
 from dynq.io.reader.shapes import stacked, without_clutter
 from dynq.io.reader.table import Table
+from dynq.text import listed, quoted
 
 
 def open_table(source: Source, settings: Settings, notes: Notes) -> Table:

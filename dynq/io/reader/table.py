@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from dynq.errors import InputError
 from dynq.io.reader import numbers
 from dynq.io.reader.grid import Cell
-from dynq.io.reader.settings import Notes, Settings, listed, quoted
+from dynq.io.reader.settings import Notes, Settings
 from dynq.io.reader.words import Header, header
+from dynq.text import listed, quoted
 
 T = TypeVar("T")
 Floats: TypeAlias = NDArray[np.float64]

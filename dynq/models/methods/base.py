@@ -6,7 +6,7 @@ from typing import NamedTuple
 from jax import Array
 from numpy.typing import NDArray
 
-from dynq.models.fixed import Rates
+from dynq.models.birth_death import Rates
 from dynq.models.laws import Law
 from dynq.models.queue import Queue
 

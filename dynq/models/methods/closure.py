@@ -12,7 +12,7 @@ from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
 from dynq.models import waiting
-from dynq.models.fixed import Rates
+from dynq.models.birth_death import Rates
 from dynq.models.laws import Discrete
 from dynq.models.methods.base import Arrivals, Method, Stretch, Wait
 from dynq.models.queue import Queue

@@ -8,8 +8,7 @@ from jax import Array, lax
 from numpy.typing import NDArray
 
 from dynq.models import waiting
-from dynq.models.chain import births, deaths
-from dynq.models.fixed import Rates
+from dynq.models.birth_death import Rates, births, deaths
 from dynq.models.laws import Discrete, Law, between_neighbours
 from dynq.models.methods.base import Arrivals, Method, Stretch, Wait
 from dynq.models.queue import Queue, varying

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from dynq.models.fixed import Rates
+from dynq.models.birth_death import Rates
 from dynq.models.laws import Law, Normal, between_neighbours
 from dynq.models.methods.base import Stretch
 from dynq.models.methods.closure import Closure, follow

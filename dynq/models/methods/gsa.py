@@ -8,7 +8,7 @@ from jax import Array
 from jax.scipy.special import ndtr, ndtri
 from jax.typing import ArrayLike
 
-from dynq.models.fixed import Rates
+from dynq.models.birth_death import Rates
 from dynq.models.laws import Law, deviation, gaussian_tails, skewness
 from dynq.models.methods.closure import Closure
 

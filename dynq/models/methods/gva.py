@@ -2,7 +2,7 @@
 
 from jax import Array
 
-from dynq.models.fixed import Rates
+from dynq.models.birth_death import Rates
 from dynq.models.laws import Law, Normal
 from dynq.models.methods.closure import Closure
 

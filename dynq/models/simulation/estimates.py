@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 CONFIDENCE = 0.95
 
 
-class Measures(NamedTuple):
+class SimulatedMeasures(NamedTuple):
     """Named as the solvers name them."""
 
     service_level: Any
@@ -40,14 +40,14 @@ class Counts(NamedTuple):
     unfinished: Any
 
     def fractions(self) -> tuple[np.ndarray, np.ndarray]:
-        """The numerators and the denominators of `Measures`."""
+        """The numerators and the denominators of `SimulatedMeasures`."""
         hung_up = self.offered - self.answered - self.turned_away
-        above = Measures(self.in_time, self.delayed, hung_up, self.turned_away, self.wait, self.busy)
+        above = SimulatedMeasures(self.in_time, self.delayed, hung_up, self.turned_away, self.wait, self.busy)
         return np.array(above), np.array([*[self.offered] * 4, self.answered, self.staffed])
 
-    def measures(self) -> Measures:
+    def measures(self) -> SimulatedMeasures:
         """Each is 0 where there is nothing to measure."""
-        return Measures(*_ratio(*self.fractions()))
+        return SimulatedMeasures(*_ratio(*self.fractions()))
 
 
 class Estimate(NamedTuple):
@@ -58,9 +58,9 @@ class Estimate(NamedTuple):
         spread: The standard deviation of single runs' values. NaN after one run.
     """
 
-    mean: Measures
-    margin: Measures
-    spread: Measures
+    mean: SimulatedMeasures
+    margin: SimulatedMeasures
+    spread: SimulatedMeasures
 
 
 class Tally:
@@ -82,7 +82,7 @@ class Tally:
         x, y, xx, xy, yy, each, each_squared, seen = self._sums
         mean = _ratio(x, y)
         if self.runs == 1:
-            return Estimate(Measures(*mean), *[Measures(*np.full_like(mean, np.nan))] * 2)
+            return Estimate(SimulatedMeasures(*mean), *[SimulatedMeasures(*np.full_like(mean, np.nan))] * 2)
         variance = np.maximum(xx - 2 * mean * xy + mean**2 * yy, 0) / (self.runs - 1)
         margin = stdtrit(np.maximum(seen - 1, 1), (1 + CONFIDENCE) / 2) * _ratio(
             np.sqrt(variance * self.runs), y
@@ -92,7 +92,7 @@ class Tally:
         # The mean wait is unknown if hardly anyone was answered.
         margin[4] = np.where((y[0] > 0) & (seen[4] < 2), np.nan, margin[4])
         spread = np.sqrt(np.maximum(_ratio(each_squared - _ratio(each**2, seen), seen - 1), 0))
-        return Estimate(Measures(*mean), Measures(*margin), Measures(*spread))
+        return Estimate(SimulatedMeasures(*mean), SimulatedMeasures(*margin), SimulatedMeasures(*spread))
 
 
 def _ratio(above: Any, below: np.ndarray) -> np.ndarray:

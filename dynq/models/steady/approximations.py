@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from jax.typing import ArrayLike
 
-from dynq.models.fixed import Rates
+from dynq.models.birth_death import Rates
 from dynq.models.queue import Queue
 from dynq.models.steady import core
 from dynq.models.steady.arrays import Real, logistic, namespace, special

@@ -11,7 +11,7 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from dynq.errors import InputError
-from dynq.models.fixed import Rates
+from dynq.models.birth_death import Rates
 from dynq.models.queue import Queue
 from dynq.models.steady import core, jumps
 from dynq.models.steady.arrays import Real, logistic, namespace, smooth

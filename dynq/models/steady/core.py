@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from dynq.models.fixed import Rates
+from dynq.models.birth_death import Rates
 from dynq.models.steady.arrays import Real, frozen, logistic, namespace
 from dynq.models.steady.quadrature import hump, normalize
 from dynq.models.steady.waiting import Waiting, limited_room, unlimited_room

@@ -10,7 +10,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from dynq.errors import InputError
-from dynq.models.fixed import Rates
+from dynq.models.birth_death import Rates
 from dynq.models.march import states_at
 from dynq.models.methods.base import Method
 from dynq.models.queue import Queue, varying

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from dynq.errors import InputError
-from dynq.models.fixed import Rates
+from dynq.models.birth_death import Rates
 from dynq.models.queue import RANGES, Queue, varying
 from dynq.models.rates import as_float
 from dynq.models.steady.arrays import Real

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import gammaln, xlogy
 
 from dynq.errors import InputError
-from dynq.models.fixed import Rates
+from dynq.models.birth_death import Rates
 from dynq.models.queue import Queue
 from dynq.models.rates import as_float
 from dynq.models.steady.arrays import Real, namespace

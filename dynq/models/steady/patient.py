@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaincc, gammaln
 
-from dynq.models.fixed import Rates
+from dynq.models.birth_death import Rates
 from dynq.models.steady.arrays import Real
 
 # Above this load the closed form loses its ninth digit.

@@ -7,7 +7,7 @@ from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
 from dynq.errors import InputError
-from dynq.models.fixed import Rates
+from dynq.models.birth_death import Rates
 from dynq.models.queue import Queue
 from dynq.models.rates import as_float
 from dynq.models.steady import core

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynq.models.fixed import Rates
+from dynq.models.birth_death import Rates
 from dynq.models.steady.arrays import Real, exp_shortfall, log_shortfall, namespace, only_if, special
 from dynq.models.steady.quadrature import hump, normalize, total
 

@@ -9,7 +9,7 @@ from matplotlib.ticker import ScalarFormatter
 
 from dynq.reporting.beds import words
 from dynq.reporting.beds.study import Study
-from dynq.reporting.pages.page import Column, Page, Part, Picture, Table
+from dynq.reporting.pages.page import Heading, Page, PageTable, Part, Picture
 from dynq.reporting.plots.beds import draw_choice, draw_history
 from dynq.reporting.plots.page import panels
 
@@ -24,40 +24,40 @@ def beds_page(study: Study) -> Page:
         Picture("How the choice plays out.", partial(_column, draw_history, study)),
     ]
     outcomes = {
-        "beds": Column("Beds", ",d"),
-        "choice": Column("Choice", minor=True),
-        "profit": Column("Profit", money),
-        "shortfall": Column("Below the best", money, minor=True),
-        "occupancy": Column("Beds in use", ".1%"),
-        "waiting": Column("Waiting list", ",.1f", minor=True),
-        "wait_days": Column("Wait (days)", ",.1f"),
-        "wait": Column("Wait", ".3g"),
-        "lost": Column("Go else\u00adwhere", ".1%"),
-        "within_limits": Column("Within limits", minor=True),
+        "beds": Heading("Beds", ",d"),
+        "choice": Heading("Choice", minor=True),
+        "profit": Heading("Profit", money),
+        "shortfall": Heading("Below the best", money, minor=True),
+        "occupancy": Heading("Beds in use", ".1%"),
+        "waiting": Heading("Waiting list", ",.1f", minor=True),
+        "wait_days": Heading("Wait (days)", ",.1f"),
+        "wait": Heading("Wait", ".3g"),
+        "lost": Heading("Go else\u00adwhere", ".1%"),
+        "within_limits": Heading("Within limits", minor=True),
     }
     tables = [
-        Table("Each number near the best", study.beds, outcomes),
-        Table(
+        PageTable("Each number near the best", study.beds, outcomes),
+        PageTable(
             "What moves the best number and its profit",
             study.sensitivity,
             {
-                "change": Column("Change"),
-                "beds": Column("Beds", "+z.2f"),
-                "profit": Column("Profit", f"+{money}"),
+                "change": Heading("Change"),
+                "beds": Heading("Beds", "+z.2f"),
+                "profit": Heading("Profit", f"+{money}"),
             },
         ),
     ]
     if len(study.cases) > 1:
         chosen = study.scenarios[study.scenarios["beds"] == study.recommended]
         columns = {
-            "scenario": Column("Scenario"),
+            "scenario": Heading("Scenario"),
             "profit": outcomes["profit"],
             "lost": outcomes["lost"]._replace(minor=True),
-            "best_beds": Column("Best number", ",d"),
-            "regret": Column("Below the best", money),
+            "best_beds": Heading("Best number", ",d"),
+            "regret": Heading("Below the best", money),
             "within_limits": outcomes["within_limits"],
         }
-        tables.append(Table("The choice in each scenario", chosen, columns))
+        tables.append(PageTable("The choice in each scenario", chosen, columns))
     subject = [study.case.name] if study.case.name else []
     return Page("Bed study", subject, answer, [Part(pictures, findings, tables)], assumptions)
 

@@ -28,7 +28,7 @@ class Picture(NamedTuple):
     draw: Callable[..., Figure]
 
 
-class Column(NamedTuple):
+class Heading(NamedTuple):
     """`form` is a format such as ".1%". A `minor` column is left out on a phone."""
 
     heading: str
@@ -37,7 +37,7 @@ class Column(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class PageTable:
     """Those of `columns` that the frame has, in the order of `columns`.
 
     Attributes:
@@ -47,12 +47,12 @@ class Table:
 
     title: str
     frame: pd.DataFrame
-    columns: Mapping[str, Column]
+    columns: Mapping[str, Heading]
     folded: bool = False
     marked: Sequence[bool] = ()
     note: str = ""
 
-    def shown(self) -> list[tuple[Column, bool]]:
+    def shown(self) -> list[tuple[Heading, bool]]:
         """Each column, and whether it holds numbers."""
         return [
             (column, pd.api.types.is_numeric_dtype(self.frame[name]))
@@ -76,7 +76,7 @@ class Part:
 
     pictures: Sequence[Picture] = ()
     findings: Sequence[str] = ()
-    tables: Sequence[Table] = ()
+    tables: Sequence[PageTable] = ()
     name: str = ""
     answer: str = ""
 

@@ -12,13 +12,13 @@ from dynq.control.evaluation.interval_solver import pooled
 from dynq.control.evaluation.targets import Target
 from dynq.io.problem import StaffingProblem
 from dynq.models.measures import Measures
-from dynq.reporting import words
-from dynq.reporting.pages.page import Column, Page, Part, Picture, Table
+from dynq.reporting.pages.page import Heading, Page, PageTable, Part, Picture
 from dynq.reporting.pages.queues import queues_page
 from dynq.reporting.plan_table import MEASURES
 from dynq.reporting.plots.plan import calendar_figure, plan_figure
 from dynq.reporting.results import Result, Results
 from dynq.reporting.wallclock import WallClock, time_of_day, wall_clock
+from dynq.text import count
 from dynq.units import DAY
 
 # Past this many days, a line through every interval is a blur.
@@ -72,7 +72,7 @@ def pictures(result: Result, name: str = "This plan") -> list[Picture]:
     return found + [lines(clock.days == day, f"{why}, {clock.day_name(day)}.") for day, why in days.items()]
 
 
-def tables(result: Result) -> list[Table]:
+def tables(result: Result) -> list[PageTable]:
     """Every interval. Many days get a row each, and their intervals are folded away."""
     plan, problem = result.table, result.problem
     clock, columns, missed = wall_clock(plan["start"]), _columns(result), _missed(problem.goal.each, plan)
@@ -82,7 +82,9 @@ def tables(result: Result) -> list[Table]:
     if not is_long(problem):
         if clock.first and clock.days[-1] > 0:
             rows["start"] = [clock.day_name(day, "{} %b ") for day in clock.days] + rows["start"]
-        return [Table("Each interval", rows, columns, marked=list(missed), note=_MISSED * bool(missed.any()))]
+        return [
+            PageTable("Each interval", rows, columns, marked=list(missed), note=_MISSED * bool(missed.any()))
+        ]
     days, folded = [], []
     for day in np.unique(clock.days):
         within = clock.days == day
@@ -91,43 +93,43 @@ def tables(result: Result) -> list[Table]:
             {"day": clock.day_name(day, "%a {} %b").replace(" ", "\xa0"), "misses": misses}
             | _totals(rows[within])
         )
-        title = clock.day_name(day) + (f" ({words.count(misses, 'interval')} missed)" if misses else "")
-        folded.append(Table(title, rows[within], columns, folded=True, marked=list(missed[within])))
+        title = clock.day_name(day) + (f" ({count(misses, 'interval')} missed)" if misses else "")
+        folded.append(PageTable(title, rows[within], columns, folded=True, marked=list(missed[within])))
     daily = pd.DataFrame(days)
     marked = _missed(problem.goal.daily, daily) | (daily["misses"] > 0).to_numpy()
     headings = {
-        "day": Column("Day"),
-        "volume": Column("Calls", ",.0f"),
-        "hours": Column("Agent hours", ",.1f"),
-        "peak": Column("Peak agents", ",d", minor=True),
+        "day": Heading("Day"),
+        "volume": Heading("Calls", ",.0f"),
+        "hours": Heading("Agent hours", ",.1f"),
+        "peak": Heading("Peak agents", ",d", minor=True),
     } | {name: column for name, column in columns.items() if name in MEASURES.values()}
     if missed.any():
-        headings["misses"] = Column("Intervals missed", ",d", minor=True)
+        headings["misses"] = Heading("Intervals missed", ",d", minor=True)
     return [
-        Table("Each day", daily, headings, marked=list(marked), note=_MISSED * bool(marked.any())),
+        PageTable("Each day", daily, headings, marked=list(marked), note=_MISSED * bool(marked.any())),
         *folded,
     ]
 
 
-def _columns(result: Result) -> Mapping[str, Column]:
+def _columns(result: Result) -> Mapping[str, Heading]:
     """Those that say something. A phone has room for the service level and two more that have targets."""
     plan, problem = result.table, result.problem
     targets = [target.name for target in problem.goal.daily + problem.goal.each]
     major = [name for name in dict.fromkeys([*targets, "asa"]) if name != "service_level"][:2]
     columns = {
-        "start": Column("Start"),
-        "volume": Column(
+        "start": Heading("Start"),
+        "volume": Heading(
             "Calls", ",.0f" if plan["volume"].max() >= 100 or not (plan["volume"] % 1).any() else ",.1f"
         ),
-        "agents": Column("Agents", ",d"),
-        "scheduled": Column("With shrinkage", ",d", minor=True),
-        "erlang_c": Column("Erlang C agents", ",d", minor=True),
-        "service_level": Column("Service level", ".1%"),
-        "delay_probability": Column("Have to wait", ".1%", "delay_probability" not in major),
-        "abandonment": Column("Hang up", ".1%", "abandonment" not in major),
-        "turned_away": Column("Turned away", ".1%", minor=True),
-        "asa_s": Column("Mean wait (s)", ",.1f", "asa" not in major),
-        "occupancy": Column("Occu\u00adpancy", ".1%", "max_occupancy" not in major),
+        "agents": Heading("Agents", ",d"),
+        "scheduled": Heading("With shrinkage", ",d", minor=True),
+        "erlang_c": Heading("Erlang C agents", ",d", minor=True),
+        "service_level": Heading("Service level", ".1%"),
+        "delay_probability": Heading("Have to wait", ".1%", "delay_probability" not in major),
+        "abandonment": Heading("Hang up", ".1%", "abandonment" not in major),
+        "turned_away": Heading("Turned away", ".1%", minor=True),
+        "asa_s": Heading("Mean wait (s)", ",.1f", "asa" not in major),
+        "occupancy": Heading("Occu\u00adpancy", ".1%", "max_occupancy" not in major),
     }
     silent = {
         "scheduled": not problem.shrinkage.any(),

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from dynq.reporting.pages.page import Column, Page, Part, Table
+from dynq.reporting.pages.page import Heading, Page, PageTable, Part
 from dynq.reporting.results import Result, Results
 from dynq.reporting.wallclock import wall_clock
 
@@ -50,8 +50,10 @@ def _several(results: Results, part: Callable[[Result], Part]) -> list[Part]:
     if len(parts) < len(each):
         note += f"Only {len(parts):,} have tables here. Write every row with -o FILE.xlsx."
     totals = pd.DataFrame([{"queue": r.problem.forecast.queue} | r.totals for r in results.each])
-    columns = {name: Column(name.capitalize(), "" if name == "queue" else ",.10g") for name in totals.columns}
-    return [Part(tables=[Table("The queues", totals, columns, note=note)]), *parts]
+    columns = {
+        name: Heading(name.capitalize(), "" if name == "queue" else ",.10g") for name in totals.columns
+    }
+    return [Part(tables=[PageTable("The queues", totals, columns, note=note)]), *parts]
 
 
 def _dates(results: Results) -> list[str]:

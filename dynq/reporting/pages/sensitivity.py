@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from dynq.reporting.pages.page import Column, Page, Part, Picture, Table
+from dynq.reporting.pages.page import Heading, Page, PageTable, Part, Picture
 from dynq.reporting.pages.queues import queues_page
 from dynq.reporting.plots.sensitivity import exposure_figure, levers_figure
 from dynq.reporting.results import Result, Results
@@ -29,21 +29,23 @@ def _part(result: Result) -> Part:
         ),
     ]
 
-    def columns(form: str) -> dict[str, Column]:
-        hours = {"agent_hours": Column("Agent hours", "+z,.2f")} if table["agent_hours"].notna().any() else {}
+    def columns(form: str) -> dict[str, Heading]:
+        hours = (
+            {"agent_hours": Heading("Agent hours", "+z,.2f")} if table["agent_hours"].notna().any() else {}
+        )
         return {
-            "step": Column("Change"),
-            "service_level_points": Column("Service level (points)", form),
-            "lost_points": Column("Callers lost (points)", form, minor=True),
+            "step": Heading("Change"),
+            "service_level_points": Heading("Service level (points)", form),
+            "lost_points": Heading("Callers lost (points)", form, minor=True),
         } | hours
 
     note = f"The {len(top)} largest effects of {len(each):,}. Write them all with -o FILE.xlsx."
     tables = [
-        Table("A change in every interval", whole, columns("+z.2f")),
-        Table(
+        PageTable("A change in every interval", whole, columns("+z.2f")),
+        PageTable(
             "A change in one interval",
             top,
-            {"start": Column("Start")} | columns("+z.4f"),
+            {"start": Heading("Start")} | columns("+z.4f"),
             note=note * (len(top) < len(each)),
         ),
     ]

@@ -6,16 +6,16 @@ from functools import partial
 import pandas as pd
 
 from dynq.reporting.pages import plan as planned
-from dynq.reporting.pages.page import Column, Page, Part, Picture, Table
+from dynq.reporting.pages.page import Heading, Page, PageTable, Part, Picture
 from dynq.reporting.pages.queues import queues_page
 from dynq.reporting.plots.shifts import daily_shifts_figure, shifts_figure
 from dynq.reporting.results import Result, Results
 from dynq.reporting.wallclock import WallClock, time_of_day, wall_clock
 from dynq.units import DAY
 
-_KIND = {"shift": Column("Shift")}
-_AMOUNTS = {"count": Column("People", ",d"), "cost": Column("Cost", ",.2f")}
-_LINE = _KIND | {"start": Column("Start"), "end": Column("End"), "breaks": Column("Breaks")} | _AMOUNTS
+_KIND = {"shift": Heading("Shift")}
+_AMOUNTS = {"count": Heading("People", ",d"), "cost": Heading("Cost", ",.2f")}
+_LINE = _KIND | {"start": Heading("Start"), "end": Heading("End"), "breaks": Heading("Breaks")} | _AMOUNTS
 
 
 def shifts_page(results: Results) -> Page:
@@ -33,7 +33,8 @@ def _part(result: Result) -> Part:
         pictures.append(Picture(f"Each bar is a shift. {key}", partial(shifts_figure, lines, clock, kinds)))
         dated = clock.first is not None and days.nunique() > 1
         return Part(
-            pictures, tables=[Table("The shifts", _written(lines, clock if dated else None), _LINE), *tables]
+            pictures,
+            tables=[PageTable("The shifts", _written(lines, clock if dated else None), _LINE), *tables],
         )
     fullest = int(days.repeat(lines["count"].tolist()).mode().iloc[0])
     pictures += [
@@ -47,11 +48,11 @@ def _part(result: Result) -> Part:
     daily["day"] = [clock.day_name(day) for day in daily.index]
     long = len(daily) > planned.MOST_DAYS_AS_LINES  # A week's shifts are printed, and a month's are not.
     each = [
-        Table(f"Shifts on {clock.day_name(day)}", _written(lines[days == day], None), _LINE, folded=long)
+        PageTable(f"Shifts on {clock.day_name(day)}", _written(lines[days == day], None), _LINE, folded=long)
         for day in daily.index
     ]
     return Part(
-        pictures, tables=[Table("The shifts", daily, {"day": Column("Day")} | _AMOUNTS), *each, *tables]
+        pictures, tables=[PageTable("The shifts", daily, {"day": Heading("Day")} | _AMOUNTS), *each, *tables]
     )
 
 

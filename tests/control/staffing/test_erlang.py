@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from dynq.control.evaluation.targets import Target
 from dynq.control.staffing.erlang import delivered, least_agents, meets
-from dynq.models.fixed import Rates
+from dynq.models.birth_death import Rates
 from dynq.models.steady import core
 
 TARGETS = [

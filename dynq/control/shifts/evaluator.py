@@ -18,7 +18,7 @@ _SHARES = ("service_level", "delay_probability", "abandonment", "turned_away", "
 
 
 @dataclass
-class Judge:
+class ScheduleEvaluator:
     """A trajectory that follows whichever schedule is being tried.
 
     Attributes:

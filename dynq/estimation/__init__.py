@@ -1,0 +1,1 @@
+"""From records to parameters. Nothing here opens a file or prints."""

@@ -1,0 +1,64 @@
+"""The options of each command that works on a forecast or a plan, and of the Erlang calculator."""
+
+from functools import partial
+from typing import Annotated, Any, TypedDict
+
+from dynq.schema.kinds import DURATION, choice, whole
+from dynq.schema.option import Option
+from dynq.schema.planning import PlanOptions, SteadyOptions
+from dynq.schema.reading import ReadOptions
+from dynq.units import Duration, Share
+
+_search, _simulation, _demand = (
+    partial(Option, section) for section in ("The search", "Simulation", "Demand")
+)
+
+
+# fmt: off
+class ForecastOptions(PlanOptions, ReadOptions, total=False):
+    """What every command on a forecast or a plan takes."""
+
+
+class StaffOptions(ForecastOptions, total=False):
+    budget: Annotated[float | str | None, _search("2500", "Get the best service that these agent hours can buy.")]
+    method: Annotated[str | None, _search(
+        "gsa", "Keep the plan of fluid, diffusion, gva, gsa, erlang-c or erlang-a.", default="exact")]
+
+
+class EvaluateOptions(ForecastOptions, total=False):
+    method: Annotated[str | None, _search(
+        "gsa", "Approximate the figures by fluid, diffusion, gva or gsa.", default="exact")]
+
+
+class ShiftsOptions(ForecastOptions, total=False):
+    time_limit: Annotated[Duration | None, _search(
+        "2m", "Stop each queue's search here, with the best so far.", DURATION, "2m")]
+
+
+class SimulateOptions(ForecastOptions, total=False):
+    runs: Annotated[int | None, _simulation("1000", "How many times.", whole(1), "Ten million calls' worth")]
+    seed: Annotated[int | None, _simulation("1", "The same seed gives the same result.", whole(0), "0")]
+    service_distribution: Annotated[Any, _simulation(
+        "lognormal:1.2", "Handle times: exponential, fixed, or lognormal, gamma or hyperexponential with a "
+        "coefficient of variation.", default="exponential")]
+    patience_distribution: Annotated[Any, _simulation("gamma:0.7", "The same for patience.", default="exponential")]
+    shift_end: Annotated[str | None, _simulation(
+        "finish", "Whether an agent who leaves sends the call back or finishes it.", choice("requeue", "finish"),
+        "requeue")]
+    replay: Annotated[Any, _simulation("FILE", "Use these true counts in place of the forecast.")]
+
+
+class Traffic(TypedDict, total=False):
+    volume: Annotated[Any, _demand("100", "Calls offered in the interval.")]
+    interval: Annotated[Duration | None, _demand("30m", "The length of the interval.")]
+    aht: Annotated[Duration | None, _demand("3m", "Mean handle time.", DURATION)]
+
+
+class ErlangOptions(SteadyOptions, total=False):
+    load: Annotated[Any, _demand("10", "Erlangs offered, in place of --volume and --interval.")]
+    agents: Annotated[Any, _demand("12", "Show what this many agents on the phones deliver.")]
+    waiting_room: Annotated[int | str | None, Option(
+        "The queue", "5", "The most callers who can wait. The rest are turned away.", default="No limit")]
+    lines: Annotated[Any, Option("Erlang B", "15", "Show what this many lines deliver.")]
+    blocking: Annotated[Share | None, Option("Erlang B", "1%", "At most this share finds no line.")]
+# fmt: on

@@ -1,0 +1,101 @@
+"""What a plan aims for and assumes."""
+
+from functools import partial
+from typing import Annotated, TypedDict
+
+from dynq.schema.kinds import DURATION, RATE, SHARE, WAIT, Range, choice, share
+from dynq.schema.option import Bound, Option, declared
+from dynq.units import Duration, Share, parse_service_level
+
+_target, _queue, _error = (partial(Option, section) for section in ("Targets", "The queue", "Forecast error"))
+_NOT_NEGATIVE = Range("0 or more", lambda x: x >= 0)
+_SPREAD = share("a share from 0% to 50%", lambda x: (x >= 0) & (x <= 0.5))
+
+
+# fmt: off
+class SteadyOptions(TypedDict, total=False):
+    """The targets and the queue, as far as they make sense in a steady state too."""
+
+    service_level: Annotated[str | None, _target(
+        "80/20s", "Answer this share within this time.",
+        SHARE._replace(parse=lambda value, name: parse_service_level(value, name)[0]), column="target_service_level",
+        bound=Bound(("service_level",), *["{value} answered within {threshold}"] * 2, at_least=True))]
+    delay_probability: Annotated[Share | None, _target(
+        "20%", "At most this share has to wait.", SHARE, column="target_delay_probability",
+        bound=Bound(("delay_probability",), "at most {value} waiting", "{value} waiting"))]
+    abandonment: Annotated[Share | None, _target(
+        "3%", "At most this share is never served.", SHARE, column="target_abandonment",
+        bound=Bound(("abandonment", "turned_away"), "at most {value} lost", "{value} lost"))]
+    asa: Annotated[Duration | None, _target(
+        "15s", "The longest mean wait of those answered.", WAIT, column="target_asa_s",
+        bound=Bound(("asa",), "a mean wait of at most {value}", "a mean wait of {value}"))]
+    max_occupancy: Annotated[Share | None, _target(
+        "85%", "Agents are busy at most this share of their time.", SHARE, column="target_max_occupancy",
+        bound=Bound(("occupancy",), "occupancy of at most {value}", "occupancy of {value}",
+                    unreachable="agents who take calls are sometimes busy"))]
+    patience: Annotated[Duration | None, _queue(
+        "5m", "Mean time before a waiting caller hangs up.", DURATION, "Nobody hangs up",
+        column="patience_s", varies=True)]
+    threshold: Annotated[Duration | None, _target(
+        "20s", "The service level's time, if no target gives it.", WAIT, "20s", column="threshold_s")]
+    shrinkage: Annotated[Share | None, _queue(
+        "30%", "Share of paid time spent off the phones.", share("a share below 100%", lambda x: (x >= 0) & (x < 1)),
+        "0%", column="shrinkage", varies=True)]
+    arrival_cut: Annotated[Share | None, _queue(
+        "10%", "Share turned away while all agents are busy.", SHARE, "0%", column="arrival_cut", varies=True,
+        assumption="{value} of callers are turned away while all agents are busy.",
+        rate_range=Range("from 0 to 1", SHARE.range.allowed))]
+    speedup: Annotated[Share | None, _queue(
+        "5%", "How much faster agents work while someone waits.",
+        share("a share above -100%, up to 10000%", lambda x: (x > -1) & (x <= 100)), "0%",
+        column="speedup", varies=True, assumption="agents work {value} faster while someone waits.",
+        rate_range=Range("above -1", lambda x: x > -1))]
+    balk_rate: Annotated[str | None, _queue(
+        "2/h", "Fall in the arrival rate for each caller waiting.", RATE, "0/h", column="balk_rate_per_s",
+        varies=True, assumption="each caller waiting puts off {value} others.", rate_range=_NOT_NEGATIVE)]
+
+
+class HandleTime(TypedDict, total=False):
+    aht: Annotated[Duration | None, _queue("4m", "Mean handle time.", DURATION, "The file's column")]
+
+
+class PlanOptions(HandleTime, SteadyOptions, total=False):
+    """All that a plan through time aims for and assumes."""
+
+    forecast_error: Annotated[Share | None, _error(
+        "6%", "How far a day's total is typically off.", _SPREAD, "0%", column="forecast_error",
+        assumption="each day's volume is off by a random factor, with a spread of {value}.")]
+    shape_error: Annotated[Share | None, _error(
+        "5%", "How far each interval is off, beyond that.", _SPREAD, "0%", column="shape_error",
+        assumption="each interval's volume is off by a factor of its own, with a spread of {value}.")]
+    confidence: Annotated[Share | None, _error(
+        "90%", "Meet the targets this often.",
+        share("a share between 0% and 100%, such as 90%", lambda x: (x > 0) & (x < 1)), "On average",
+        column="confidence")]
+    start: Annotated[str | None, _queue(
+        "empty", "Who is there as the forecast begins.", choice("empty", "steady", "cyclic"), "By the forecast",
+        column="start_mode")]
+    floor: Annotated[Share | None, _target(
+        "60%", "The least service level in any interval.", SHARE, column="target_floor")]
+    per: Annotated[str | None, _target(
+        "day", "Hold the targets in each interval, or over each day.", choice("interval", "day"), "interval",
+        column="target_per")]
+# fmt: on
+
+
+_OPTIONS = declared(PlanOptions)
+# The options that a plan carries, in the order of its columns: assumptions, and then targets.
+SETTINGS = {
+    option.name: option
+    for option in sorted(_OPTIONS.values(), key=lambda option: option.column.startswith("target_"))
+    if option.column
+}
+BOUNDS = {name: option.bound for name, option in _OPTIONS.items() if option.bound}
+# The options that are also fields of `Queue`, and are 0 unless given, with those fields' ranges.
+CONTROLS = {name: option.rate_range for name, option in _OPTIONS.items() if option.rate_range}
+RATE_RANGES = {
+    "arrival_rate": _NOT_NEGATIVE,
+    "service_rate": Range("above 0", lambda x: x > 0),
+    "abandon_rate": _NOT_NEGATIVE,
+    "servers": _NOT_NEGATIVE,
+} | CONTROLS
