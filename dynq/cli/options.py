@@ -8,6 +8,8 @@ from typing import Any, TypeVar
 import click
 
 from dynq.errors import InputError
+from dynq.schema.kinds import SWITCH
+from dynq.schema.option import Option, declared, flag
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -21,6 +23,44 @@ def together(*options: Callable[[Any], Any]) -> Callable[[F], F]:
         return function
 
     return decorate
+
+
+class Flag(click.Option):
+    """The flag of a declared option. Its value is None when it is not given."""
+
+    def __init__(self, names: list[str], *, option: Option) -> None:
+        notes = ["Repeatable."] * option.repeatable + [f"[default: {option.default}]"] * bool(option.default)
+        super().__init__(
+            names,
+            metavar="|".join(option.kind.choices) or option.example,
+            help=" ".join([option.help, *notes]),
+            multiple=option.repeatable,
+            is_flag=option.kind is SWITCH or None,
+            callback=lambda ctx, param, value: None if value is False or value == () else value,
+        )
+        self.section = option.section
+
+
+def flags(options: Any) -> Callable[[F], F]:
+    """A flag for each option that a `TypedDict` of `dynq.schema` declares."""
+    return together(
+        *(click.option(flag(name), cls=Flag, option=one) for name, one in declared(options).items())
+    )
+
+
+class SectionedCommand(click.Command):
+    """A command whose help lists each flag under the heading of its declaration."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for param in self.get_params(ctx):
+            if record := param.get_help_record(ctx):
+                sections.setdefault(param.section if isinstance(param, Flag) else "Options", []).append(
+                    record
+                )
+        for heading in sorted(sections, key=lambda heading: heading.startswith("Reading")):
+            with formatter.section(heading):
+                formatter.write_dl(sections[heading])
 
 
 def file_option(*names: str, suffixes: tuple[str, ...], help: str, dash: bool = False) -> Callable[[F], F]:
