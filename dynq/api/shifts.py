@@ -14,7 +14,7 @@ from dynq.api.staff import plan_result
 from dynq.control.shifts.cover import cover, people_for
 from dynq.control.shifts.diagnosis import Fault, Uncoverable, diagnose
 from dynq.control.shifts.hours import Hours
-from dynq.control.shifts.menu import Line, Menu
+from dynq.control.shifts.menu import Menu, ShiftGroup
 from dynq.control.shifts.rules import Rules
 from dynq.control.shifts.search import ShiftSchedule, schedule
 from dynq.errors import InputError
@@ -123,7 +123,7 @@ def _hours(problem: StaffingProblem, rules: Rules, name: str) -> Hours:
 def _result(
     plan: Result,
     rules: Rules,
-    lines: list[Line],
+    lines: list[ShiftGroup],
     said: list[str],
     assumed: list[str],
     found: ShiftSchedule | None,
@@ -153,7 +153,7 @@ def _result(
 
 
 def _describe(
-    problem: StaffingProblem, found: ShiftSchedule, lines: list[Line], seconds: float
+    problem: StaffingProblem, found: ShiftSchedule, lines: list[ShiftGroup], seconds: float
 ) -> Iterator[str]:
     cost, people = sum(line.cost for line in lines), sum(line.people for line in lines)
     yield (
@@ -193,7 +193,7 @@ def _describe(
         yield f"The search stopped at its --time-limit of {format_duration(seconds)}. This is the best so far."
 
 
-def _compare(plan: Result, menu: Menu, lines: list[Line], seconds: float) -> Iterator[str]:
+def _compare(plan: Result, menu: Menu, lines: list[ShiftGroup], seconds: float) -> Iterator[str]:
     if "erlang_c" in plan.extras:
         agents = plan.extras["erlang_c"]["agents"].to_numpy()
         if rival := cover(menu, people_for(agents, 1 - plan.problem.shrinkage), _RIVALS_SHARE * seconds):

@@ -22,7 +22,7 @@ _CLOSE_ENOUGH, _IDLE_TURNS, _MOST_TURNS = 2e-3, 3, 30
 
 @dataclass(frozen=True)
 class Cover:
-    """No cover of the same plan costs less than `bound`."""
+    """A count for each of the menu's columns, and its cost. No cover of the same plan is under `bound`."""
 
     counts: Floats
     cost: float
@@ -35,7 +35,7 @@ class Cover:
 
 
 def people_for(agents: Staff, present: Floats) -> Staff:
-    """`present` is the share of people who are on the phones."""
+    """The people to schedule for these agents, if the share `present` of them is on the phones."""
     return np.ceil(np.round(agents / present, 9)).astype(np.int64)
 
 

@@ -40,7 +40,7 @@ class Plane(NamedTuple):
         return self.margin + self.slopes @ (agents - self.agents)
 
 
-class Window:
+class PlaneSearch:
     """The search over a schedule's `free` columns, with the rest held as they are.
 
     The program's variables are the menu's columns, the agents in each row that they reach, and the part
@@ -56,13 +56,8 @@ class Window:
         least: Staff,
     ) -> None:
         """`agents` are those of `counts`. The first planes are laid there and at the `least` plan."""
-        self.evaluator, self.counts, self.agents, self.free, self.least = (
-            evaluator,
-            counts,
-            agents,
-            free,
-            least,
-        )
+        self.evaluator, self.counts, self.free = evaluator, counts, free
+        self.agents, self.least = agents, least
         self.rows = np.unique(evaluator.menu.row[abs(evaluator.menu.work) @ free > 0])
         self.planes: list[Plane] = []
         # Service collapses within a few √c agents.

@@ -17,9 +17,10 @@ SHORTEST_NIGHT = 4 * 3600.0
 
 @dataclass(frozen=True)
 class Hours:
-    """
+    """A forecast's rows on the wall clock, and which of them are open.
+
     Attributes:
-        starts, ends, is_open: Of each of the forecast's rows, from the midnight before the first.
+        starts, ends: Each row's edges, in seconds from the midnight before the first row.
         first: The first day's date, if it is known.
         cyclic: Whether the forecast repeats.
     """

@@ -22,7 +22,7 @@ from dynq.errors import InputError
 MOST_COLUMNS, MOST_ENTRIES = 500_000, 20_000_000
 
 
-class Line(NamedTuple):
+class ShiftGroup(NamedTuple):
     """People who work the same shift and take the same breaks. `cost` is for them all."""
 
     shift: Shift
@@ -36,7 +36,7 @@ class Menu:
     """A schedule is a count for each column. The first columns are shifts, and the rest are their breaks.
 
     Attributes:
-        kind, start, day: Of each shift column.
+        kind, start, day: Each shift column's place in the rules, its start and its working day.
         owner: For every column, the shift column that it belongs to.
         work: Who is at work in each piece of an open row. A row is cut wherever a shift or a break may
             begin or end, and counts only the people in its thinnest piece.
@@ -67,13 +67,13 @@ class Menu:
         return IntegerProgram(self.cost, [Rows(self.work, people[self.row]), self.limits], whole=self.turns)
 
     def people(self, counts: Floats) -> Staff:
-        """At work throughout each row, and none while closed."""
+        """How many are at work throughout each row. None are while it is closed."""
         fewest = np.where(self.hours.is_open, np.inf, 0)
         np.minimum.at(fewest, self.row, self.work @ counts)
         return np.round(fewest).astype(np.int64)
 
-    def lines(self, counts: Floats) -> list[Line]:
-        """In order of start. Whoever takes one break early takes the next one early too."""
+    def lines(self, counts: Floats) -> list[ShiftGroup]:
+        """A schedule's shifts in order of start. Whoever takes one break early takes the next one early too."""
         found = []
         for column in np.flatnonzero(counts[: len(self.start)]).tolist():
             shift, start = self.rules.shifts[self.kind[column]], float(self.start[column])
@@ -83,7 +83,7 @@ class Menu:
                 taken[:, index] = start + np.repeat(offsets, counts[first : first + len(offsets)].astype(int))
             for times, people in Counter(map(tuple, taken.tolist())).items():
                 breaks = tuple((at, at + pause.length) for at, pause in zip(times, shift.breaks, strict=True))
-                found.append(Line(shift, start, breaks, people, people * float(self.cost[column])))
+                found.append(ShiftGroup(shift, start, breaks, people, people * float(self.cost[column])))
         return sorted(found, key=lambda line: line.start)
 
     def _lay_out(self) -> tuple[list[int], list[tuple[float, ...]]]:

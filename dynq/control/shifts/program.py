@@ -67,11 +67,9 @@ class IntegerProgram:
         low, high, whole = (np.broadcast_to(each, count) for each in (self.low, self.high, self.whole))
         matrix = sparse.vstack([_widened(rows.matrix, count) for rows in self.rows], "csr")
         free, x = np.flatnonzero(low < high), np.where(low < high, 0.0, low)
-        least, most = (
-            np.concatenate([np.broadcast_to(rows[side], rows.matrix.shape[0]) for rows in self.rows])
-            - matrix @ x
-            for side in (1, 2)
-        )
+        held = matrix @ x
+        least = np.concatenate([np.broadcast_to(rows.low, rows.matrix.shape[0]) for rows in self.rows]) - held
+        most = np.concatenate([np.broadcast_to(rows.high, rows.matrix.shape[0]) for rows in self.rows]) - held
         matrix = matrix[:, free]
         matrix.eliminate_zeros()
         settled = np.diff(matrix.indptr) == 0

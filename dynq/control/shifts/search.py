@@ -24,7 +24,7 @@ from dynq.control.shifts.cover import (
     prices,
     stretches,
 )
-from dynq.control.shifts.cuts import Window
+from dynq.control.shifts.cuts import PlaneSearch
 from dynq.control.shifts.diagnosis import Uncoverable, unreachable
 from dynq.control.shifts.evaluator import ScheduleEvaluator
 from dynq.control.shifts.menu import Menu
@@ -37,13 +37,14 @@ _MOST_REPAIRS = 100
 
 @dataclass(frozen=True)
 class ShiftSchedule:
-    """
+    """The schedule that a search found, beside the least plan that it started from.
+
     Attributes:
-        counts: Of each of the menu's columns.
+        counts: How many people take each of the menu's columns.
         agents, least: In each row, under this schedule and in the least plan.
-        cover: Of the least plan, unless the rules allow none.
+        cover: The cheapest cover of the least plan, unless the rules allow none.
         finished: Whether the search ended by itself, and not at the time limit.
-        states: That the exact model needed.
+        states: How many states the exact model needed.
     """
 
     counts: Floats
@@ -100,7 +101,7 @@ class _Search:
 
     def repaired(self, counts: Floats, need: Staff) -> Floats:
         """Cover more wherever a cover misses. It can: spare agents keep callers who would have hung up."""
-        evaluator = self.judge
+        evaluator = self.evaluator
         for _ in range(_MOST_REPAIRS):
             evaluator.follow(agents := evaluator.agents(counts))
             if evaluator.is_met():
@@ -121,8 +122,8 @@ class _Search:
         """Rules too tight for the least plan may still allow a schedule that meets the goal."""
         nobody, counts = np.zeros(len(self.evaluator.menu.cost)), None
         if len(self.least) <= 8 * STRETCH_ROWS:
-            window = Window(self.evaluator, nobody, self.least, nobody == 0, self.least)
-            counts = window.search(math.inf, STRETCH_NODES, self.deadline, self.deadline)
+            planes = PlaneSearch(self.evaluator, nobody, self.least, nobody == 0, self.least)
+            counts = planes.search(math.inf, STRETCH_NODES, self.deadline, self.deadline)
         if counts is None:
             raise Uncoverable(people_for(self.least, self.evaluator.present))
         return counts
@@ -153,11 +154,11 @@ class _Search:
                 yield free, now + (end - now) / (len(parts) - done)
 
     def _branched(self, counts: Floats, parts: list[NDArray[np.bool_]]) -> Floats:
-        evaluator = self.judge
+        evaluator = self.evaluator
         for free, due in self._in_turn(parts, 1):
-            window = Window(evaluator, counts, evaluator.agents(counts), free, self.least)
+            planes = PlaneSearch(evaluator, counts, evaluator.agents(counts), free, self.least)
             for nodes in 0, STRETCH_NODES:
-                found = window.search(float(evaluator.menu.cost @ counts), nodes, due, self.deadline)
+                found = planes.search(float(evaluator.menu.cost @ counts), nodes, due, self.deadline)
                 counts = counts if found is None else found
         return counts
 
@@ -165,7 +166,7 @@ class _Search:
         """Cover the plan that would be cheapest if people came in fractions."""
         fractions, agents = counts, self.evaluator.agents(counts)
         for free, due in self._in_turn(parts, 0.6):
-            fractions, agents = Window(self.evaluator, fractions, agents, free, self.least).relax(due)
+            fractions, agents = PlaneSearch(self.evaluator, fractions, agents, free, self.least).relax(due)
         if fractions is counts:
             return counts
         found = cover(self.evaluator.menu, people_for(agents, self.evaluator.present), self.left() / 3)
