@@ -1,7 +1,6 @@
 """A forecast, a handle time and a patience from a log of calls."""
 
-import dataclasses
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -9,15 +8,19 @@ from numpy.typing import NDArray
 
 from dynq.errors import InputError
 from dynq.io.forecast import Forecast
-from dynq.io.reader import Source, whole_seconds
-from dynq.io.reader.axis import Axis
-from dynq.io.reader.calls import Calls, read_calls
-from dynq.io.reader.clean import clean_form
-from dynq.io.reader.clocks import HOUR
-from dynq.io.reader.outcomes import ABANDONED, ANSWERED, IGNORED, LogSettings
-from dynq.io.reader.settings import MOST_INTERVALS, Notes, Settings, checked, several, within
-from dynq.io.reader.source import open_table
-from dynq.io.reader.table import Floats
+from dynq.io.reader import Source
+from dynq.io.reader.forecasts.clean_form import clean_form
+from dynq.io.reader.limits import MOST_INTERVALS, within
+from dynq.io.reader.logs.calls import Calls, read_calls
+from dynq.io.reader.logs.outcomes import ABANDONED, ANSWERED, IGNORED
+from dynq.io.reader.notes import Notes
+from dynq.io.reader.opening import open_table
+from dynq.io.reader.settings import ReadSettings
+from dynq.io.reader.table.columns import Floats
+from dynq.io.reader.times.intervals import TimeAxis
+from dynq.io.reader.times.wall_clock import HOUR
+from dynq.schema.option import takes_options
+from dynq.schema.reading import LogOptions
 from dynq.text import count, quoted
 from dynq.units import DAY, Duration, format_duration, parse_duration
 
@@ -26,13 +29,14 @@ FEW = 100
 _Z95 = 1.959964
 
 
+@takes_options
 def fit(
     log: Source,
     interval: Duration = "30m",
     *,
     hourly: bool = False,
     short_abandon: Duration | None = None,
-    **options: Any,
+    **options: Unpack[LogOptions],
 ) -> pd.DataFrame:
     """A forecast in the clean form, with `aht_s` and `patience_s`, from a log with one row for each call.
 
@@ -41,12 +45,11 @@ def fit(
     gets its own estimates. Callers who hang up within `short_abandon` are left out. The other options are
     those of `dynq fit`. `attrs["estimates"]` has a dictionary of figures for each queue.
     """
-    length = whole_seconds(interval)
     shortest = 0.0 if short_abandon is None else parse_duration(short_abandon, "--short-abandon", zero=True)
-    own = _log_settings(options)
-    settings, notes = Settings.of(options), Notes()
+    settings, notes = ReadSettings(interval=interval, **options), Notes()
+    length = settings.interval
     table = open_table(log, settings, notes)
-    calls = read_calls(table, settings, own, notes)
+    calls = read_calls(table, settings, notes)
     early = (calls.outcome == ABANDONED) & (calls.wait <= shortest)
     offered = (calls.outcome != IGNORED) & ~early
     queues = {name: rows[offered[rows]] for name, rows in calls.queues.items() if offered[rows].any()}
@@ -76,18 +79,9 @@ def fit(
     return result
 
 
-def _log_settings(options: dict[str, Any]) -> LogSettings:
-    """Take a log's own options out of `options`."""
-    given: dict[str, Any] = {}
-    for setting in dataclasses.fields(LogSettings):
-        if (value := options.pop(setting.name, None)) is not None:
-            given[setting.name] = several(value) if setting.default == () else checked(setting.name, value)
-    return LogSettings(**given)
-
-
 def _slots(
     calls: Calls, rows: NDArray[np.intp], length: float, queues: int, source: str
-) -> tuple[Axis, NDArray[np.intp]]:
+) -> tuple[TimeAxis, NDArray[np.intp]]:
     """Every interval from the first call to the last, and the one that each row falls in."""
     offset = np.zeros(len(calls.wall)) if calls.offset is None else calls.offset
     instant = calls.wall - offset
@@ -105,7 +99,7 @@ def _slots(
     offsets = offset[order[np.maximum(latest - 1, 0)]]
     wall = edges + (offsets - offset[order[0]]) * (length <= HOUR)
     known = None if calls.offset is None else offsets[:-1]
-    return Axis(wall[:-1], known, np.diff(wall - offsets), calls.dated), slot - first
+    return TimeAxis(wall[:-1], known, np.diff(wall - offsets), calls.dated), slot - first
 
 
 def _exposures(calls: Calls, rows: NDArray[np.intp]) -> dict[str, tuple[Floats, NDArray[np.bool_]]]:
@@ -123,7 +117,7 @@ def _forecast(
     name: str | None,
     calls: Calls,
     rows: NDArray[np.intp],
-    axis: Axis,
+    axis: TimeAxis,
     slot: NDArray[np.intp],
     hourly: bool,
 ) -> Forecast:

@@ -5,8 +5,9 @@ from typing import Any
 
 import click
 
-from dynq.cli import options, reading
+from dynq.cli import options
 from dynq.cli.printing import emit
+from dynq.schema.reading import ReadOptions
 
 _FORMATS = {"queue": "", "days": ",d", "forecast_error": ".1%", "shape_error": ".1%", "bias": "+.1%"}
 
@@ -17,7 +18,7 @@ _FORMATS = {"queue": "", "days": ",d", "forecast_error": ".1%", "shape_error": "
 @click.option(
     "--actual-column", metavar="NAME", help="The column of true counts, in ACTUALS or else FORECAST."
 )
-@reading.options
+@options.flags(ReadOptions)
 @options.output
 def command(forecast: str, actuals: str | None, output: Path | None, **given: Any) -> None:
     """Compare a past FORECAST with the ACTUALS, to find your --forecast-error and --shape-error.

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from dynq.cli import options, reading
+from dynq.cli import options
 from dynq.cli.printing import emit
 from dynq.cli.progress import showing_progress
 from dynq.cli.workers import executor_for
 from dynq.errors import QueueWarning
+from dynq.schema.reading import ReadOptions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,7 +47,7 @@ settings = options.together(
     click.option("--forecast-error", metavar="6%", help="How far a day's total is typically off."),
     click.option("--shape-error", metavar="5%", help="How far each interval is off, beyond that."),
     click.option("--confidence", metavar="90%", help="Meet the targets this often, not on average."),
-    reading.options,
+    options.flags(ReadOptions),
     click.option(
         "--workers", type=click.IntRange(1, 1024), metavar="N", help="Share queues among N processes."
     ),

@@ -5,15 +5,16 @@ from typing import Any
 
 import click
 
-from dynq.cli import options, reading
+from dynq.cli import options
 from dynq.cli.options import keep_input
 from dynq.cli.printing import emit
+from dynq.schema.reading import ReadOptions
 
 
 @click.command("read")
 @click.argument("forecast")
 @options.output
-@reading.options
+@options.flags(ReadOptions)
 def command(forecast: str, output: Path | None, **given: Any) -> None:
     """Show a forecast as dynq understood it, and how.
 

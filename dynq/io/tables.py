@@ -13,13 +13,15 @@ from typing import Any
 import pandas as pd
 
 from dynq.errors import InputError
+from dynq.schema.measures import MEASURES
+from dynq.schema.planning import SETTINGS
 
-SHARES = ("service_level", "delay_probability", "abandonment", "turned_away", "occupancy")
-_DIGITS = dict.fromkeys((*SHARES, "fte", "asa_s"), 6)
-_GIVEN_SHARES = ("shrinkage", "arrival_cut", "speedup", "forecast_error", "shape_error", "confidence")
-_TARGET_SHARES = ("service_level", "delay_probability", "abandonment", "max_occupancy", "floor")
-_NUMBER_FORMATS = {"fte": "0.00", "asa_s": "0.0", "aht_s": "0.0", "patience_s": "0.0"} | dict.fromkeys(
-    (*SHARES, *_GIVEN_SHARES, *(f"target_{name}" for name in _TARGET_SHARES)), "0.0%"
+# What dynq works out is rounded. What was given reads back exactly.
+_DIGITS = {"fte": 6} | {measure.column: 6 for measure in MEASURES.values()}
+_NUMBER_FORMATS = (
+    {"fte": "0.00", "aht_s": "0.0"}
+    | {measure.column: "0.0%" if measure.is_share else "0.0" for measure in MEASURES.values()}
+    | {option.column: option.kind.cell_format for option in SETTINGS.values() if option.kind.cell_format}
 )
 _MOMENT = re.compile(r"(\d{4}-\d\d-\d\d)?T?(\d\d:\d\d(?::\d\d)?)?(Z|[-+]\d\d:\d\d)?")
 _LIKE_A_FORMULA = re.compile(r"'*[-=+@]|[\t\r]")

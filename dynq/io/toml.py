@@ -4,7 +4,6 @@ A file's layout is a `Table`. Its validators raise `ValueError`, and `load` adds
 in place of `KEY` where the message holds it, and otherwise in front.
 """
 
-import codecs
 import re
 import tomllib
 from collections.abc import Mapping
@@ -15,6 +14,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, mo
 from pydantic_core import ErrorDetails, PydanticCustomError
 
 from dynq.errors import InputError
+from dynq.io.encoding import detect_encoding
 from dynq.text import suggest
 from dynq.units import parse_duration, parse_share
 
@@ -23,13 +23,6 @@ MOST_BYTES = 5_000_000
 MOST_ERRORS = 5
 KEY = "<key>"
 
-# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _SYNTAX_HINTS = {
     r"[“”‘’„]": 'Use straight quotes ("), not curly ones.',
     r"[\u00a0\u2009\u202f\u200b]": "It holds a special space: type an ordinary one.",
@@ -136,7 +129,9 @@ def _parse(path: Path) -> dict[str, Any]:
         raise InputError(f"Cannot read {path}: {error.strerror}. Name a TOML file.") from None
     if len(content) > MOST_BYTES:
         raise InputError(f"{path} is over {MOST_BYTES // 10**6} MB. Name a TOML file of settings.")
-    text = re.sub(r"\r+\n?", "\n", _decode(content)).lstrip("\ufeff").rstrip("\x1a")
+    # Keys and numbers are ASCII, so a wrong guess at a code page can spoil only a name or a comment.
+    text = content.decode(detect_encoding(content), errors="replace")
+    text = re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
     try:
         return tomllib.loads(text)
     except RecursionError:
@@ -148,17 +143,6 @@ def _parse(path: Path) -> dict[str, Any]:
         raise InputError(
             f"{path} is not valid TOML: {error}, in {line[:80]!r}. {hint or 'Correct that line.'}"
         ) from None
-
-
-def _decode(content: bytes) -> str:
-    """Keys and numbers are ASCII, so a wrong guess at a code page can spoil only a name or a comment."""
-    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and 0 in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    try:
-        return content.decode(encoding)
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
 
 
 def _explain(problem: ErrorDetails, data: Any) -> str:

@@ -1,71 +1,93 @@
 """How to read a user's file. Whatever is left out, the reader works out from the file."""
 
-from collections.abc import Sequence
-from datetime import date
+import zoneinfo
+from collections.abc import Callable, Sequence
+from datetime import date, datetime
 from functools import partial
-from typing import Annotated, TypeAlias, TypedDict
+from typing import Annotated, Any, TypeAlias, TypedDict
 
-from dynq.schema.kinds import SWITCH
+from dynq.schema.kinds import DURATION, SWITCH, TEXT, Kind, Range, choice, whole
 from dynq.schema.option import Option
-from dynq.units import Duration
+from dynq.units import DAY, SECONDS, Duration, parse_duration
 
 Names: TypeAlias = str | Sequence[str]
 _file, _log = partial(Option, "Reading the file"), partial(Option, "Reading the log")
+UNIT_SECONDS = SECONDS | {"ms": 1e-3}
+
+
+def _kind(wanted: str, parse: Callable[[str], Any], *choices: str) -> Kind:
+    """The kind of whatever text `parse` makes a value of."""
+
+    def parsed(written: Any, _: str) -> Any:
+        try:
+            return parse(str(written))
+        except (ValueError, LookupError, OSError):
+            return None
+
+    return Kind(parsed, Range(wanted, lambda value: value is not None), choices=choices)
+
+
+def _character(text: str) -> str | None:
+    named = {"tab": "\t", "\\t": "\t", "comma": ",", "point": ".", "semicolon": ";", "pipe": "|"}
+    character = named.get(text.lower(), text)
+    return character if len(character) == 1 and character not in '"\r\n' else None
+
+
+_NAME = TEXT._replace(parse=lambda value, _: str(value))
+_ENCODING = _kind("a name such as utf-8, utf-16 or cp1252", lambda name: " ".encode(name) and name)
+_DELIMITER = _kind("one character, or the word tab", _character)
+_DECIMAL = _kind(
+    "point or comma", lambda text: {".": ".", ",": ","}[_character(text) or ""], "point", "comma"
+)
+_DATE = _kind("a date such as 2026-03-16", lambda text: datetime.fromisoformat(text).date())
+_ZONE = _kind("a name such as Europe/Berlin or America/New_York", lambda name: zoneinfo.ZoneInfo(name).key)
+_UNIT = _kind("ms, s, m, h or d", lambda text: UNIT_SECONDS[text.lower()], "ms", "s", "m", "h", "d")
+_ROW_LENGTH = TEXT._replace(
+    parse=lambda value, name: value if value == "next" else parse_duration(value, name)
+)
+_INTERVAL = DURATION._replace(
+    parse=lambda value, name: round(parse_duration(value, name), 6),
+    range=Range("whole seconds, up to a year, such as 15m", lambda x: x % 1 == 0 and 1 <= x <= 366 * DAY),
+)
 
 
 # fmt: off
 class FileOptions(TypedDict, total=False):
     """For a forecast and for a log alike."""
 
-    queue: Annotated[Names | None, _file(
-        "NAME", "Take only this queue.", repeatable=True)]
-    sheet: Annotated[int | str | None, _file(
-        "NAME", "The workbook's sheet, by name or number.")]
-    encoding: Annotated[str | None, _file(
-        "cp1252", "The text's encoding.")]
-    delimiter: Annotated[str | None, _file(
-        "CHAR", "What separates the cells: a character, or tab.")]
-    decimal: Annotated[str | None, _file(
-        "point|comma", "The decimal mark.")]
-    header_row: Annotated[int | str | None, _file(
-        "N", "The header's row, or 0 for none.")]
-    date_column: Annotated[str | None, _file(
-        "NAME", "The column of dates, by header or number.")]
-    time_column: Annotated[str | None, _file(
-        "NAME", "The column of times.")]
-    queue_column: Annotated[Names | None, _file(
-        "NAME", "The column of queue names.", repeatable=True)]
-    ignore_column: Annotated[Names | None, _file(
-        "NAME", "A column to pass over.", repeatable=True)]
-    date_order: Annotated[str | None, _file(
-        "dmy|mdy|ymd", "How to read a date like 03/04/26.")]
+    queue: Annotated[Names | None, _file("NAME", "Take only this queue.", _NAME, repeatable=True)]
+    sheet: Annotated[int | str | None, _file("NAME", "The workbook's sheet, by name or number.", _NAME)]
+    encoding: Annotated[str | None, _file("cp1252", "The text's encoding.", _ENCODING)]
+    delimiter: Annotated[str | None, _file("CHAR", "What separates the cells: a character, or tab.", _DELIMITER)]
+    decimal: Annotated[str | None, _file("point", "The decimal mark.", _DECIMAL)]
+    header_row: Annotated[int | str | None, _file("N", "The header's row, or 0 for none.", whole(0))]
+    date_column: Annotated[str | None, _file("NAME", "The column of dates, by header or number.", _NAME)]
+    time_column: Annotated[str | None, _file("NAME", "The column of times.", _NAME)]
+    queue_column: Annotated[Names | None, _file("NAME", "The column of queue names.", _NAME, repeatable=True)]
+    ignore_column: Annotated[Names | None, _file("NAME", "A column to pass over.", _NAME, repeatable=True)]
+    date_order: Annotated[str | None, _file("dmy", "How to read a date like 03/04/26.", choice("dmy", "mdy", "ymd"))]
     first_date: Annotated[date | str | None, _file(
-        "DATE", "The first day, if the file has no dates or no year.")]
-    timezone: Annotated[str | None, _file(
-        "ZONE", "Such as Europe/Berlin, for clock changes.")]
+        "DATE", "The first day, if the file has no dates or no year.", _DATE)]
+    timezone: Annotated[str | None, _file("ZONE", "Such as Europe/Berlin, for clock changes.", _ZONE)]
 
 
 class ReadOptions(FileOptions, total=False):
     """For a forecast or a plan."""
 
-    interval: Annotated[Duration | None, _file(
-        "15m", "Regroup into intervals of this length.")]
+    interval: Annotated[Duration | None, _file("15m", "Regroup into intervals of this length.", _INTERVAL)]
     volume_column: Annotated[Names | None, _file(
-        "NAME", "The column of volumes. Repeat it for a queue each.", repeatable=True)]
+        "NAME", "The column of volumes. Repeat it for a queue each.", _NAME, repeatable=True)]
     aht_column: Annotated[Names | None, _file(
-        "NAME", "The column of handle times. Repeat it to add parts.", repeatable=True)]
-    agents_column: Annotated[str | None, _file(
-        "NAME", "The column of agents.")]
-    aht_unit: Annotated[str | None, _file(
-        "s|m|h|d|ms", "The unit of the file's handle times.")]
+        "NAME", "The column of handle times. Repeat it to add parts.", _NAME, repeatable=True)]
+    agents_column: Annotated[str | None, _file("NAME", "The column of agents.", _NAME)]
+    aht_unit: Annotated[str | None, _file("s", "The unit of the file's handle times.", _UNIT)]
     aht_is: Annotated[str | None, _file(
-        "mean|total", "Whether they are for a call or for the interval.")]
+        "mean", "Whether they are for a call or for the interval.", choice("mean", "total"))]
     row_length: Annotated[Duration | None, _file(
-        "30m|next", "How long each row lasts, or until the next.")]
-    stamps: Annotated[str | None, _file(
-        "start|end", "Which end of its interval a time marks.")]
+        "30m|next", "How long each row lasts, or until the next.", _ROW_LENGTH)]
+    stamps: Annotated[str | None, _file("start", "Which end of its interval a time marks.", choice("start", "end"))]
     after_midnight: Annotated[str | None, _file(
-        "WHEN", "same-day or next-day, for times listed after 23:59.")]
+        "next-day", "The day of the times listed after 23:59.", choice("same-day", "next-day"))]
     fill_blanks: Annotated[bool | None, _file(
         "", "A blank volume is 0, a blank handle time the mean.", SWITCH)]
 
@@ -73,18 +95,12 @@ class ReadOptions(FileOptions, total=False):
 class LogOptions(FileOptions, total=False):
     """For a log of single calls."""
 
-    wait_column: Annotated[str | None, _log(
-        "NAME", "The column of waits in the queue.")]
+    wait_column: Annotated[str | None, _log("NAME", "The column of waits in the queue.", _NAME)]
     handle_column: Annotated[Names | None, _log(
-        "NAME", "The column of handle times. Repeat it to add parts.", repeatable=True)]
-    outcome_column: Annotated[str | None, _log(
-        "NAME", "The column that says how each call ended.")]
-    answered_as: Annotated[Names | None, _log(
-        "WORD", "An outcome that means answered.", repeatable=True)]
-    abandoned_as: Annotated[Names | None, _log(
-        "WORD", "An outcome that means hung up.", repeatable=True)]
-    ignored_as: Annotated[Names | None, _log(
-        "WORD", "An outcome whose rows are no calls.", repeatable=True)]
-    duration_unit: Annotated[str | None, _log(
-        "s|m|h|d|ms", "The unit of waits and handle times.")]
+        "NAME", "The column of handle times. Repeat it to add parts.", _NAME, repeatable=True)]
+    outcome_column: Annotated[str | None, _log("NAME", "The column that says how each call ended.", _NAME)]
+    answered_as: Annotated[Names | None, _log("WORD", "An outcome that means answered.", _NAME, repeatable=True)]
+    abandoned_as: Annotated[Names | None, _log("WORD", "An outcome that means hung up.", _NAME, repeatable=True)]
+    ignored_as: Annotated[Names | None, _log("WORD", "An outcome whose rows are no calls.", _NAME, repeatable=True)]
+    duration_unit: Annotated[str | None, _log("s", "The unit of waits and handle times.", _UNIT)]
 # fmt: on

@@ -1,35 +1,40 @@
 """One reader for every command.
 
-It works in stages: bytes to cells (`containers`), find the table (`layout`, `shapes`), name the columns
-(`columns`, `words`), read the values (`figures`, `timing`), check the time axis (`axis`).
+Each folder is a stage: `files` (bytes to cells), `cells` (what one cell says), `table` (the header, the shape and
+each column's role), `times` (when each row is), and then `forecasts` or `logs` (the figures).
 """
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
 from dynq.errors import InputError
 from dynq.io.forecast import Forecast
-from dynq.io.reader import figures
-from dynq.io.reader.axis import lay_axis
-from dynq.io.reader.clean import clean_form, overview
-from dynq.io.reader.columns import PARTS, Measures, Roles, name_measures, sort_columns
-from dynq.io.reader.containers import Source
-from dynq.io.reader.queues import Rows, split_queues, wanted, without_sum
-from dynq.io.reader.regroup import Intervals, regroup
-from dynq.io.reader.settings import MOST_INTERVALS, MOST_LOAD, Notes, Settings, within
-from dynq.io.reader.source import open_table
-from dynq.io.reader.table import Table, named
-from dynq.io.reader.timing import Timing, find_timing
+from dynq.io.reader.files.sources import Source
+from dynq.io.reader.forecasts import figures
+from dynq.io.reader.forecasts.clean_form import clean_form, overview
+from dynq.io.reader.forecasts.figure_columns import FigureColumns, choose_figure_columns
+from dynq.io.reader.forecasts.regroup import IntervalRows, regroup
+from dynq.io.reader.limits import MOST_INTERVALS, MOST_LOAD, within
+from dynq.io.reader.notes import Notes
+from dynq.io.reader.opening import open_table
+from dynq.io.reader.settings import ReadSettings
+from dynq.io.reader.table.columns import DataTable, named
+from dynq.io.reader.table.queues import Rows, split_queues, wanted, without_sum
+from dynq.io.reader.table.roles import PARTS, Roles, assign_roles
+from dynq.io.reader.times.intervals import find_intervals
+from dynq.io.reader.times.row_times import RowTimes, find_row_times
+from dynq.schema.option import declared, takes_options
+from dynq.schema.reading import ReadOptions
 from dynq.text import quoted
-from dynq.units import DAY, Duration, parse_duration
+from dynq.units import DAY
 
 __all__ = ["OPTIONS", "Reading", "Source", "load", "read"]
 
-OPTIONS = ("interval", *(setting.name for setting in dataclasses.fields(Settings)))
+OPTIONS = tuple(declared(ReadOptions))
 
 
 @dataclass(frozen=True)
@@ -48,26 +53,23 @@ class Reading:
     account: list[str] = dataclasses.field(default_factory=list)
 
 
+@takes_options
 def load(
-    source: Source,
-    interval: Duration | None = None,
-    ignore_aht: bool = False,
-    ignore_agents: bool = False,
-    **options: Any,
+    source: Source, *, ignore_aht: bool = False, ignore_agents: bool = False, **options: Unpack[ReadOptions]
 ) -> Reading:
     """The forecast of each queue in a file, a data frame, or standard input (`-`).
 
     `ignore_aht` and `ignore_agents` leave those columns unread, for a caller who has no use for them.
     """
-    settings, notes = Settings.of(options), Notes()
-    length = None if interval is None else whole_seconds(interval)
+    settings, notes = ReadSettings(**options), Notes()
+    length = settings.interval
     table = open_table(source, settings, notes)
     within(MOST_INTERVALS, len(table.columns[0].cells), table.source, "intervals")
     figures.check_format(table)
     unwanted = ("handle", *PARTS) * ignore_aht + ("agents",) * ignore_agents
-    roles = {role: columns for role, columns in sort_columns(table, settings).items() if role not in unwanted}
+    roles = {role: columns for role, columns in assign_roles(table, settings).items() if role not in unwanted}
     _refuse_log(table, roles, settings)
-    timing = find_timing(table, roles, settings, notes)
+    timing = find_row_times(table, roles, settings, notes)
     forecasts, failures, room = [], {}, MOST_INTERVALS
     for name, (measures, rows) in _queues(table, roles, timing, settings, notes).items():
         own = dataclasses.replace(measures, handle=[] if ignore_aht else measures.handle).take(rows)
@@ -84,14 +86,7 @@ def load(
     return Reading(forecasts, notes.assumptions, failures, notes.account())
 
 
-def whole_seconds(interval: Duration) -> float:
-    length = parse_duration(interval, "--interval")
-    if length < 1 or abs(length - round(length)) > 1e-6 or length > 366 * DAY:
-        raise InputError(f"--interval is {interval}. Give whole seconds, up to a year, such as 15m.")
-    return float(round(length))
-
-
-def _refuse_log(table: Table, roles: Roles, settings: Settings) -> None:
+def _refuse_log(table: DataTable, roles: Roles, settings: ReadSettings) -> None:
     counts = settings.volume_column or roles.keys() & {"offered", "volume"}
     if not counts and any(column.header.has("outcome") for column in table.columns):
         raise InputError(
@@ -101,11 +96,11 @@ def _refuse_log(table: Table, roles: Roles, settings: Settings) -> None:
 
 
 def _queues(
-    table: Table, roles: Roles, timing: Timing, settings: Settings, notes: Notes
-) -> dict[str | None, tuple[Measures, Rows]]:
+    table: DataTable, roles: Roles, timing: RowTimes, settings: ReadSettings, notes: Notes
+) -> dict[str | None, tuple[FigureColumns, Rows]]:
     """The columns and rows of each queue that is wanted."""
     notes.tell(f"Time: {named(timing.used)}.")
-    measured = name_measures(table, roles, settings, notes)
+    measured = choose_figure_columns(table, roles, settings, notes)
     when = [v for part in (timing.date, timing.time) if part for v in (part.day, part.seconds, part.offset)]
     queues, used = split_queues(table, roles, when, settings, notes)
     found = {}
@@ -124,11 +119,11 @@ def _queues(
 
 
 def _intervals(
-    timing: Timing, measures: Measures, lone: float | None, settings: Settings, notes: Notes
-) -> Intervals:
+    timing: RowTimes, measures: FigureColumns, lone: float | None, settings: ReadSettings, notes: Notes
+) -> IntervalRows:
     carried = {name: figures.carried(name, column, notes) for name, column in measures.carried.items()}
     volume = np.sum([figures.counts(column, settings, notes) for column in measures.volume], axis=0)
-    axis, order = lay_axis(timing, volume, lone, settings, notes)
+    axis, order = find_intervals(timing, volume, lone, settings, notes)
     measures, volume = measures.take(order), volume[order]
     source = measures.volume[0]
     if source.header.has("per") and (period := source.header.period) and (axis.length != period).any():
@@ -141,10 +136,11 @@ def _intervals(
     if aht is not None:
         problem = f"with its handle time would keep over {MOST_LOAD:,.0f} agents busy. Check the units."
         source.refuse(volume * aht / axis.length > MOST_LOAD, problem)
-    return Intervals(axis, volume, aht, {name: values[order] for name, values in carried.items()})
+    return IntervalRows(axis, volume, aht, {name: values[order] for name, values in carried.items()})
 
 
-def read(source: Source, **options: Any) -> pd.DataFrame:
+@takes_options
+def read(source: Source, **options: Unpack[ReadOptions]) -> pd.DataFrame:
     """A forecast in its clean form: `queue` (if several), `start`, `volume`, `aht_s` and what a plan carries.
 
     `source` is a file's name, an open file or a data frame. The options are those of `dynq read`, such as

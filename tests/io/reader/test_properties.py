@@ -209,7 +209,9 @@ def test_a_damaged_file_gives_a_result_or_a_message(sample, data):
 def test_regrouping_keeps_the_calls_the_work_and_the_open_time(volumes, interval):
     starts = pd.date_range("2026-03-16 22:15", periods=len(volumes), freq="15min")
     aht = 100.0 + 7 * np.arange(len(volumes))
-    (forecast,) = load(pd.DataFrame({"start": starts, "volume": volumes, "aht_s": aht}), interval).forecasts
+    (forecast,) = load(
+        pd.DataFrame({"start": starts, "volume": volumes, "aht_s": aht}), interval=interval
+    ).forecasts
     assert forecast.volume.sum() == pytest.approx(sum(volumes))
     assert forecast.volume @ forecast.aht_s == pytest.approx(aht @ volumes)
     assert forecast.interval_s.sum() == 900 * len(volumes)

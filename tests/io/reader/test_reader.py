@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 import dynq
-from dynq.io.reader import containers, load, workbooks
+from dynq.io.reader import limits, load
+from dynq.io.reader.files import workbooks
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 FORECASTS = Path(__file__).parent / "forecasts"
@@ -358,7 +359,7 @@ def test_a_workbooks_dates_durations_and_sheets():
 
 def test_input_past_the_limits_is_refused_before_it_is_parsed(tmp_path, monkeypatch):
     with (tmp_path / "vast.csv").open("wb") as vast:
-        vast.truncate(containers.MOST_BYTES + 1)
+        vast.truncate(limits.MOST_BYTES + 1)
     with pytest.raises(dynq.InputError, match="100,000,000 bytes"):
         dynq.read(tmp_path / "vast.csv")
     with pytest.raises(dynq.InputError, match="1,100,000 rows"):

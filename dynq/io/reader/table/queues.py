@@ -7,25 +7,27 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dynq.errors import InputError
-from dynq.io.reader.columns import Roles, queue_columns
-from dynq.io.reader.grid import Cell, text
-from dynq.io.reader.numbers import readings
-from dynq.io.reader.settings import MOST_QUEUES, Notes, Settings, within
-from dynq.io.reader.table import Column, T, Table, labels
-from dynq.io.reader.words import plain, says_total
+from dynq.io.reader.cells.numbers import is_number, readings
+from dynq.io.reader.cells.vocabulary import plain, says_total
+from dynq.io.reader.files.grid import Cell, text
+from dynq.io.reader.limits import MOST_QUEUES, within
+from dynq.io.reader.notes import Notes
+from dynq.io.reader.settings import ReadSettings
+from dynq.io.reader.table.columns import Column, DataTable, T, labels
+from dynq.io.reader.table.roles import Roles
 from dynq.text import listed, quoted
 
 Rows = NDArray[np.intp]
 
 
 def split_queues(
-    table: Table, roles: Roles, when: list[NDArray], settings: Settings, notes: Notes
+    table: DataTable, roles: Roles, when: list[NDArray], settings: ReadSettings, notes: Notes
 ) -> tuple[dict[str | None, Rows], list[Column]]:
     """Each queue's rows, and the columns that name it.
 
     A further label, such as a channel, joins the name if it parts rows that agree in all of `when`.
     """
-    named, further = queue_columns(table, roles, settings)
+    named, further = _queue_columns(table, roles, settings)
     keys = pd.DataFrame(dict(enumerate(when)), index=range(len(table.columns[0].cells)))
     names = [_names(column, table) for column in named]
     keys = keys.assign(**{f"name {n}": values for n, values in enumerate(names)})
@@ -59,7 +61,26 @@ def split_queues(
     return dict(zip(found.tolist(), groups, strict=True)), named
 
 
-def _names(column: Column, table: Table) -> list[str]:
+def _queue_columns(
+    table: DataTable, roles: Roles, settings: ReadSettings
+) -> tuple[list[Column], list[Column]]:
+    """The columns that name the queue, and those that may tell apart its rows at the same time."""
+    if settings.queue_column:
+        return [table.find(name, "--queue-column") for name in settings.queue_column], []
+    named = roles.get("queue", []) if table.headed else roles.get("text", [])
+    named = sorted(
+        (column for column in named if not (column.header.others and column.mostly(is_number))),
+        key=lambda c: (
+            c.header.has("label"),
+            c.header.has("id"),
+            "skill" in c.header.key,
+            len(c.header.others),
+        ),
+    )
+    return named[:1], named[1:] + roles.get("label", []) + roles.get("text", []) * table.headed
+
+
+def _names(column: Column, table: DataTable) -> list[str]:
     def name(cell: Cell) -> str:
         # In a CSV, an apostrophe keeps a spreadsheet from taking a name for a formula.
         return re.sub(r"^'(?='*[-=+@])", "", text(cell)) if table.delimiter else text(cell)
@@ -68,7 +89,7 @@ def _names(column: Column, table: Table) -> list[str]:
 
 
 def without_sum(queues: dict[str | None, Rows], volume: Column, notes: Notes) -> dict[str | None, Rows]:
-    """Without a queue that is called a total and is the sum of the others."""
+    """The queues, without one that is called a total and is the sum of the others."""
     totals = [name for name in queues if says_total(name)]
     if len(totals) != 1 or len(queues) < 3:
         return queues
@@ -79,8 +100,8 @@ def without_sum(queues: dict[str | None, Rows], volume: Column, notes: Notes) ->
     return {name: rows for name, rows in queues.items() if name != totals[0]}
 
 
-def wanted(queues: dict[str | None, T], source: str, settings: Settings) -> dict[str | None, T]:
-    """Those that --queue names, or all."""
+def wanted(queues: dict[str | None, T], source: str, settings: ReadSettings) -> dict[str | None, T]:
+    """The queues that --queue names, or all of them."""
     for name in settings.queue:
         if name not in queues:
             known = listed([quoted(known) for known in queues if known], "or", most=20)

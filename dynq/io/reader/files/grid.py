@@ -1,4 +1,4 @@
-"""Cells, as every container gives them."""
+"""Rows of cells, in the one form that every kind of file is brought to."""
 
 import datetime
 import math
@@ -38,9 +38,8 @@ def cell(value: object) -> Cell:
     if isinstance(value, bool | np.bool_):
         return str(value)
     if isinstance(value, float | numbers.Real | Decimal):
-        number = float(
-            str(value)
-        )  # By way of text, a float32 keeps its digits and a huge integer is infinite.
+        # By way of text, a float32 keeps its digits and a huge integer is infinite.
+        number = float(str(value))
         return "" if math.isnan(number) else number if math.isfinite(number) else str(number)
     if isinstance(value, pd.Period):
         value = value.start_time

@@ -7,25 +7,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dynq.errors import InputError
-from dynq.io.reader.axis import Axis
-from dynq.io.reader.clocks import HOUR
-from dynq.io.reader.settings import MOST_INTERVALS, Notes, within
-from dynq.io.reader.table import Floats
+from dynq.io.reader.limits import MOST_INTERVALS, within
+from dynq.io.reader.notes import Notes
+from dynq.io.reader.table.columns import Floats
+from dynq.io.reader.times.intervals import TimeAxis
+from dynq.io.reader.times.wall_clock import HOUR
 from dynq.units import DAY, format_duration
 
 
 @dataclass(frozen=True)
-class Intervals:
+class IntervalRows:
     """One queue's figures along its axis."""
 
-    axis: Axis
+    axis: TimeAxis
     volume: Floats
     aht: Floats | None
     carried: dict[str, NDArray[Any]]
 
 
-def regroup(rows: Intervals, length: float, source: str, room: int, notes: Notes) -> Intervals:
-    """`room` is how many more intervals the limit allows."""
+def regroup(rows: IntervalRows, length: float, source: str, room: int, notes: Notes) -> IntervalRows:
+    """The rows as intervals of `length` seconds. `room` is how many more intervals the limit allows."""
     lengths, times = np.unique(rows.axis.length, return_counts=True)
     usual = float(lengths[times.argmax()])
     if usual % length and length % usual and not (usual > 27 * DAY and length == DAY):
@@ -42,21 +43,21 @@ def regroup(rows: Intervals, length: float, source: str, room: int, notes: Notes
     return _merged(rows, length, source)
 
 
-def _split(rows: Intervals, pieces: NDArray[np.int64], length: float) -> Intervals:
+def _split(rows: IntervalRows, pieces: NDArray[np.int64], length: float) -> IntervalRows:
     axis = rows.axis
     row = np.repeat(np.arange(len(pieces)), pieces)
     piece = np.arange(len(row)) - (np.cumsum(pieces) - pieces)[row]
     lengths = np.where(piece == pieces[row] - 1, axis.length[row] - piece * length, length)
     offset = None if axis.offset is None else axis.offset[row]
-    return Intervals(
-        Axis(axis.wall[row] + piece * length, offset, lengths, axis.dated),
+    return IntervalRows(
+        TimeAxis(axis.wall[row] + piece * length, offset, lengths, axis.dated),
         rows.volume[row] * lengths / axis.length[row],
         None if rows.aht is None else rows.aht[row],
         {name: values[row] for name, values in rows.carried.items()},
     )
 
 
-def _merged(rows: Intervals, length: float, source: str) -> Intervals:
+def _merged(rows: IntervalRows, length: float, source: str) -> IntervalRows:
     """Join the rows that touch within each slot of the clock. A slot partly open gives a shorter interval."""
     axis = rows.axis
     # Slots that do not divide a day count from each opening, and the others from midnight.
@@ -71,7 +72,7 @@ def _merged(rows: Intervals, length: float, source: str) -> Intervals:
         return rows
     group = np.cumsum(np.append(False, apart))
     offset = None if axis.offset is None else axis.offset[first]
-    merged = Axis(axis.wall[first], offset, np.add.reduceat(axis.length, first), axis.dated)
+    merged = TimeAxis(axis.wall[first], offset, np.add.reduceat(axis.length, first), axis.dated)
     for name, values in rows.carried.items():
         own = values[first][group]
         if (differs := (own != values) & ((own == own) | (values == values))).any():
@@ -86,4 +87,4 @@ def _merged(rows: Intervals, length: float, source: str) -> Intervals:
         weight = np.where(volume[group] > 0, rows.volume, ~np.isnan(rows.aht))
         work, total = (np.add.reduceat(x, first) for x in (np.nan_to_num(rows.aht) * weight, weight))
         aht = np.divide(work, total, out=np.full(len(first), np.nan), where=total > 0)
-    return Intervals(merged, volume, aht, {name: values[first] for name, values in rows.carried.items()})
+    return IntervalRows(merged, volume, aht, {name: values[first] for name, values in rows.carried.items()})

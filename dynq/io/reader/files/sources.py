@@ -1,6 +1,5 @@
-"""Stage 1: from bytes, or a data frame, to cells."""
+"""The cells of a text file, a JSON list or a data frame."""
 
-import codecs
 import csv
 import io
 import itertools
@@ -14,26 +13,21 @@ from typing import IO, Any, TypeAlias
 import pandas as pd
 
 from dynq.errors import InputError
-from dynq.io.reader import workbooks
-from dynq.io.reader.grid import Grid, cell
-from dynq.io.reader.layout import is_value
-from dynq.io.reader.settings import MOST_BYTES, MOST_CELLS, MOST_ROWS, Notes, Settings, within
+from dynq.io.encoding import detect_encoding
+from dynq.io.reader.cells.cell_types import is_value
+from dynq.io.reader.files import workbooks
+from dynq.io.reader.files.grid import Grid, cell
+from dynq.io.reader.limits import MOST_BYTES, MOST_CELLS, MOST_ROWS, within
+from dynq.io.reader.notes import Notes
+from dynq.io.reader.settings import ReadSettings
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | IO[Any]
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "pipes"}
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_WINDOWS = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "cp932", "gbk", "cp949"]
 _SAMPLE = 200_000
 
 
-def grids(source: Source, settings: Settings, notes: Notes) -> list[Grid]:
+def read_grids(source: Source, settings: ReadSettings, notes: Notes) -> list[Grid]:
     """The cells of a source: one grid, or one for each sheet that might be meant."""
     if isinstance(source, pd.DataFrame | pd.Series):
         return [_from_frame(pd.DataFrame(source), "the data frame")]
@@ -76,8 +70,8 @@ def _content(source: Any) -> tuple[str, bytes]:
     return name, content.encode() if isinstance(content, str) else content
 
 
-def _decoded(content: bytes, name: str, settings: Settings, notes: Notes) -> tuple[str, str]:
-    encoding = settings.encoding or _encoding(content)
+def _decoded(content: bytes, name: str, settings: ReadSettings, notes: Notes) -> tuple[str, str]:
+    encoding = settings.encoding or detect_encoding(content)
     try:
         text = content.decode(encoding)
     except UnicodeError as error:
@@ -91,33 +85,7 @@ def _decoded(content: bytes, name: str, settings: Settings, notes: Notes) -> tup
     return text.lstrip("\ufeff").rstrip("\x1a"), encoding.upper()
 
 
-def _encoding(content: bytes) -> str:
-    if marked := next((encoding for mark, encoding in _MARKS.items() if content.startswith(mark)), None):
-        return marked
-    head = content[:400]
-    if head.count(0) > len(head) / 4:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    if content.isascii():
-        return "utf-8"
-    text = content.decode(errors="replace")
-    wrong = text.count("\ufffd") - content.count("\ufffd".encode())
-    sound = len(text) - len(text.encode("ascii", "ignore")) - wrong
-    # Text that is UTF-8 but for a stray byte is damaged, and not in another encoding.
-    return "utf-8" if sound >= 3 * wrong else _code_page(content)
-
-
-def _code_page(content: bytes) -> str:
-    """A few accents are too little to detect a code page by, and nearly always Western European."""
-    if not (foreign := re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", content)):
-        return "cp1252"
-    from charset_normalizer import from_bytes
-
-    cells = re.split(rb"[\r\n,;\t]", content[max(foreign.start() - 200, 0) : foreign.start() + 5_000])
-    best = from_bytes(b" ".join(cell for cell in cells if not cell.isascii()), cp_isolation=_WINDOWS).best()
-    return best.encoding if best else "cp1252"
-
-
-def _from_text(text: str, name: str, settings: Settings) -> Grid:
+def _from_text(text: str, name: str, settings: ReadSettings) -> Grid:
     within(MOST_ROWS, max(text.count("\n"), text.count("\r")), name, "rows")
     declared = re.match(r'"?sep=([^"\r\n])"?[\r\n]', text)
     delimiter = settings.delimiter or (

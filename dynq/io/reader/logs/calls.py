@@ -7,19 +7,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dynq.errors import InputError
-from dynq.io.reader.clocks import zoned
-from dynq.io.reader.columns import PARTS, Roles, is_duration, role, sort_columns
-from dynq.io.reader.dates import EPOCH
-from dynq.io.reader.figures import check_bare, durations
-from dynq.io.reader.grid import Cell, text
-from dynq.io.reader.layout import WHEN, kind
-from dynq.io.reader.moments import gives, read_moments
-from dynq.io.reader.numbers import is_blank, is_number
-from dynq.io.reader.outcomes import LogSettings, outcomes
-from dynq.io.reader.queues import Rows, split_queues, wanted
-from dynq.io.reader.settings import Notes, Settings
-from dynq.io.reader.table import Column, Floats, Table, labels
-from dynq.io.reader.timing import find_timing
+from dynq.io.reader.cells.cell_types import cell_type
+from dynq.io.reader.cells.numbers import is_blank, is_duration, is_number
+from dynq.io.reader.cells.vocabulary import WHEN
+from dynq.io.reader.files.grid import Cell, text
+from dynq.io.reader.logs.outcomes import outcomes
+from dynq.io.reader.notes import Notes
+from dynq.io.reader.settings import ReadSettings
+from dynq.io.reader.table.columns import Column, DataTable, Floats, labels
+from dynq.io.reader.table.durations import check_bare, durations
+from dynq.io.reader.table.queues import Rows, split_queues, wanted
+from dynq.io.reader.table.roles import PARTS, Roles, assign_roles, role
+from dynq.io.reader.times.column_times import gives, read_times
+from dynq.io.reader.times.day_order import EPOCH
+from dynq.io.reader.times.row_times import find_row_times
+from dynq.io.reader.times.wall_clock import zoned
 from dynq.units import DAY
 
 _SPANS = ("handle", *PARTS)
@@ -38,13 +40,13 @@ class Calls:
     queues: dict[str | None, Rows]
 
 
-def read_calls(table: Table, settings: Settings, log: LogSettings, notes: Notes) -> Calls:
-    roles = sort_columns(table, settings)
+def read_calls(table: DataTable, settings: ReadSettings, notes: Notes) -> Calls:
+    roles = assign_roles(table, settings)
     free = [column for columns in roles.values() for column in columns]
     moments = [column for column in free if _holds_moments(column)]
     spans = [column for column in free if column not in moments and column.mostly(is_duration)]
     events = {event: [c for c in moments if _event(c) == event] for event in ("", "answer", "end", "queue")}
-    timing = find_timing(
+    timing = find_row_times(
         table, {"when": _arrivals(events, settings) + _days(roles, moments)}, settings, notes
     )
     if not timing.time:
@@ -58,16 +60,18 @@ def read_calls(table: Table, settings: Settings, log: LogSettings, notes: Notes)
         wall, offset = zoned(wall, timing.main, np.ones(len(wall)), settings, repeats_go_back=False)
     notes.tell(f"Arrival: {' and '.join(map(str, timing.used))}.")
 
-    waits = [table.find(log.wait_column, "--wait-column")] if log.wait_column else _waits(spans)
-    handles = [table.find(name, "--handle-column") for name in log.handle_column] or _handles(spans, waits)
+    waits = [table.find(settings.wait_column, "--wait-column")] if settings.wait_column else _waits(spans)
+    handles = [table.find(name, "--handle-column") for name in settings.handle_column] or _handles(
+        spans, waits
+    )
     if not waits and not events["answer"]:
         waits = _holding_first(handles, notes)
         handles = [column for column in handles if column not in waits]
     _refuse_forecast(roles, wall)
     arrival = timing.time.column
     answer, end = (_last(events[event]) for event in ("answer", "end"))
-    handle = _seconds(table, handles, settings, log, notes, checked=True)
-    wait = _seconds(table, waits, settings, log, notes, checked=not handles)
+    handle = _seconds(table, handles, settings, notes, checked=True)
+    wait = _seconds(table, waits, settings, notes, checked=not handles)
     if not handles and answer and end:
         handle = _between(answer, end, settings)
         notes.tell(f"Handle time: from {answer} to {end}.")
@@ -79,7 +83,7 @@ def read_calls(table: Table, settings: Settings, log: LogSettings, notes: Notes)
     for what, columns in (("Wait", waits), ("Handle time", handles)):
         if columns:
             notes.tell(f"{what}: {' plus '.join(map(str, columns))}.")
-    outcome = outcomes(table, free, handle, log, notes)
+    outcome = outcomes(table, free, handle, settings, notes)
     queues, _ = split_queues(
         table, {"queue": [c for c in roles.get("queue", []) if c not in waits]}, [], settings, notes
     )
@@ -88,8 +92,8 @@ def read_calls(table: Table, settings: Settings, log: LogSettings, notes: Notes)
 
 def _holds_moments(column: Column) -> bool:
     """Whether it has clock times, as against durations, which may look the same."""
-    words, what = column.header, gives(column, Settings())
-    written = column.mostly(lambda cell: kind(cell) == "time")
+    words, what = column.header, gives(column, ReadSettings())
+    written = column.mostly(lambda cell: cell_type(cell) == "time")
     if not what or words.has("id", "duration"):
         return False
     if not written:
@@ -117,7 +121,7 @@ def _event(column: Column) -> str:
     return "queue" if words.has("queue", "wait") or "queue" in words.key else ""
 
 
-def _arrivals(events: dict[str, list[Column]], settings: Settings) -> list[Column]:
+def _arrivals(events: dict[str, list[Column]], settings: ReadSettings) -> list[Column]:
     timed = any("seconds" in gives(column, settings) for column in events[""])
     return events[""] if timed else events[""] + events["queue"]
 
@@ -204,12 +208,12 @@ def _refuse_forecast(roles: Roles, wall: Floats) -> None:
 
 
 def _seconds(
-    table: Table, columns: list[Column], settings: Settings, log: LogSettings, notes: Notes, checked: bool
+    table: DataTable, columns: list[Column], settings: ReadSettings, notes: Notes, checked: bool
 ) -> Floats:
     """The sum of some columns of durations. Waits are often short, so handle times vouch for their unit."""
     total, bare = np.full(len(table.columns[0].cells), np.nan), np.zeros(len(table.columns[0].cells))
     for column in columns:
-        unit = None if column.header.unit else log.duration_unit
+        unit = None if column.header.unit else settings.duration_unit
         part, unitless = durations(table.with_decimal(column, settings, notes), unit, None)
         total = np.where(np.isnan(total), part, total + np.nan_to_num(part))
         bare += np.where(unitless, part, 0)
@@ -222,9 +226,9 @@ def _seconds(
     return total
 
 
-def _between(first: Column, last: Column, settings: Settings) -> Floats:
+def _between(first: Column, last: Column, settings: ReadSettings) -> Floats:
     """Seconds from one moment of each call to another, or NaN where either is absent."""
-    start, end = (read_moments(column, settings, Notes()) for column in (first, last))
+    start, end = (read_times(column, settings, Notes()) for column in (first, last))
     for moments in (start, end):
         absent = np.array(moments.column.read(is_blank))
         moments.column.refuse(

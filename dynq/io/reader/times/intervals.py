@@ -1,4 +1,4 @@
-"""Stage 5: check one queue's time axis, and find each interval's length."""
+"""Put one queue's rows in time order, check them, and find each interval's length."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dynq.io.forecast import Forecast
-from dynq.io.reader.clocks import HOUR, past_midnight, refuse_half_day_clock, undated, zoned
-from dynq.io.reader.numbers import duration
-from dynq.io.reader.settings import Notes, Settings
-from dynq.io.reader.table import Column, Floats
-from dynq.io.reader.timing import Timing
+from dynq.io.reader.cells.numbers import BARE, TWO_FIELDS, duration
+from dynq.io.reader.notes import Notes
+from dynq.io.reader.settings import ReadSettings
+from dynq.io.reader.table.columns import Column, Floats
+from dynq.io.reader.times.row_times import RowTimes
+from dynq.io.reader.times.wall_clock import HOUR, past_midnight, refuse_half_day_clock, undated, zoned
 from dynq.units import DAY, format_duration
 
 # Steps up to this long may be intervals of another length. Longer ones are nights and weekends.
@@ -19,7 +20,7 @@ SHORT_GAP = 4 * HOUR
 
 
 @dataclass(frozen=True)
-class Axis:
+class TimeAxis:
     """Intervals in time order.
 
     Attributes:
@@ -61,9 +62,9 @@ class Axis:
         return tuple(text + zones[offset] for text, offset in zip(texts, self.offset, strict=True))
 
 
-def lay_axis(
-    timing: Timing, volume: Floats, single: float | None, settings: Settings, notes: Notes
-) -> tuple[Axis, NDArray[np.intp]]:
+def find_intervals(
+    timing: RowTimes, volume: Floats, single: float | None, settings: ReadSettings, notes: Notes
+) -> tuple[TimeAxis, NDArray[np.intp]]:
     """The axis, and the row that each interval came from. `single` is the length of a lone row."""
     day, seconds = timing.wall()
     column = timing.main.column
@@ -81,14 +82,14 @@ def lay_axis(
     if (np.diff(order) < 0).any():
         notes.tell("Order: the rows were sorted by time.")
     timing, instant = timing.take(order), instant[order]
-    axis = Axis(wall[order], None if offset is None else offset[order], np.zeros(len(order)), dated)
+    axis = TimeAxis(wall[order], None if offset is None else offset[order], np.zeros(len(order)), dated)
     column = timing.main.column
     _refuse_repeats(column, axis)
     length = _stated_lengths(timing, written[order], instant, settings)
     if length is None:
         length = _inferred_lengths(column, axis, single, settings)
     ending = _are_ends(timing, seconds[order], length, settings, notes)
-    axis = Axis(axis.wall - ending * length, axis.offset, length, dated)
+    axis = TimeAxis(axis.wall - ending * length, axis.offset, length, dated)
     gap = np.diff(axis.instant) - length[:-1]
     column.refuse(
         np.append(False, gap < -0.5), "starts before the interval before it ends. Correct the times."
@@ -106,13 +107,13 @@ def lay_axis(
     return axis, order
 
 
-def _on_sunday_night(axis: Axis, row: int) -> bool:
+def _on_sunday_night(axis: TimeAxis, row: int) -> bool:
     """When most clocks change."""
     days, seconds = divmod(axis.wall[row], DAY)
     return bool(axis.dated and (days + 3) % 7 == 6 and seconds < 4 * HOUR)
 
 
-def _refuse_repeats(column: Column, axis: Axis) -> None:
+def _refuse_repeats(column: Column, axis: TimeAxis) -> None:
     repeats = np.flatnonzero(np.diff(axis.instant) == 0)
     if not len(repeats):
         return
@@ -126,15 +127,15 @@ def _refuse_repeats(column: Column, axis: Axis) -> None:
     )
 
 
-def _stated_lengths(timing: Timing, wall: Floats, instant: Floats, settings: Settings) -> Floats | None:
+def _stated_lengths(timing: RowTimes, wall: Floats, instant: Floats, settings: ReadSettings) -> Floats | None:
     if isinstance(settings.row_length, float):
         return np.full(len(wall), settings.row_length)
     if settings.row_length:
         return None
     if column := timing.length:
         length, form = np.array(column.read(lambda cell: duration(cell, column.decimal))).T
-        if column.header.unit or form.all():
-            length = length * np.select([form == 0, form == 2], [column.header.unit or 1, 60], 1)
+        if column.header.unit or (form != BARE).all():
+            length = length * np.select([form == BARE, form == TWO_FIELDS], [column.header.unit or 1, 60], 1)
             column.refuse(np.isnan(length), "gives no length. Fill it in, as in the other rows.")
             column.refuse(
                 ~(length >= 1) | (length > 366 * DAY), "is not a length from a second to a year. Correct it."
@@ -146,9 +147,8 @@ def _stated_lengths(timing: Timing, wall: Floats, instant: Floats, settings: Set
     end.column.refuse(np.isnan(seconds), "has no time at which it ends. Write it like 09:30.")
     length = np.where(np.isnan(end.day), DAY - (wall - seconds) % DAY, end.day * DAY + seconds - wall)
     length = np.where(np.isnan(end.offset), length, length - end.offset + timing.main.offset)
-    length = length + np.select([length % 60 == 59, length % 300 == 240], [1, 60], 0) * (
-        length != 240
-    )  # To 09:29.
+    # A range may end on its last second or minute, as 09:00-09:29 does.
+    length = length + np.select([length % 60 == 59, length % 300 == 240], [1, 60], 0) * (length != 240)
     if settings.timezone:  # An end on the wall clock is an hour out when the clocks change.
         steps = np.append(np.diff(instant), np.nan)
         length = np.where(np.abs(length - steps) % DAY == HOUR, steps, length) if len(steps) > 1 else length
@@ -157,7 +157,7 @@ def _stated_lengths(timing: Timing, wall: Floats, instant: Floats, settings: Set
     return length
 
 
-def _inferred_lengths(column: Column, axis: Axis, single: float | None, settings: Settings) -> Floats:
+def _inferred_lengths(column: Column, axis: TimeAxis, single: float | None, settings: ReadSettings) -> Floats:
     if len(axis.wall) == 1:
         if single is None:
             raise column.error(0, "is the only interval, so its length is unknown. Give --row-length 30m.")
@@ -187,7 +187,7 @@ def _inferred_lengths(column: Column, axis: Axis, single: float | None, settings
     return np.full(len(axis.wall), step)
 
 
-def _calendar_lengths(axis: Axis) -> Floats | None:
+def _calendar_lengths(axis: TimeAxis) -> Floats | None:
     """Days, weeks, months, quarters and years, which clock changes and the calendar make unequal."""
     if (axis.wall % DAY).any() or not axis.dated:
         return None
@@ -202,7 +202,9 @@ def _calendar_lengths(axis: Axis) -> Floats | None:
     return length - np.append(np.where(ends[:-1] == days[1:], length[:-1] - np.diff(axis.instant), 0), 0)
 
 
-def _are_ends(timing: Timing, seconds: Floats, length: Floats, settings: Settings, notes: Notes) -> bool:
+def _are_ends(
+    timing: RowTimes, seconds: Floats, length: Floats, settings: ReadSettings, notes: Notes
+) -> bool:
     if settings.stamps or timing.end:
         return settings.stamps == "end" and not timing.end
     if timing.ending or (seconds[0] == seconds.min() == length[0] and seconds.max() == DAY):
@@ -213,7 +215,7 @@ def _are_ends(timing: Timing, seconds: Floats, length: Floats, settings: Setting
     return False
 
 
-def _check_bare_dates(timing: Timing, gap: Floats) -> None:
+def _check_bare_dates(timing: RowTimes, gap: Floats) -> None:
     """A date with no time is a midnight if it joins the rows beside it. If not, it may be a day's total."""
     if timing.time and len(gap):
         alone = np.append(gap > 0.5, True) & np.append(True, gap > 0.5)

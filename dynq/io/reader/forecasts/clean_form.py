@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from dynq.io.forecast import CARRIED_TEXT, Forecast
-from dynq.io.reader.axis import SHORT_GAP
+from dynq.io.reader.times.intervals import SHORT_GAP
 from dynq.text import count, listed, quoted
 from dynq.units import DAY, format_duration
 

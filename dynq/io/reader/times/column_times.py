@@ -1,4 +1,4 @@
-"""Stage 4, for times: read one column of dates or times, as text or as numbers."""
+"""Read one column of dates or times, written as text or as numbers."""
 
 import dataclasses
 import datetime
@@ -7,13 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dynq.io.reader import dates
-from dynq.io.reader.grid import Cell
-from dynq.io.reader.layout import SERIALS, kind
-from dynq.io.reader.numbers import readings
-from dynq.io.reader.settings import Notes, Settings
-from dynq.io.reader.stamps import Date, Stamp, stamp
-from dynq.io.reader.table import Column, Floats
+from dynq.io.reader.cells.cell_types import cell_type
+from dynq.io.reader.cells.numbers import readings
+from dynq.io.reader.cells.timestamps import SERIALS, Date, Stamp, stamp
+from dynq.io.reader.files.grid import Cell
+from dynq.io.reader.notes import Notes
+from dynq.io.reader.settings import ReadSettings
+from dynq.io.reader.table.columns import Column, Floats
+from dynq.io.reader.times import day_order
 from dynq.units import DAY
 
 _SERIAL_OF_EPOCH = 25_569
@@ -21,7 +22,7 @@ _NOTHING = Stamp()
 
 
 @dataclass(frozen=True)
-class Moments:
+class ColumnTimes:
     """What a column says in each row, NaN where it says nothing.
 
     Attributes:
@@ -37,17 +38,17 @@ class Moments:
     seconds: Floats
     offset: Floats
     weekday: Floats
-    until: "Moments | None" = None
+    until: "ColumnTimes | None" = None
 
-    def take(self, index: np.ndarray) -> "Moments":
+    def take(self, index: np.ndarray) -> "ColumnTimes":
         day, seconds, offset, weekday = (
             v[index] for v in (self.day, self.seconds, self.offset, self.weekday)
         )
         until = self.until and self.until.take(index)
-        return Moments(self.column.take(index), day, seconds, offset, weekday, until)
+        return ColumnTimes(self.column.take(index), day, seconds, offset, weekday, until)
 
 
-def gives(column: Column, settings: Settings) -> frozenset[str]:
+def gives(column: Column, settings: ReadSettings) -> frozenset[str]:
     """Which of "day", "seconds" and "weekday" a column holds, judged from a sample."""
     sample = column.holding(column.sample)
     stamps = [found for found in _stamps(sample, settings, Notes()) if found is not _NOTHING]
@@ -57,10 +58,10 @@ def gives(column: Column, settings: Settings) -> frozenset[str]:
     return frozenset(name for name, own in fields.items() if any(getattr(s, own) is not None for s in stamps))
 
 
-def read_moments(
-    column: Column, settings: Settings, notes: Notes, *, timed: bool = True, beside: Floats | None = None
-) -> Moments:
-    """`beside` has each row's day of the week, which may settle the order of day and month."""
+def read_times(
+    column: Column, settings: ReadSettings, notes: Notes, *, timed: bool = True, beside: Floats | None = None
+) -> ColumnTimes:
+    """The dates and times in a column. `beside` has each row's day of the week, which may settle the order of day and month."""
     stamps = _stamps(column, settings, notes)
     untils = [found.until for found in stamps]
     both = [s for s in stamps if s.until and s.offset is not None and s.until.date is None]
@@ -72,17 +73,18 @@ def read_moments(
     known = {found.date: weekday for found, weekday in zip(stamps, weekdays, strict=True) if found.date}
     known = {end.date: None for end in untils if end and end.date} | known
     try:
-        days = dates.settle(known, timed, settings, notes)
-    except dates.UnsettledDate as problem:
+        days = day_order.settle(known, timed, settings, notes)
+    except day_order.UnsettledDate as problem:
         date, message = problem.args
         raise column.error(next((i for i, s in enumerate(stamps) if s.date == date), 0), message) from None
 
-    def gathered(items: list[Stamp]) -> Moments:
+    def gathered(items: list[Stamp]) -> ColumnTimes:
         day = np.array([days.get(item.date) if item.date else None for item in items], np.float64)
         seconds, offset, weekday = (
-            np.array([math.nan if item[i] is None else item[i] for item in items], float) for i in (1, 2, 3)
+            np.array([getattr(item, name) for item in items], float)
+            for name in ("seconds", "offset", "weekday")
         )
-        return Moments(column, day, seconds, offset, weekday)
+        return ColumnTimes(column, day, seconds, offset, weekday)
 
     until = gathered([end or _NOTHING for end in untils]) if any(untils) else None
     return dataclasses.replace(gathered(stamps), until=until)
@@ -97,12 +99,12 @@ def _are_ranges(stamps: list[Stamp]) -> bool:
     )
 
 
-def _stamps(column: Column, settings: Settings, notes: Notes) -> list[Stamp]:
+def _stamps(column: Column, settings: ReadSettings, notes: Notes) -> list[Stamp]:
     cells = column.cells.tolist()
     found: dict[Cell, Stamp | None] = {
         c: stamp(c) if isinstance(c, str) else None for c in dict.fromkeys(cells)
     }
-    if column.mostly(lambda cell: kind(cell) == "number"):
+    if column.mostly(lambda cell: cell_type(cell) == "number"):
         values = {cell: _number(cell) for cell, known in found.items() if known is None}
         values = {cell: value for cell, value in values.items() if value >= 0}
         if values:
@@ -118,7 +120,7 @@ def _number(cell: Cell) -> float:
     return next((value for value in readings(cell) if value is not None), math.nan)
 
 
-def _coded(values: Floats, column: Column, settings: Settings, notes: Notes) -> list[Stamp | None]:
+def _coded(values: Floats, column: Column, settings: ReadSettings, notes: Notes) -> list[Stamp | None]:
     """Dates or times written as numbers. Their size tells how."""
     middle, words = float(np.median(values)), column.header
     whole = bool((values % 1 == 0).all())
@@ -143,7 +145,9 @@ def _coded(values: Floats, column: Column, settings: Settings, notes: Notes) -> 
     return [Stamp(seconds=float(s)) if s < 2 * DAY else None for s in seconds]
 
 
-def _times_of_day(values: Floats, whole: bool, column: Column, settings: Settings, notes: Notes) -> Floats:
+def _times_of_day(
+    values: Floats, whole: bool, column: Column, settings: ReadSettings, notes: Notes
+) -> Floats:
     words = column.header
     minutes = np.round(values % 1 * 100, 6)
     if (
@@ -183,7 +187,7 @@ def _from_serial(seconds: float, timed: bool = True) -> Stamp | None:
     days, seconds = divmod(round(seconds), DAY)
     if days <= 1:
         return Stamp(seconds=days * DAY + seconds)
-    date = dates.EPOCH + datetime.timedelta(days - _SERIAL_OF_EPOCH)
+    date = day_order.EPOCH + datetime.timedelta(days - _SERIAL_OF_EPOCH)
     return (
         Stamp(Date(date.year, date.month, date.day), seconds if timed else None)
         if days > SERIALS[0]

@@ -1,17 +1,17 @@
-"""How each call in a log ended, and the options that only a log has."""
+"""How each call in a log ended."""
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dynq.errors import InputError
-from dynq.io.reader.grid import Cell, text
-from dynq.io.reader.numbers import Unreadable
-from dynq.io.reader.settings import Notes
-from dynq.io.reader.table import Column, Floats, Table
-from dynq.io.reader.words import header, plain
+from dynq.io.reader.cells.numbers import Unreadable
+from dynq.io.reader.cells.vocabulary import header, plain
+from dynq.io.reader.files.grid import Cell, text
+from dynq.io.reader.notes import Notes
+from dynq.io.reader.settings import ReadSettings
+from dynq.io.reader.table.columns import Column, DataTable, Floats
 from dynq.schema.option import flag
 from dynq.text import count, listed, quoted
 
@@ -24,19 +24,6 @@ _OUTCOMES = {
     ANSWERED: r"^(agent|ok|success(ful)?|complete(agent|caller)?|resolved|ans|serviced|"
     r"(atendid|contestad)[ao]|repondu|traite)$",
 }
-
-
-@dataclass(frozen=True)
-class LogSettings:
-    """The options that only a call log has."""
-
-    wait_column: str | None = None
-    handle_column: tuple[str, ...] = ()
-    outcome_column: str | None = None
-    answered_as: tuple[str, ...] = ()
-    abandoned_as: tuple[str, ...] = ()
-    ignored_as: tuple[str, ...] = ()
-    duration_unit: float | None = None
 
 
 def outcome_columns(columns: list[Column]) -> list[Column]:
@@ -73,13 +60,15 @@ def _meaning(word: str) -> int | None:
 
 
 def outcomes(
-    table: Table, free: list[Column], handle: Floats, log: LogSettings, notes: Notes
+    table: DataTable, free: list[Column], handle: Floats, settings: ReadSettings, notes: Notes
 ) -> NDArray[np.int64]:
     found = (
-        [table.find(log.outcome_column, "--outcome-column")] if log.outcome_column else outcome_columns(free)
+        [table.find(settings.outcome_column, "--outcome-column")]
+        if settings.outcome_column
+        else outcome_columns(free)
     )
     options = ("answered_as", "abandoned_as", "ignored_as")
-    given = {_key(word): code for code, option in enumerate(options) for word in getattr(log, option)}
+    given = {_key(word): code for code, option in enumerate(options) for word in getattr(settings, option)}
     if not found:
         if given:
             raise InputError(f"{table.source} has no column of outcomes. Name it with --outcome-column.")

@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dynq.errors import InputError
-from dynq.io.reader import numbers
-from dynq.io.reader.grid import Cell
-from dynq.io.reader.settings import Notes, Settings
-from dynq.io.reader.words import Header, header
+from dynq.io.reader.cells import numbers
+from dynq.io.reader.cells.vocabulary import Header, header
+from dynq.io.reader.files.grid import Cell
+from dynq.io.reader.notes import Notes
+from dynq.io.reader.settings import ReadSettings
 from dynq.text import listed, quoted
 
 T = TypeVar("T")
@@ -46,7 +47,7 @@ class Column:
 
     @property
     def subject(self) -> str:
-        """For the start of a sentence."""
+        """Its name at the start of a sentence."""
         return f"Column {self.label}"
 
     @property
@@ -109,7 +110,9 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Table:
+class DataTable:
+    """Columns of equal length. `delimiter` is set if they came from text."""
+
     source: str
     columns: list[Column]
     delimiter: str | None = None
@@ -117,6 +120,9 @@ class Table:
     @property
     def headed(self) -> bool:
         return any(column.name for column in self.columns)
+
+    def take(self, rows: Any) -> "DataTable":
+        return dataclasses.replace(self, columns=[column.take(rows) for column in self.columns])
 
     def find(self, name: str, option: str) -> Column:
         """The column that an option names, by its header or its number."""
@@ -135,7 +141,7 @@ class Table:
             f"Choose from {labels(self.columns, 'and')}."
         )
 
-    def with_decimal(self, column: Column, settings: Settings, notes: Notes) -> Column:
+    def with_decimal(self, column: Column, settings: ReadSettings, notes: Notes) -> Column:
         """The column with its decimal mark, from its own cells, from the others, or from their pattern."""
         mark = settings.decimal or _evident([column])
         if not mark:

@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from dynq.io.reader.dates import EPOCH
-from dynq.io.reader.moments import Moments
-from dynq.io.reader.settings import Notes, Settings
-from dynq.io.reader.table import Column, Floats
-from dynq.io.reader.timing import Timing
+from dynq.io.reader.notes import Notes
+from dynq.io.reader.settings import ReadSettings
+from dynq.io.reader.table.columns import Column, Floats
+from dynq.io.reader.times.column_times import ColumnTimes
+from dynq.io.reader.times.day_order import EPOCH
+from dynq.io.reader.times.row_times import RowTimes
 from dynq.units import DAY
 
 HOUR = 3600.0
@@ -23,7 +24,7 @@ def refuse_half_day_clock(column: Column, day: Floats, seconds: Floats) -> None:
         )
 
 
-def past_midnight(wall: Floats, timing: Timing, settings: Settings, notes: Notes) -> Floats:
+def past_midnight(wall: Floats, timing: RowTimes, settings: ReadSettings, notes: Notes) -> Floats:
     """A night's hours after midnight may be listed under the date on which it began."""
     steps = np.diff(wall)
     back = (steps < 0) & (np.diff(wall // DAY) == 0)
@@ -44,7 +45,7 @@ def past_midnight(wall: Floats, timing: Timing, settings: Settings, notes: Notes
     return moved
 
 
-def undated(seconds: Floats, in_order: bool, settings: Settings, notes: Notes) -> Floats:
+def undated(seconds: Floats, in_order: bool, settings: ReadSettings, notes: Notes) -> Floats:
     """Times with no dates fill at most a day, which begins after the longest pause."""
     steps = np.diff(seconds)
     rolled = seconds + DAY * np.cumsum(np.append(False, steps < 0))
@@ -69,7 +70,7 @@ def undated(seconds: Floats, in_order: bool, settings: Settings, notes: Notes) -
 
 
 def zoned(
-    wall: Floats, times: Moments, volume: Floats, settings: Settings, *, repeats_go_back: bool = True
+    wall: Floats, times: ColumnTimes, volume: Floats, settings: ReadSettings, *, repeats_go_back: bool = True
 ) -> tuple[Floats, Floats | None]:
     """Wall clock and offset. A time that the clocks skip becomes NaN, if it has no calls."""
     column, offset = times.column, times.offset

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from dynq.errors import InputError
-from dynq.io.reader.grid import Grid, cell
-from dynq.io.reader.settings import MOST_CELLS, MOST_ROWS, MOST_UNPACKED_BYTES, within
+from dynq.io.reader.files.grid import Grid, cell
+from dynq.io.reader.limits import MOST_CELLS, MOST_ROWS, MOST_UNPACKED_BYTES, within
 from dynq.text import listed, quoted
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")

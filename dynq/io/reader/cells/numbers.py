@@ -3,8 +3,8 @@
 import math
 import re
 
-from dynq.io.reader.grid import Cell
-from dynq.io.reader.words import UNITS, header, plain
+from dynq.io.reader.cells.vocabulary import UNITS, header, plain
+from dynq.io.reader.files.grid import Cell
 
 _BLANKS = {"", "-", "--", "–", "—", "n/a", "na", "nan", "null", "none"}
 _FORMS = {
@@ -18,6 +18,8 @@ _FORMS = {
 _WITH_UNIT = re.compile(r"([-+]?[\d.,][\d.,' ’]*?)\s*([a-z%]+)\.?\s*")
 _COLONS = re.compile(r"(?:(\d+) days?,? )?(\d*):([0-5]?\d)(?::([0-5]?\d))?([.,]\d+)?", re.ASCII)
 _LONGEST = 60
+# The forms of a duration: 245, 4m 5s, 4:05 and 0:04:05.
+BARE, WITH_UNITS, TWO_FIELDS, THREE_FIELDS = range(4)
 
 
 class Unreadable(Exception):
@@ -75,25 +77,31 @@ def number(cell: Cell, mark: str, *, percent: bool = False) -> float:
 
 
 def duration(cell: Cell, mark: str) -> tuple[float, int]:
-    """A cell's value and its form.
-
-    The form is 0 for a bare number, and 1 for a duration with units, which is given in seconds.
-    It is 2 or 3 for that many fields between colons, read as m:ss or h:mm:ss and given in seconds.
-    """
+    """A cell's value and its form. All but a bare number are in seconds, with two fields read as m:ss."""
     if not isinstance(cell, str) or is_blank(cell) or reading(cell, mark) is not None:
-        return number(cell, mark), 0
+        return number(cell, mark), BARE
     text = plain(cell).lower() if len(cell) <= _LONGEST else ""
     if match := _COLONS.fullmatch(text):
         days, *fields, fraction = match.groups()
         parts = [float(field or 0) for field in fields if field is not None]
         seconds = sum(part * 60**i for i, part in enumerate(reversed(parts)))
         seconds += float((fraction or "0").replace(",", "."))
-        return (seconds + 86_400 * int(days), 1) if days else (seconds, len(parts))
+        return (seconds + 86_400 * int(days), WITH_UNITS) if days else (seconds, len(parts))
     text = re.sub(r"^pt(?=\d)", "", text)  # ISO 8601, as in PT4M5S.
     terms = [(reading(n, mark), UNITS.get(u.replace("d", "day") if u == "d" else u)) for n, u in _terms(text)]
     if not terms or any(None in term for term in terms):
         raise Unreadable("is not a duration. Write it like 245, 4:05 or 4m 5s.")
-    return sum(value * unit for value, unit in terms if value and unit), 1
+    return sum(value * unit for value, unit in terms if value and unit), WITH_UNITS
+
+
+def is_duration(cell: Cell) -> bool:
+    for mark in ".,":
+        try:
+            duration(cell, mark)
+        except Unreadable:
+            continue
+        return True
+    return False
 
 
 def _terms(text: str) -> list[tuple[str, str]]:

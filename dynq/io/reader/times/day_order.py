@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dynq.io.reader.settings import Notes, Settings
-from dynq.io.reader.stamps import Date
+from dynq.io.reader.cells.timestamps import Date
+from dynq.io.reader.notes import Notes
+from dynq.io.reader.settings import ReadSettings
 from dynq.text import listed
 
 EPOCH = datetime.date(1970, 1, 1)
@@ -21,7 +22,7 @@ class UnsettledDate(Exception):
 
 def _day(date: Date, order: str, first: datetime.date | None) -> int | None:
     """Days from the epoch, or None if there is no such date."""
-    fields = dict(zip(order if date.mark else "ymd", date[:3], strict=True))
+    fields = dict(zip(order if date.mark else "ymd", (date.first, date.second, date.third), strict=True))
     year, month, day = fields["y"], fields["m"] or 0, fields["d"] or 0
     if year is None:
         year = first.year + ((month, day) < (first.month, first.day)) if first else 2000
@@ -34,7 +35,7 @@ def _day(date: Date, order: str, first: datetime.date | None) -> int | None:
 
 
 def settle(
-    weekdays: dict[Date, int | None], timed: bool, settings: Settings, notes: Notes
+    weekdays: dict[Date, int | None], timed: bool, settings: ReadSettings, notes: Notes
 ) -> dict[Date, int]:
     """The day of each date that exists. `weekdays` has the day of the week written beside it, if any."""
     first = settings.first_date
@@ -103,7 +104,7 @@ def _order(
     )
 
 
-def week(weekdays: Sequence[int], settings: Settings, notes: Notes) -> dict[int, int]:
+def week(weekdays: Sequence[int], settings: ReadSettings, notes: Notes) -> dict[int, int]:
     """A day for each day of the week, given in the order in which they first appear."""
     in_order = (np.diff((np.array(weekdays) - weekdays[0]) % 7) > 0).all()
     first = settings.first_date

@@ -6,19 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from dynq.errors import InputError
-from dynq.io.reader import dates
-from dynq.io.reader.columns import Roles, is_duration
-from dynq.io.reader.grid import Cell, text
-from dynq.io.reader.moments import Moments, gives, read_moments
-from dynq.io.reader.numbers import duration, is_number
-from dynq.io.reader.settings import Notes, Settings
-from dynq.io.reader.stamps import MONTHS, stamp
-from dynq.io.reader.table import Column, Floats, Table, labels
-from dynq.io.reader.words import plain
+from dynq.io.reader.cells.numbers import duration, is_duration, is_number
+from dynq.io.reader.cells.timestamps import MONTHS, stamp
+from dynq.io.reader.cells.vocabulary import plain
+from dynq.io.reader.files.grid import Cell, text
+from dynq.io.reader.notes import Notes
+from dynq.io.reader.settings import ReadSettings
+from dynq.io.reader.table.columns import Column, DataTable, Floats, labels
+from dynq.io.reader.table.roles import Roles
+from dynq.io.reader.times import day_order
+from dynq.io.reader.times.column_times import ColumnTimes, gives, read_times
 
 
 @dataclass(frozen=True)
-class Timing:
+class RowTimes:
     """When each row is.
 
     Attributes:
@@ -29,22 +30,22 @@ class Timing:
         used: Every column that went into it.
     """
 
-    date: Moments | None
-    time: Moments | None
-    end: Moments | None
+    date: ColumnTimes | None
+    time: ColumnTimes | None
+    end: ColumnTimes | None
     length: Column | None
     ending: bool
     used: list[Column]
 
     @property
-    def main(self) -> Moments:
+    def main(self) -> ColumnTimes:
         return self.time or self.date  # type: ignore[return-value]
 
-    def take(self, index: np.ndarray) -> "Timing":
+    def take(self, index: np.ndarray) -> "RowTimes":
         date, time, end, length = (
             part and part.take(index) for part in (self.date, self.time, self.end, self.length)
         )
-        return Timing(date, time, end, length, self.ending, self.used)  # type: ignore[arg-type]
+        return RowTimes(date, time, end, length, self.ending, self.used)  # type: ignore[arg-type]
 
     def wall(self) -> tuple[Floats, Floats]:
         """Each row's day and its seconds from midnight, or zeros. Refuses a cell that cannot be read."""
@@ -62,7 +63,7 @@ class Timing:
         return day, seconds
 
 
-def find_timing(table: Table, roles: Roles, settings: Settings, notes: Notes) -> Timing:
+def find_row_times(table: DataTable, roles: Roles, settings: ReadSettings, notes: Notes) -> RowTimes:
     found = roles.get("when", [])
     offsets = [column for column in found if column.header.has("offset")]
     given = {column: gives(column, settings) for column in _joined(found) if column not in offsets}
@@ -105,12 +106,12 @@ def find_timing(table: Table, roles: Roles, settings: Settings, notes: Notes) ->
     if times and (offsets or times.column.header.has("utc")):
         offset = np.array(offsets[0].read(_offset), float) if offsets else np.zeros(len(times.day))
         times = dataclasses.replace(times, offset=np.where(np.isnan(times.offset), offset, times.offset))
-    until = read_moments(end, settings, Notes()) if end else times and times.until
+    until = read_times(end, settings, Notes()) if end else times and times.until
     used = [column for column in (date or weekday, time, end, *offsets[:1], *lengths[:1]) if column]
-    return Timing(days, times, until, lengths[0] if lengths else None, ending, list(dict.fromkeys(used)))
+    return RowTimes(days, times, until, lengths[0] if lengths else None, ending, list(dict.fromkeys(used)))
 
 
-def _refuse_unread(columns: list[Column], dated: bool, timed: bool, settings: Settings) -> None:
+def _refuse_unread(columns: list[Column], dated: bool, timed: bool, settings: ReadSettings) -> None:
     """To pass over a column that should have given the date or the time would misplace every row."""
     for column in columns:
         words = column.header
@@ -124,8 +125,8 @@ def _refuse_unread(columns: list[Column], dated: bool, timed: bool, settings: Se
             raise column.error(0, "is not a date or time. Correct the column, or give --ignore-column.")
 
 
-def _with_half_day(time: Column, table: Table) -> Column:
-    """With the AM or PM that stands in a column of its own."""
+def _with_half_day(time: Column, table: DataTable) -> Column:
+    """A column of times, joined to the AM or PM that stands in a column of its own."""
     for column in table.columns:
         if column.sample and all(text(cell).lower() in ("am", "pm") for cell in column.sample):
             pairs = zip(time.cells, column.cells, strict=True)
@@ -135,28 +136,28 @@ def _with_half_day(time: Column, table: Table) -> Column:
 
 
 def _read(
-    date: Column | None, time: Column | None, weekday: Column | None, settings: Settings, notes: Notes
-) -> tuple[Moments | None, Moments | None]:
+    date: Column | None, time: Column | None, weekday: Column | None, settings: ReadSettings, notes: Notes
+) -> tuple[ColumnTimes | None, ColumnTimes | None]:
     """The readings that give the days and the times."""
     apart = weekday and weekday is not date
-    weekdays = read_moments(weekday.filled_down(), settings, notes) if weekday and apart else None
-    times = read_moments(time, settings, notes) if time and time is not date else None
+    weekdays = read_times(weekday.filled_down(), settings, notes) if weekday and apart else None
+    times = read_times(time, settings, notes) if time and time is not date else None
     if date:
         column = date if date is time else date.filled_down()
         weekly = weekdays and date.header.has("week")
         beside = weekdays.weekday if weekdays and not weekly else None
-        days = read_moments(column, settings, notes, timed=bool(time), beside=beside)
+        days = read_times(column, settings, notes, timed=bool(time), beside=beside)
         if weekdays and weekly:  # The date is that of the week's first day.
             days = dataclasses.replace(days, day=days.day + (weekdays.weekday - days.day - 3) % 7)
         return days, days if date is time else times
     if not weekdays:
         return None, times
     known = weekdays.weekday[~np.isnan(weekdays.weekday)].astype(int).tolist()
-    week = dates.week(list(dict.fromkeys(known)), settings, notes)
+    week = day_order.week(list(dict.fromkeys(known)), settings, notes)
     return dataclasses.replace(weekdays, day=np.array([week.get(d) for d in weekdays.weekday], float)), times
 
 
-def _named(table: Table, settings: Settings, what: str) -> Column | None:
+def _named(table: DataTable, settings: ReadSettings, what: str) -> Column | None:
     """The column that an option names. Its header then says what it holds, whatever it said before."""
     name = getattr(settings, f"{what}_column")
     if name is None:
@@ -221,7 +222,7 @@ def _offset(cell: Cell) -> float | None:
 
 
 def _joined(columns: list[Column]) -> list[Column]:
-    """With columns of years, months and days made into one of dates, and hours and minutes into one of times."""
+    """The columns, with years, months and days made into one of dates, and hours and minutes into one of times."""
     parts = {
         part: column
         for column in columns

@@ -1,44 +1,32 @@
-"""Stage 2: find the table among titles, notes and blank rows."""
+"""Find the header and the rows under it, among titles, notes and blank rows."""
 
 import itertools
 import re
 from collections import Counter
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from dynq.errors import InputError
-from dynq.io.reader.grid import Cell, Grid, text
-from dynq.io.reader.numbers import is_number, readings
-from dynq.io.reader.settings import MOST_CELLS, Notes, Settings, within
-from dynq.io.reader.stamps import stamp
-from dynq.io.reader.table import Column, Table
-from dynq.io.reader.words import header
+from dynq.io.reader.cells.cell_types import cell_type, is_value
+from dynq.io.reader.cells.numbers import readings
+from dynq.io.reader.cells.timestamps import SERIALS
+from dynq.io.reader.cells.vocabulary import WHEN, header
+from dynq.io.reader.files.grid import Cell, Grid, text
+from dynq.io.reader.limits import MOST_CELLS, within
+from dynq.io.reader.notes import Notes
+from dynq.io.reader.settings import ReadSettings
+from dynq.io.reader.table.columns import Column, DataTable
 
-SERIALS = (25_569, 73_051)  # A spreadsheet's numbers for the days from 1970 to 2099.
-WHEN = ("date", "day", "time", "hour", "interval", "start", "end")
 _SEARCHED_ROWS, _SEARCHED_COLUMNS = 150, 400
 _RULE = re.compile(r"[-=_+:| ]*|```\w*")
-
-
-@lru_cache(maxsize=4096)
-def kind(cell: Cell) -> str:
-    """One of "", "time", "number" and "text"."""
-    if isinstance(cell, str) and (not cell or stamp(cell)):
-        return cell and "time"
-    return "number" if is_number(cell) else "text"
-
-
-def is_value(cell: Cell) -> bool:
-    return kind(cell) in ("time", "number")
 
 
 def across(cells: Sequence[Cell]) -> list[int]:
     """The places of the headers that are days or times: text, spreadsheet dates, or a run of hours."""
     places = [i for i, cell in enumerate(cells) if is_value(cell)]
-    if all(kind(cells[i]) == "time" for i in places):
+    if all(cell_type(cells[i]) == "time" for i in places):
         return places
     values = np.array([readings(cells[i])[0] for i in places], float)
     steps = np.diff(values)
@@ -47,7 +35,7 @@ def across(cells: Sequence[Cell]) -> list[int]:
     return places if days or (hours and 0 < steps[0] <= 1) else []
 
 
-class _Line(NamedTuple):
+class _FilledRow(NamedTuple):
     """A row that is not blank, with the kind of each cell."""
 
     at: int
@@ -59,7 +47,7 @@ class _Line(NamedTuple):
         return len(self.kinds) > 1 and not {"time", "number"}.isdisjoint(self.kinds.values())
 
 
-def find_table(grid: Grid, settings: Settings, notes: Notes) -> Table:
+def find_table(grid: Grid, settings: ReadSettings, notes: Notes) -> DataTable:
     filled = [i for i, row in enumerate(grid.rows) if not all(map(_is_empty, row))]
     if not filled:
         raise InputError(f"{grid.source} is empty. Export it again.")
@@ -114,17 +102,19 @@ def _is_empty(cell: Cell) -> bool:
     return cell == "" or (isinstance(cell, str) and not cell[0].isalnum() and bool(_RULE.fullmatch(cell)))
 
 
-def _line(grid: Grid, at: int) -> _Line:
+def _line(grid: Grid, at: int) -> _FilledRow:
     cells = grid.rows[at]
-    return _Line(at, cells, {i: kind(cell) for i, cell in enumerate(cells[:_SEARCHED_COLUMNS]) if cell != ""})
+    return _FilledRow(
+        at, cells, {i: cell_type(cell) for i, cell in enumerate(cells[:_SEARCHED_COLUMNS]) if cell != ""}
+    )
 
 
-def _is_data(line: _Line) -> bool:
+def _is_data(line: _FilledRow) -> bool:
     kinds = list(line.kinds.values())
     return ("time" in kinds and "number" in kinds) or kinds.count("number") > max(1, kinds.count("text"))
 
 
-def _no_table(grid: Grid, lines: list[_Line]) -> InputError:
+def _no_table(grid: Grid, lines: list[_FilledRow]) -> InputError:
     if all(len(line.kinds) < 2 for line in lines):
         remedy = "has only one column. It needs times and volumes; if it has them, name its --delimiter."
     else:
@@ -132,7 +122,7 @@ def _no_table(grid: Grid, lines: list[_Line]) -> InputError:
     return InputError(f"{grid.source} {remedy}")
 
 
-def _header(lines: list[_Line]) -> int | None:
+def _header(lines: list[_FilledRow]) -> int | None:
     scores = {n: score for n in range(len(lines)) if (score := _score(lines, n))}
     if not scores:
         return None
@@ -140,7 +130,7 @@ def _header(lines: list[_Line]) -> int | None:
     return next(n for n, line in enumerate(lines) if line.cells == best.cells)
 
 
-def _score(lines: list[_Line], n: int) -> tuple[int, ...] | None:
+def _score(lines: list[_FilledRow], n: int) -> tuple[int, ...] | None:
     """How well a line heads those below: by its words, then by how many rows follow. None if it cannot."""
     line = lines[n]
     below = next((m for m in range(n + 1, min(n + 4, len(lines))) if lines[m].valued), None)
@@ -166,25 +156,25 @@ def _score(lines: list[_Line], n: int) -> tuple[int, ...] | None:
     return timed + complete, run, covered, bool(days), sum(bool(word.meanings) for word in words)
 
 
-def _fits(line: _Line, model: _Line) -> bool:
+def _fits(line: _FilledRow, model: _FilledRow) -> bool:
     """Whether a line has no words where the model has times, as the next header would."""
     return not any(what == "time" and line.kinds.get(i) == "text" for i, what in model.kinds.items())
 
 
-def _unit_rows(lines: list[_Line], head: int) -> int:
+def _unit_rows(lines: list[_FilledRow], head: int) -> int:
     """How many lines under the header go on with it, giving units or the days of the week."""
 
-    def goes_on(line: _Line) -> bool:
+    def goes_on(line: _FilledRow) -> bool:
         cells = [text(line.cells[i]) for i in line.kinds]
         weekdays = len(cells) > 1 and bool(across(lines[head].cells[:_SEARCHED_COLUMNS]))
         return not any(cell.startswith("#") and len(cell) > 1 for cell in cells) and all(
-            kind(cell) == "text" or (weekdays and cell.isalpha()) for cell in cells
+            cell_type(cell) == "text" or (weekdays and cell.isalpha()) for cell in cells
         )
 
     return sum(1 for _ in itertools.takewhile(goes_on, lines[head + 1 : head + 3]))
 
 
-def _names(lines: list[_Line], head: int, first: int) -> tuple[list[str], list[str]]:
+def _names(lines: list[_FilledRow], head: int, first: int) -> tuple[list[str], list[str]]:
     """Each column's header, and the header that spans it in the row above."""
     rows = [[text(cell) for cell in line.cells] for line in lines[head:first]]
     names = [
@@ -197,7 +187,7 @@ def _names(lines: list[_Line], head: int, first: int) -> tuple[list[str], list[s
     spanning = [text(cell) for cell in upper.cells] + [""] * len(names)
     above = list(itertools.accumulate(spanning[: len(names)], _carry_on))
     times = Counter(names)
-    repeated = any(times[name] > 1 or kind(name) == "time" for name in names if name)
+    repeated = any(times[name] > 1 or cell_type(name) == "time" for name in names if name)
     worded = len(upper.kinds) > 1 and set(upper.kinds.values()) == {"text"}
     completes = worded and any(own and not name for name, own in zip(names, spanning, strict=False))
     if repeated or completes:
@@ -224,15 +214,15 @@ def _check_widths(grid: Grid, body: list[int], named: int) -> None:
             )
 
 
-def _table(grid: Grid, body: list[int], names: list[str], above: list[str]) -> Table:
+def _table(grid: Grid, body: list[int], names: list[str], above: list[str]) -> DataTable:
     rows = np.array([grid.numbers[i] for i in body])
     cells = itertools.zip_longest(*(grid.rows[i] for i in body), fillvalue="")
     times = Counter(names)
     columns = []
     for position, (values, name, over) in enumerate(itertools.zip_longest(cells, names, above), 1):
-        if over and name and times[name] > 1 and kind(over) == "text":
+        if over and name and times[name] > 1 and cell_type(over) == "text":
             name = f"{over} {name}"
         if name or (values and any(value != "" for value in values)):
             content = np.array(values or [""] * len(rows), object)
             columns.append(Column(grid.source, name or "", position, content, rows, over or ""))
-    return Table(grid.source, columns, grid.delimiter)
+    return DataTable(grid.source, columns, grid.delimiter)

@@ -4,8 +4,9 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from dynq.io.reader.words import plain
+from dynq.io.reader.cells.vocabulary import plain
 
+SERIALS = (25_569, 73_051)  # A spreadsheet's numbers for the days from 1970 to 2099.
 _MONTH_NAMES = (
     "january januar janner janvier enero janeiro januari",
     "february februar fevrier febrero fevereiro februari",
@@ -87,7 +88,10 @@ class Stamp(NamedTuple):
 
 
 def stamp(cell: str) -> Stamp | None:
-    """None if the text is no date or time. `2026-03-16 09:00-10:00` gets both an offset and an `until`."""
+    """What a cell says, or None if it is no date or time.
+
+    `2026-03-16 09:00-10:00` gets both an offset and an `until`.
+    """
     if len(cell) > 80:
         return None
     if _ISO.fullmatch(cell):  # The commonest form, whose halves repeat and so are parsed once.

@@ -86,6 +86,8 @@ _MEANINGS = {
     "": "of the to in at by and up work name local type set de du des d da do del la le der im en em half "
     "quarter naam nom nome",
 }
+# The meanings that place a row in time.
+WHEN = ("date", "day", "time", "hour", "interval", "start", "end")
 _UNITS = {
     1e-3: "ms msec millis milliseconds",
     1.0: "s ss sec secs second seconds sek sekunden secondes seg segs segundos seconden",

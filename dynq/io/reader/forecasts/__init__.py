@@ -1,0 +1,1 @@
+"""Stage 5, for a forecast: each queue's volumes and handle times."""

@@ -1,0 +1,1 @@
+"""Stage 5, for a log: each call's arrival, wait, handle time and outcome."""
