@@ -61,7 +61,10 @@ def gives(column: Column, settings: ReadSettings) -> frozenset[str]:
 def read_times(
     column: Column, settings: ReadSettings, notes: Notes, *, timed: bool = True, beside: Floats | None = None
 ) -> ColumnTimes:
-    """The dates and times in a column. `beside` has each row's day of the week, which may settle the order of day and month."""
+    """The dates and times in a column.
+
+    `beside` has each row's day of the week, which may settle the order of day and month.
+    """
     stamps = _stamps(column, settings, notes)
     untils = [found.until for found in stamps]
     both = [s for s in stamps if s.until and s.offset is not None and s.until.date is None]
