@@ -9,8 +9,8 @@ import pandas as pd
 from scipy import stats
 
 import dynq
+from dynq.models.distributions import EXPONENTIAL, parse_distribution
 from dynq.models.simulation.estimates import Counts, Tally
-from dynq.models.simulation.laws import EXPONENTIAL, Law
 from dynq.models.simulation.runs import Simulation
 from dynq.models.simulation.scenario import Periods, Scenario
 
@@ -21,16 +21,18 @@ LOADS = np.round(np.arange(0.1, 1.25, 0.1), 1)
 PRECISION, FEWEST_RUNS, MOST_RUNS = 0.015, 30, 600
 
 
-class FivePhases(Law):
+class FivePhases:
+    cv = 1.75**0.5
+
     def draw(self, random, count):
         return random.standard_exponential(count) / random.choice(PHASES, count)
 
 
 # Each law of service times, as the simulator takes it and as the approximations do.
 LAWS = {
-    "5-Erlang": (Law("gamma", 0.2**0.5), stats.gamma(5)),
+    "5-Erlang": (parse_distribution(f"gamma:{0.2**0.5}", ""), stats.gamma(5)),
     "hyperexponential": (
-        FivePhases("hyper", 1.75**0.5),
+        FivePhases(),
         lambda x: np.exp(-np.multiply.outer(x, PHASES)).mean(axis=-1),
     ),
     "exponential": (EXPONENTIAL, stats.expon()),
@@ -42,7 +44,7 @@ def simulated(law, servers, load):
     rate = load * servers
     length = np.array([WARM_UP, RUN / rate])
     periods = Periods(length, rate * length, servers, service_rate=1.0, abandon_rate=1 / MAX_WAIT)
-    scenario = Scenario(periods, service=law, patience=Law("fixed", 0))
+    scenario = Scenario(periods, service=law, patience=parse_distribution("fixed", ""))
     simulation, tally = Simulation(scenario, [servers, round(10 * load)]), Tally()
     for batch in simulation.batches(MOST_RUNS):
         tally.add(Counts(*(field[:, 1] for field in simulation.batch(*batch))))

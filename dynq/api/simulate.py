@@ -20,9 +20,9 @@ from dynq.errors import InputError
 from dynq.io import reader
 from dynq.io.actuals import load_actuals
 from dynq.io.problem import StaffingProblem
-from dynq.io.scenario import Distribution, Layout, as_forecast, as_it_was, parse_law
+from dynq.io.scenario import Layout, as_forecast, as_it_was
 from dynq.io.settings import place
-from dynq.models.simulation.laws import Law
+from dynq.models.distributions import Distribution, DistributionLike, parse_distribution
 from dynq.models.simulation.runs import Simulation
 from dynq.models.simulation.scenario import Scenario
 from dynq.reporting import words
@@ -43,8 +43,8 @@ _ERRORS = ("forecast_error", "shape_error", "confidence")
 class _Request(NamedTuple):
     runs: int | None
     seed: int
-    service: Law
-    patience: Law
+    service: Distribution
+    patience: Distribution
     finish_calls: bool
     actuals: reader.Reading | None
 
@@ -54,8 +54,8 @@ def simulate(
     *,
     runs: int | None = None,
     seed: int | None = None,
-    service_distribution: Distribution | None = None,
-    patience_distribution: Distribution | None = None,
+    service_distribution: DistributionLike | None = None,
+    patience_distribution: DistributionLike | None = None,
     shift_end: str | None = None,
     replay: reader.Source | None = None,
     report: str | Path | None = None,
@@ -91,8 +91,8 @@ def simulate(
     request = _Request(
         None if runs is None else _whole(runs, "--runs", 1),
         0 if seed is None else _whole(seed, "--seed", 0),
-        parse_law(service_distribution, "--service-distribution"),
-        parse_law(patience_distribution, "--patience-distribution"),
+        parse_distribution(service_distribution, "--service-distribution"),
+        parse_distribution(patience_distribution, "--patience-distribution"),
         _SHIFT_ENDS[shift_end or "requeue"],
         None if replay is None else load_actuals(replay, options),
     )
@@ -240,15 +240,10 @@ def _against_goal(problem: StaffingProblem, replications: Replications) -> str:
 
 
 def _assumptions(problem: StaffingProblem, request: _Request) -> list[str]:
-    def law(law: Law) -> str:
-        return law.name + f", with a coefficient of variation of {law.cv:.3g}" * (
-            law.name not in ("exponential", "fixed")
-        )
-
-    patience = f"; patience is {law(request.patience)}" * ("patience" in problem.settings)
+    patience = f"; patience is {request.patience.description}" * ("patience" in problem.settings)
     lines = [
         *words.assumptions(problem),
-        f"handle times are {law(request.service)}{patience}. The seed is {request.seed}.",
+        f"handle times are {request.service.description}{patience}. The seed is {request.seed}.",
     ]
     if request.actuals is not None:
         lines += [

@@ -1,7 +1,6 @@
 """A plan and the simulator's options, as a scenario to simulate."""
 
-from collections.abc import Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,45 +10,8 @@ from dynq.io import reader
 from dynq.io.actuals import match
 from dynq.io.problem import StaffingProblem
 from dynq.io.settings import place
-from dynq.models.simulation.laws import EXPONENTIAL, FAMILIES, Law, observed
 from dynq.models.simulation.scenario import Periods
 from dynq.text import count
-
-Distribution: TypeAlias = str | Sequence[float] | NDArray
-
-
-def parse_law(value: Distribution | None, name: str) -> Law:
-    """From `lognormal:1.2`, where the number is the coefficient of variation, or from times that were seen."""
-    if value is None:
-        return EXPONENTIAL
-    if not isinstance(value, str):
-        return _observed(value, name)
-    word, colon, number = (part.strip() for part in value.lower().partition(":"))
-    if word not in FAMILIES:
-        raise InputError(f"{name} is {value}. Choose from {', '.join(FAMILIES)}, as in lognormal:1.2.")
-    _, least, most = FAMILIES[word]
-    try:
-        cv = float(number) if colon or least < most else least
-    except ValueError:
-        cv = np.nan
-    if least <= cv <= most:
-        return Law(word, cv)
-    if least == most:
-        raise InputError(f"{name} is {value}, but {word} takes no number. Write {word} alone.")
-    raise InputError(
-        f"{name} is {value}. Write {word}:CV, as in {word}:1.2, where CV is the standard deviation divided by "
-        f"the mean, from {least:g} to {most:g}."
-    )
-
-
-def _observed(value: Distribution, name: str) -> Law:
-    try:
-        times = np.asarray(value, float)
-    except (TypeError, ValueError):
-        times = np.zeros(0)
-    if times.ndim != 1 or not (np.isfinite(times).all() and (times >= 0).all() and times.any()):
-        raise InputError(f"{name} must be a name, such as lognormal:1.2, or a list of times of 0 or more.")
-    return observed(times)
 
 
 class Layout(NamedTuple):

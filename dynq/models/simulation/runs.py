@@ -7,8 +7,8 @@ import numpy as np
 from numpy.random import Generator
 
 from dynq.errors import InputError
+from dynq.models.distributions.base import Floats
 from dynq.models.simulation.estimates import Counts
-from dynq.models.simulation.laws import Floats
 from dynq.models.simulation.line import Customer, Effort, Fate, Period, Spare, play
 from dynq.models.simulation.scenario import Scenario
 from dynq.numerics.compiled import compiled

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dynq.errors import InputError
-from dynq.models.simulation.laws import EXPONENTIAL, Law
+from dynq.models.distributions import EXPONENTIAL, Distribution
 
 # The length of the period in which the last of the work is finished.
 _FOR_EVER = 1e18
@@ -52,8 +52,8 @@ class Scenario:
     periods: Periods
     threshold: float = 0.0
     start: str = "empty"
-    service: Law = EXPONENTIAL
-    patience: Law = EXPONENTIAL
+    service: Distribution = EXPONENTIAL
+    patience: Distribution = EXPONENTIAL
     level_error: float = 0.0
     shape_error: float = 0.0
     finish_calls: bool = False

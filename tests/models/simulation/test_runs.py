@@ -7,18 +7,23 @@ import pytest
 
 import dynq
 from dynq.models import simulation
+from dynq.models.distributions import parse_distribution
 from dynq.models.simulation.estimates import Counts, Tally
-from dynq.models.simulation.laws import Law, observed
 from dynq.models.simulation.runs import Simulation
 from dynq.models.simulation.scenario import Periods, Scenario
 
+
+def law_of(value):
+    return parse_distribution(value, "The law")
+
+
 LAWS = [
-    Law("exponential", 1),
-    Law("fixed", 0),
-    Law("gamma", 0.5),
-    Law("lognormal", 1.23),
-    Law("hyperexponential", 2),
-    observed(np.array([0.0, 30, 60, 400])),
+    law_of("exponential"),
+    law_of("fixed"),
+    law_of("gamma:0.5"),
+    law_of("lognormal:1.23"),
+    law_of("hyperexponential:2"),
+    law_of([0, 30, 60, 400]),
 ]
 
 
@@ -53,7 +58,7 @@ def test_a_loss_system_is_erlang_b_whatever_the_law(law):
 
 def test_fixed_patience_is_balking_by_the_wait():
     periods = Periods(500.0, 1350.0, 3, 1.0, abandon_rate=0.5)
-    mean, margin, _ = estimated(Scenario(periods, start="steady", patience=Law("fixed", 0)), 500)
+    mean, margin, _ = estimated(Scenario(periods, start="steady", patience=law_of("fixed")), 500)
     assert mean.service_level == pytest.approx(0.3067239889, abs=2 * margin.service_level)
     assert mean.abandonment == pytest.approx(0.07518293856, abs=2 * margin.abandonment)
 
@@ -61,10 +66,10 @@ def test_fixed_patience_is_balking_by_the_wait():
 @pytest.mark.parametrize(
     ("service", "patience", "peers"),
     [
-        (Law("exponential", 1), Law("exponential", 1), (ciw.dists.Exponential(1), ciw.dists.Exponential(1))),
+        (law_of("exponential"), law_of("exponential"), (ciw.dists.Exponential(1), ciw.dists.Exponential(1))),
         (
-            Law("lognormal", 1),
-            Law("gamma", 0.5),
+            law_of("lognormal:1"),
+            law_of("gamma:0.5"),
             (ciw.dists.Lognormal(-0.346574, 0.832555), ciw.dists.Gamma(4, 0.25)),
         ),
     ],
