@@ -6,8 +6,8 @@ import pandas as pd
 
 from dynq.errors import InputError
 from dynq.io import model
-from dynq.reporting.beds import words
-from dynq.reporting.beds.study import Study
+from dynq.reporting.beds.study import BedStudy
+from dynq.reporting.beds.summary import summarize
 from dynq.reporting.pages import check_destination
 from dynq.text import suggest
 
@@ -30,7 +30,7 @@ def beds(
     if table not in TABLES:
         raise InputError(f"--table {table!r} is not a table. {suggest(str(table), TABLES)}")
     check_destination(report)
-    study = Study(source, method, sensitivity=table == "sensitivity" or report is not None)
+    study = BedStudy(source, method, sensitivity=table == "sensitivity" or report is not None)
     frame = described(study, table)
     if report is not None:
         from dynq.reporting.pages.beds import beds_page
@@ -39,12 +39,13 @@ def beds(
     return frame
 
 
-def described(study: Study, table: str) -> pd.DataFrame:
+def described(study: BedStudy, table: str) -> pd.DataFrame:
     """A study's table, with its sentences in `attrs`."""
     frame: pd.DataFrame = getattr(study, table).copy()
+    summary = summarize(study)
     frame.attrs = {
-        "summary": words.summary(study),
-        "assumptions": words.assumptions(study),
+        "summary": summary.lines(),
+        "assumptions": summary.assumptions,
         "name": study.case.name,
         "beds": study.recommended,
         "time_unit": study.clock.unit_name if study.clock.unit else None,

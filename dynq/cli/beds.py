@@ -13,7 +13,7 @@ from dynq.cli.printing import emit, render
 if TYPE_CHECKING:
     import pandas as pd
 
-    from dynq.reporting.beds.study import Study
+    from dynq.reporting.beds.study import BedStudy
 
 TABLES = ("beds", "methods", "time", "scenarios", "sensitivity", "lagrangian")
 
@@ -53,11 +53,11 @@ def command(
     """
     from dynq.api.beds import described
     from dynq.io.cache import use_cache
-    from dynq.reporting.beds.study import Study
+    from dynq.reporting.beds.study import BedStudy
 
     use_cache()
     everything = table is None and output is None
-    study = Study(file, method, sensitivity=everything or table == "sensitivity" or bool(report))
+    study = BedStudy(file, method, sensitivity=everything or table == "sensitivity" or bool(report))
     name = table or "beds"
     frame = described(study, name)
     sections = _sections(study) if everything else []
@@ -77,9 +77,9 @@ def command(
     emit(frame, output, _formats(study, name, frame))
 
 
-def _sections(study: Study) -> list[str]:
+def _sections(study: BedStudy) -> list[str]:
     """What comes before the table of beds."""
-    from dynq.reporting.beds.words import money_format
+    from dynq.reporting.beds.summary import money_format
 
     def section(title: str, name: str) -> str:
         table = getattr(study, name)
@@ -96,12 +96,12 @@ def _sections(study: Study) -> list[str]:
     return [*sections, "Each number near the best"]
 
 
-def _formats(study: Study, name: str, table: pd.DataFrame) -> dict[str, str]:
-    from dynq.reporting.beds.words import money_format
+def _formats(study: BedStudy, name: str, table: pd.DataFrame) -> dict[str, str]:
+    from dynq.reporting.beds.summary import money_format
 
     money = money_format(study)
     formats = dict.fromkeys(
-        ("profit", "shortfall", "regret", "multiplier", f"profit_by_{study.judge}"), money
+        ("profit", "shortfall", "regret", "multiplier", f"profit_by_{study.method}"), money
     )
     formats |= dict.fromkeys(("occupancy", "lost", "full"), ".1%")
     formats |= dict.fromkeys(("residents", "waiting", "wait_days", "customers", "rearranged"), ".2f")

@@ -22,8 +22,8 @@ _People = Annotated[toml.Whole, Field(ge=0, le=10**7)]
 _Money = Annotated[float, model.by_clock(Clock.rate)]
 
 
-class Case(model.Model):
-    """One future of a home."""
+class BedScenario(model.Model):
+    """One future of a home: the keys of the file, with those of a [[scenario]] in their place."""
 
     near_misses: ClassVar = {
         **model.Model.near_misses,
@@ -83,42 +83,42 @@ class Case(model.Model):
 _PERIODS = (("h", 1), ("d", 1), ("w", 1), ("mo", 1), ("mo", 3), ("y", 1))
 
 
-class _Study(Case):
+class _FileKeys(BedScenario):
     scenario: Annotated[list[dict[str, Any]], Field(max_length=MOST_SCENARIOS)] = []  # noqa: RUF012
 
 
-class _Scenario(Case):
-    near_misses: ClassVar = {**Case.near_misses, "demand": "demand_change"}
+class _ScenarioKeys(BedScenario):
+    near_misses: ClassVar = {**BedScenario.near_misses, "demand": "demand_change"}
 
     demand_change: Annotated[toml.Fraction, Field(ge=-1)] = 0
 
 
-class Settings(NamedTuple):
+class StudyFile(NamedTuple):
     """The file's own case comes first in `cases`, as `BASE`."""
 
     source: str
     clock: Clock
-    cases: dict[str, Case]
+    cases: dict[str, BedScenario]
 
 
-def load(source: model.Source) -> Settings:
+def load(source: model.Source) -> StudyFile:
     data, name, folder = toml.read(source), toml.name_of(source), model.folder_of(source)
-    study, clock = model.check(data, _Study, name, folder, months=True)
-    cases: dict[str, Case] = {BASE: study}
+    study, clock = model.check(data, _FileKeys, name, folder, months=True)
+    cases: dict[str, BedScenario] = {BASE: study}
     for index, changes in enumerate(study.scenario, 1):
         where = f"{name}, scenario[{index}]"
         for key in sorted(changes.keys() & {"horizon", "time_unit", "step", "max_wait", "max_lost"}):
             raise InputError(
                 f"{where}: {key} holds for every scenario. Move it above the first [[scenario]]."
             )
-        case, _ = model.check(_merge(data, changes), _Scenario, where, folder, months=True)
+        case, _ = model.check(_merge(data, changes), _ScenarioKeys, where, folder, months=True)
         label = case.name.strip() or f"scenario {index}"
         if label in cases:
             raise InputError(f'{where}: the name "{label}" is taken. Give each scenario its own.')
         cases[label] = case.model_copy(
             update={"arrival_rate": _scaled(case.arrival_rate, 1 + case.demand_change)}
         )
-    return Settings(name, clock, cases)
+    return StudyFile(name, clock, cases)
 
 
 def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

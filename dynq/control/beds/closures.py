@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from dynq.control.beds.flows import Flows, Levers, Start, Tally
+from dynq.control.beds.flows import BedTally, Flows, Levers, Start
 from dynq.models.birth_death import Rates
 from dynq.models.march import longest_step, march
 from dynq.models.methods import fluid
@@ -41,7 +41,7 @@ class _Home(NamedTuple):
         return jnp.stack(Flows(rates.arrival_rate, joined, completed, beds, occupied, waiting, full))
 
 
-def tally(method: Closure, queue: Queue, levers: Levers, start: Start, ts: Array) -> tuple[Tally, Array]:
+def tally(method: Closure, queue: Queue, levers: Levers, start: Start, ts: Array) -> tuple[BedTally, Array]:
     """The tally at each of `ts`, and whether the solver succeeded."""
     horizon, residents = ts.max(), start.residents
     surplus = jnp.where(residents > levers.beds, residents - levers.beds, 0)
@@ -69,7 +69,7 @@ def tally(method: Closure, queue: Queue, levers: Levers, start: Start, ts: Array
     stops = jnp.append(ts, jnp.where(fits < horizon, fits, horizon))
     visited, okay = march(step, queue, first, jnp.zeros(()), stops)
     _, totals, counts = jax.tree.map(lambda leaf: leaf[:-1].T, visited)
-    return Tally(Flows(*totals), *counts), okay
+    return BedTally(Flows(*totals), *counts), okay
 
 
 def _closure_travel(method: Closure, home: _Home, stretch: Stretch, y: Array) -> tuple[Array, Array]:

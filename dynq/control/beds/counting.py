@@ -10,13 +10,13 @@ from jax import Array
 from numpy.typing import NDArray
 
 from dynq.control.beds import exact
-from dynq.control.beds.flows import Levers, Start, Tally
+from dynq.control.beds.flows import BedTally, Derivatives, Levers, Start
 from dynq.models.methods import find_method
 from dynq.models.queue import Queue
 from dynq.numerics.compiled import compiled
 
-# The tallies, whether the solver succeeded, and the probability that left by the highest state.
-Counted = tuple[list[Tally], Any, Any]
+# The tallies, whether the solver succeeded, and the probability that left the exact method's states.
+Counted = tuple[Derivatives, Any, Any]
 
 
 def count(
@@ -33,23 +33,23 @@ def _count(name: str, states: int, tree: Any, kinds: tuple[str, ...], *leaves: A
     queue, start, times, levers, directions = tree.unflatten(map(jax.lax.convert_element_type, leaves, kinds))
     method: Any = find_method(name)
 
-    def tallies(levers: Levers) -> tuple[list[Tally], tuple[Any, Any]]:
+    def tallies(levers: Levers) -> tuple[list[BedTally], tuple[Any, Any]]:
         if method.counts_states:
-            tally, okay, law = exact.tally(states, queue, levers, start, times)
-            return [tally], (okay, 1 - law.sum())
+            tally, succeeded, law = exact.tally(states, queue, levers, start, times)
+            return [tally], (succeeded, 1 - law.sum())
         from dynq.control.beds import closures  # Only they need diffrax.
 
-        tally, okay = closures.tally(method, queue, levers, start, times)
-        return [tally], (okay, 0.0)
+        tally, succeeded = closures.tally(method, queue, levers, start, times)
+        return [tally], (succeeded, 0.0)
 
     results, checks = functools.reduce(_along, directions, tallies)(levers)
-    return results, *checks
+    return Derivatives(*results), *checks
 
 
 def _along(tallies: Callable, direction: Levers) -> Callable:
     """`tallies`, with their derivatives added to the list."""
 
-    def both(levers: Levers) -> tuple[list[Tally], Any]:
+    def both(levers: Levers) -> tuple[list[BedTally], Any]:
         values, slopes, checks = jax.jvp(tallies, (levers,), (direction,), has_aux=True)
         return values + slopes, checks
 

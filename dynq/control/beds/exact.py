@@ -9,7 +9,7 @@ The states are a window that starts at `start.lowest`. Probability that leaves i
 so what is missing bounds the error.
 """
 
-import functools
+from functools import partial
 from typing import Any
 
 import jax
@@ -17,7 +17,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import gammaln
 
-from dynq.control.beds.flows import Flows, Levers, Start, Tally
+from dynq.control.beds.flows import BedTally, Flows, Levers, Start
 from dynq.models.birth_death import Rates, births, deaths
 from dynq.models.laws import between_neighbours
 from dynq.models.march import longest_step, march
@@ -26,7 +26,9 @@ from dynq.numerics.banded import Band
 from dynq.numerics.exponential import Block, System, evolve
 
 
-def tally(states: int, queue: Queue, levers: Levers, start: Start, ts: Array) -> tuple[Tally, Array, Array]:
+def tally(
+    states: int, queue: Queue, levers: Levers, start: Start, ts: Array
+) -> tuple[BedTally, Array, Array]:
     """The tally at each of `ts`, whether the solver succeeded, and the probability left in the states."""
     n, beds = start.lowest + jnp.arange(states), lax.stop_gradient(levers.beds)
     in_bed, on_list = jnp.minimum(n, beds), jnp.maximum(n - beds, 0)
@@ -46,23 +48,20 @@ def tally(states: int, queue: Queue, levers: Levers, start: Start, ts: Array) ->
         def move() -> tuple[Any, Array]:
             phases, totals = carry
             sums = [jnp.zeros(states)] * count * (3 if moving else 1)
-            vectors, system = (
-                (*phases, *sums, jnp.ones(1), jnp.zeros(1)),
-                functools.partial(_system, moving),
-            )
-            vectors, okay = evolve(system, (queue, levers, n, ways), vectors, begin, end, longest)
+            vectors, system = (*phases, *sums, jnp.ones(1), jnp.zeros(1)), partial(_system, moving)
+            vectors, succeeded = evolve(system, (queue, levers, n, ways), vectors, begin, end, longest)
             phases, spent = list(vectors[:count]), jnp.stack(vectors[count : 2 * count])
             if moving:
                 left = jnp.stack(vectors[2 * count : -2]).reshape(2, count, states)
             else:
                 left = spent * _leaving(levers.rates(queue, begin), n, count)
             measured = spent.sum(0) @ jnp.stack([in_bed, on_list, n >= beds], 1)
-            return (phases, totals + jnp.concatenate([vectors[-1], left.sum((1, 2)), measured])), okay
+            return (phases, totals + jnp.concatenate([vectors[-1], left.sum((1, 2)), measured])), succeeded
 
         # Times are padded by repeating the horizon.
         return lax.cond(begin < horizon, move, lambda: (carry, jnp.array(True)))
 
-    (phases, totals), okay = march(step, queue, (phases, jnp.zeros(6)), jnp.zeros(()), ts)
+    (phases, totals), succeeded = march(step, queue, (phases, jnp.zeros(6)), jnp.zeros(()), ts)
     offered, completed, gave_up, occupied, waiting, full = totals.T
     law, extra, extra_time = jnp.stack(phases).sum(0), jnp.zeros(()), jnp.zeros(())
     if ways is not None:
@@ -71,7 +70,7 @@ def tally(states: int, queue: Queue, levers: Levers, start: Start, ts: Array) ->
         completed += rates.service_rate * extra_time
     joined = law @ n + extra - start.present + completed + gave_up
     flows = Flows(offered, joined, completed, beds * ts + extra_time, occupied + extra_time, waiting, full)
-    return Tally(flows, law @ in_bed + extra, law @ on_list), okay, law[-1]
+    return BedTally(flows, law @ in_bed + extra, law @ on_list), succeeded, law[-1]
 
 
 def _leaving(rates: Rates, n: Array, phases: int) -> Array:

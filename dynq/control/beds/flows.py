@@ -27,12 +27,21 @@ class Flows(NamedTuple):
     full: Any
 
 
-class Tally(NamedTuple):
+class BedTally(NamedTuple):
     """At each time asked for: the flows summed since time 0, and the mean numbers in bed and waiting."""
 
     totals: Flows
     occupied: Any
     waiting: Any
+
+
+class Derivatives(NamedTuple):
+    """A tally, and its derivatives along a first direction, along a second, and along both."""
+
+    value: BedTally
+    first: Any = None
+    second: Any = None
+    both: Any = None
 
 
 class Levers(NamedTuple):
@@ -46,15 +55,15 @@ class Levers(NamedTuple):
     speedup: Any = 0.0
 
     def rates(self, queue: Queue, t: Array | float) -> Rates:
-        lam, mu, beta, _, cut, speedup, balk = queue.at(t)
-        return Rates(
-            lam * (1 + self.arrival_rate),
-            mu * (1 + self.service_rate),
-            beta * (1 + self.abandon_rate),
-            jnp.asarray(self.beds),
-            cut + self.arrival_cut,
-            speedup + self.speedup,
-            balk,
+        """The queue's rates at time `t`, with the levers applied."""
+        rates = queue.at(t)
+        return rates._replace(
+            arrival_rate=rates.arrival_rate * (1 + self.arrival_rate),
+            service_rate=rates.service_rate * (1 + self.service_rate),
+            abandon_rate=rates.abandon_rate * (1 + self.abandon_rate),
+            servers=jnp.asarray(self.beds),
+            arrival_cut=rates.arrival_cut + self.arrival_cut,
+            speedup=rates.speedup + self.speedup,
         )
 
 

@@ -47,7 +47,7 @@ class _Spells(NamedTuple):
 
 
 def slope(home: Home, beds: float) -> float:
-    """The last line of the proof of Theorem 8. It is zero where equations 135 and 137 hold."""
+    """The profit's derivative by the beds, from the proof of Theorem 8: zero where (135) and (137) hold."""
     return _slope(home, _spells(home, beds))
 
 
@@ -64,16 +64,14 @@ def lagrangian(home: Home, beds: float) -> Lagrangian:
     tau = (outlay + (beta - mu) * spells.integral) / (r * mu)
     low, high = sorted(rearranged(outlay / (r * rate) if rate else math.inf) for rate in (mu, beta))
     decreasing = np.interp(elapsed, spent, levels)
-    return Lagrangian(*spells[:3], decreasing, tau, rearranged(tau), (low, high), _slope(home, spells))
+    paths = spells.times, spells.customers, spells.multiplier
+    return Lagrangian(*paths, decreasing, tau, rearranged(tau), (low, high), _slope(home, spells))
 
 
 def rearrange(times: NDArray, values: NDArray, level: float) -> tuple[NDArray, NDArray]:
     """The decreasing rearrangement of the line through some points, as points. It is exact at `level`."""
-    spans, low, high = (
-        np.diff(times),
-        np.minimum(values[1:], values[:-1]),
-        np.maximum(values[1:], values[:-1]),
-    )
+    spans = np.diff(times)
+    low, high = np.minimum(values[1:], values[:-1]), np.maximum(values[1:], values[:-1])
     levels = np.sort(values)[np.linspace(0, len(values) - 1, min(len(values), MOST_LEVELS)).astype(int)]
     levels = np.append(levels, np.clip(level, levels[0], levels[-1]))
     # A flat stretch needs a point at each end: the time above its level, and above one a hair lower.
@@ -85,7 +83,7 @@ def rearrange(times: NDArray, values: NDArray, level: float) -> tuple[NDArray, N
 
 def _terms(home: Home) -> tuple[float, float, float]:
     """r, μ and β. Revenue for occupied time is worth a mean stay of it for each stay that ends."""
-    mu, beta = (float(rate[0]) for rate in home.survey.rates[1:3])
+    mu, beta = float(home.survey.rates.service_rate[0]), float(home.survey.rates.abandon_rate[0])
     return home.revenue + home.occupied_revenue / mu, mu, beta
 
 
@@ -99,7 +97,7 @@ def _spells(home: Home, beds: float) -> _Spells:
     r, mu, beta = _terms(home)
     fits = math.log(home.residents / max(beds, 1e-100)) / mu if home.residents > beds else 0.0
     grid = np.unique(home.survey.times.clip(min(fits, home.horizon)))
-    tally = home.follow(beds, times=grid)[0]
+    tally = home.tally(beds, times=grid).value
     q, spans = tally.occupied + tally.waiting, np.diff(grid)
     # The time spent full in a span of the grid says where in it q crosses c.
     time_full = np.diff(tally.totals.full).clip(0, spans)

@@ -6,9 +6,9 @@ import equinox as eqx
 import numpy as np
 from numpy.typing import NDArray
 
-from dynq.control.beds.home import Home, Outcome, number
+from dynq.control.beds.home import BedOutcome, Home, number
 from dynq.control.beds.lagrangian import Lagrangian, lagrangian
-from dynq.control.beds.search import Limits, most_profitable, within
+from dynq.control.beds.search import Limits, best_within, most_profitable
 from dynq.control.beds.sensitivity import Effect, effects, level
 from dynq.errors import InputError
 from dynq.models.queue import Queue
@@ -33,11 +33,11 @@ class BedPlan(eqx.Module):
 
     beds: float
     profit: float
-    outcome: Outcome
+    outcome: BedOutcome
     times: NDArray
-    history: Outcome
-    nearby: Outcome
-    unlimited: Outcome
+    history: BedOutcome
+    nearby: BedOutcome
+    unlimited: BedOutcome
     level: float
     sensitivity: dict[str, Effect] | None
     lagrangian: Lagrangian | None
@@ -91,14 +91,14 @@ def plan_beds(
         queue, horizon, revenue, cost, method, initial, residents, occupied_revenue, period, sensitivity
     )
     best = most_profitable(home)
-    beds = within(home, limits, best)
+    beds = best_within(home, limits, best)
     return BedPlan(
         beds=beds,
         profit=home.profit(beds),
         outcome=home.outcome(beds),
         times=home.times,
         history=home.history(beds),
-        nearby=Outcome(*np.transpose([home.outcome(near) for near in neighbours(beds)])),
+        nearby=BedOutcome(*np.transpose([home.outcome(near) for near in neighbours(beds)])),
         unlimited=home.outcome(best),
         level=level(home, best),
         sensitivity=effects(home, best) if sensitivity else None,
@@ -112,8 +112,8 @@ def neighbours(beds: float) -> range:
 
 
 def notes(home: Home, best: float) -> tuple[str, ...]:
-    """The assumptions of Theorem 8 that fail."""
-    _, mu, beta, *_ = home.survey.rates
+    """A sentence for each assumption of Massey and Pender's Theorem 8 that fails."""
+    mu, beta = home.survey.rates.service_rate, home.survey.rates.abandon_rate
     said = []
     if home.cost >= home.revenue * mu.max() + home.occupied_revenue:
         said.append(

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from dynq.control.beds import lagrangian
-from dynq.control.beds.home import Home, Outcome
+from dynq.control.beds.home import BedOutcome, Home
 from dynq.errors import InputError
 
 MOST_RIVALS = 16
@@ -22,14 +22,14 @@ class Limits(NamedTuple):
     wait: float | None = None
     lost: float | None = None
 
-    def excess(self, outcome: Outcome) -> dict[str, float]:
+    def excess(self, outcome: BedOutcome) -> dict[str, float]:
         """For each limit that is set, how far past it an outcome lies, as a share of the limit."""
         limits = self._asdict().items()
         return {
             name: min(getattr(outcome, name) / most - 1, 1e9) for name, most in limits if most is not None
         }
 
-    def allow(self, outcome: Outcome) -> bool:
+    def allow(self, outcome: BedOutcome) -> bool:
         return all(excess <= 0 for excess in self.excess(outcome).values())
 
 
@@ -44,21 +44,23 @@ def most_profitable(home: Home, least: float = 0) -> float:
     most = home.survey.most_beds
 
     def rising(beds: float) -> float:
-        if home.whole:
+        if home.whole_beds:
             return home.profit(beds + 1) - home.profit(beds)
         # Fewer beds than will still be in use at the horizon are all alike. The search must leave that plain.
         tilt = 1e-12 * home.cost * home.horizon
         return tilt + (lagrangian.slope(home, beds) if home.has_lagrangian else home.slope(beds))
 
     def peak(start: float) -> float:
-        return crossing(rising, start, least, most, whole=home.whole)
+        return crossing(rising, start, least, most, whole=home.whole_beds)
 
     # The answer when β = μ, so that the number present does not depend on the beds.
     best = peak(np.quantile(home.survey.load, home.margin / (home.margin + home.cost)).item())
     low = max(_fewest_to_earn(home, home.profit(best)), least)
     high = max(home.residents if home.survey.is_erlang_a else most, low)
     rivals = np.linspace(low, high, min(math.ceil(2 * (high - low) / math.sqrt(most)), MOST_RIVALS), False)
-    rival = max([best, *(rivals.round().astype(int) if home.whole else rivals).tolist()], key=home.profit)
+    rival = max(
+        [best, *(rivals.round().astype(int) if home.whole_beds else rivals).tolist()], key=home.profit
+    )
     if home.profit(rival) > home.profit(best) + 1e-7 * home.cost * home.horizon * (1 + best):
         best = max(peak(rival), rival, key=home.profit)
     return best
@@ -72,7 +74,7 @@ def _fewest_to_earn(home: Home, profit: float) -> float:
     return beds[(ceiling[1:] < profit).sum()].item()
 
 
-def within(home: Home, limits: Limits, best: float) -> float:
+def best_within(home: Home, limits: Limits, best: float) -> float:
     """The most profitable number that keeps to the limits, given the `best` without them."""
     if limits.allow(home.outcome(best)):
         return best
@@ -80,9 +82,9 @@ def within(home: Home, limits: Limits, best: float) -> float:
 
     def excess(beds: float) -> float:
         # A real answer is kept just inside the limit, wherever rounding leaves it.
-        return max(limits.excess(home.outcome(beds)).values()) + (0 if home.whole else 1e-6)
+        return max(limits.excess(home.outcome(beds)).values()) + (0 if home.whole_beds else 1e-6)
 
-    fewest = crossing(excess, best, best, most, whole=home.whole)
+    fewest = crossing(excess, best, best, most, whole=home.whole_beds)
     for name, over in limits.excess(home.outcome(fewest)).items():
         if over > 0:
             raise InputError(f"max_{name} is too strict: even {most:,} beds do not keep to it. Raise it.")

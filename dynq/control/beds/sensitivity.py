@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dynq.control.beds.flows import Levers, Tally
+from dynq.control.beds.flows import Levers
 from dynq.control.beds.home import ONE_MORE_BED, Home
 
-LEVERS = Levers._fields[1:]
+LEVERS = tuple(name for name in Levers._fields if name != "beds")
 INPUTS = (*LEVERS, "revenue", "cost")
 
 
@@ -29,7 +29,7 @@ class Effect(NamedTuple):
 
 def level(home: Home, beds: float) -> float:
     """The optimum as a real number: for whole beds, the top of the parabola through the best three."""
-    if not home.whole or beds == 0:
+    if not home.whole_beds or beds == 0:
         return beds
     gain, loss = np.diff([home.profit(beds + step) for step in (-1, 0, 1)])
     return float(beds - 0.5 + gain / (gain - loss)) if gain > loss else beds
@@ -40,7 +40,7 @@ def effects(home: Home, beds: float) -> dict[str, Effect]:
     profit = _gradient(home, beds)
     if beds == 0:
         moves = np.zeros(len(INPUTS))
-    elif home.whole:
+    elif home.whole_beds:
         moves = _between_neighbours(home, beds, profit)
     else:
         left, right = (max(beds + side * 1e-5 * (1 + beds), 0) for side in (-1, 1))
@@ -51,7 +51,7 @@ def effects(home: Home, beds: float) -> dict[str, Effect]:
             moves = (_gradient(home, right) - profit) / drop
             profit += home.slope(left) * moves
         else:
-            curvature = home.earned(home.follow(beds, ONE_MORE_BED, ONE_MORE_BED)[3].totals)[-1]
+            curvature = home.earned(home.tally(beds, ONE_MORE_BED, ONE_MORE_BED).both.totals)[-1]
             moves = _over(_gradient(home, beds, ONE_MORE_BED), -curvature)
     return {name: Effect(*pair) for name, *pair in zip(INPUTS, moves.tolist(), profit.tolist(), strict=True)}
 
@@ -71,8 +71,8 @@ def _over(changes: NDArray, bend: float) -> NDArray:
 
 def _gradient(home: Home, beds: float, *first: Levers) -> NDArray:
     """The derivatives by `INPUTS` of the profit, or of its derivative along `first`."""
-    runs: list[list[Tally]] = [home.follow(beds, *first, Levers(**{name: 1.0})) for name in LEVERS]
-    flows = runs[0][len(first)].totals
+    runs = [home.tally(beds, *first, Levers(**{name: 1.0})) for name in LEVERS]
+    flows = (runs[0].first if first else runs[0].value).totals
     outlay = home.cost * flows.beds[-1]
-    by_levers = [home.earned(run[1 + 2 * len(first)].totals)[-1] for run in runs]
+    by_levers = [home.earned((run.both if first else run.first).totals)[-1] for run in runs]
     return np.array([*by_levers, home.earned(flows)[-1] + outlay, -outlay])

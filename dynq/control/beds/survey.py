@@ -9,10 +9,11 @@ from jax import Array
 from numpy.typing import NDArray
 
 from dynq.errors import InputError
-from dynq.models.birth_death import Rates
+from dynq.models.birth_death import Rates, birth_lines, death_lines
 from dynq.models.march import longest_step
 from dynq.models.queue import RANGES, Queue, jump_times
 from dynq.numerics.precision import eagerly
+from dynq.schema.planning import CONTROLS
 
 MOST_PERIODS = 20_000
 
@@ -39,18 +40,22 @@ class Survey(NamedTuple):
         return max(math.floor(trough - 5.5 * math.sqrt(trough)), 0)
 
     @property
+    def list_drain(self) -> NDArray:
+        """How much faster the waiting list shrinks for each person on it, as they give up or put others off."""
+        return death_lines(self.rates).above.slope - birth_lines(self.rates).above.slope
+
+    @property
     def width(self) -> float:
         """A first guess at the range of the number present. Those who wait longer than a stay add to it."""
-        lam, mu, beta, *_, balk = self.rates
-        drain = np.min(beta + balk)
-        longest = min(lam.max() / (drain + 1e-100), self.most_beds / (4 if drain else 1))
+        drain, mu = self.list_drain.min(), self.rates.service_rate
+        longest = min(self.rates.arrival_rate.max() / (drain + 1e-100), self.most_beds / (4 if drain else 1))
         return self.most_beds + 16 + longest * (drain < mu.max()) - self.fewest_present(self.most_beds)
 
     @property
     def is_erlang_a(self) -> bool:
         """Whether only demand varies, and there is no congestion control."""
-        _, mu, beta, _, *control = self.rates
-        return not any(map(np.any, (np.ptp(mu), np.ptp(beta), *control)))
+        controlled = any(getattr(self.rates, name).any() for name in CONTROLS)
+        return not (controlled or np.ptp(self.rates.service_rate) or np.ptp(self.rates.abandon_rate))
 
 
 def survey(queue: Queue, horizon: float, initial: float) -> Survey:

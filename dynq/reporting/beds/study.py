@@ -9,16 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from dynq.control.beds.home import Home, Outcome
+from dynq.control.beds.home import BedOutcome, Home
 from dynq.control.beds.lagrangian import lagrangian
 from dynq.control.beds.plan import neighbours
-from dynq.control.beds.search import least_regret, most_profitable, within
+from dynq.control.beds.search import best_within, least_regret, most_profitable
 from dynq.control.beds.sensitivity import effects
 from dynq.errors import InputError
-from dynq.io import bed_file as settings
-from dynq.io import model
+from dynq.io import bed_file, model
 from dynq.io.model import choose_methods
 from dynq.models.methods import METHODS, find_method
+from dynq.schema.planning import CONTROLS
+from dynq.text import listed
 from dynq.units import DAY
 
 # For each input of `effects`: its key in a file, a small change in it, and that change's sign.
@@ -33,7 +34,7 @@ CHANGES = {
 }
 
 
-class Answer(NamedTuple):
+class MethodAnswer(NamedTuple):
     """By one method: the most profitable number, that within the limits, and the whole number for each."""
 
     home: Home
@@ -43,23 +44,23 @@ class Answer(NamedTuple):
     whole_limited: int
 
 
-class Study:
-    """The study in a file. The most accurate method that succeeds is the `judge`, and supplies every figure.
+class BedStudy:
+    """The study in a file. The most accurate method that succeeds is its `method`, and supplies every figure.
 
     Each table is worked out when it is first asked for.
     """
 
     def __init__(self, source: model.Source, method: str = "all", *, sensitivity: bool = True) -> None:
         methods = choose_methods(method, tuple(name for name in METHODS if name != "diffusion"))
-        self.source, self.clock, self.cases = settings.load(source)
-        self.case = self.cases[settings.BASE]
+        self.source, self.clock, self.cases = bed_file.load(source)
+        self.case = self.cases[bed_file.BASE]
         self.wait = "wait_days" if self.clock.unit else "wait"
         self.days = (self.clock.unit or DAY) / DAY
         methods = tuple(sorted(methods, key=list(METHODS).index, reverse=True))
         for name in methods:
             find_method(name)  # Threads must not race to import it.
 
-        def attempt(name: str) -> Answer | str:
+        def attempt(name: str) -> MethodAnswer | str:
             try:
                 return self._answer(name, sensitivity and name == methods[0])
             except InputError as error:
@@ -68,21 +69,21 @@ class Study:
         # Most of the time goes on compiling, which frees the interpreter. More threads would need more memory.
         with ThreadPool(2) as pool:
             results = dict(zip(methods, pool.map(attempt, methods, chunksize=1), strict=True))
-        self.answers = {name: one for name, one in reversed(results.items()) if isinstance(one, Answer)}
+        self.answers = {name: one for name, one in reversed(results.items()) if isinstance(one, MethodAnswer)}
         self.failures = {name: one for name, one in results.items() if isinstance(one, str)}
         if not self.answers:
             raise InputError(f"{self.source}: {results[methods[0]]}")
-        self.judge, answer = list(self.answers.items())[-1]
+        self.method, answer = list(self.answers.items())[-1]
         self.home, self.best, self.recommended = answer.home, answer.whole_best, answer.whole_limited
 
-    def _answer(self, method: str, sensitivity: bool) -> Answer:
+    def _answer(self, method: str, sensitivity: bool) -> MethodAnswer:
         home, limits = self.case.home(method, self.clock, sensitivity=sensitivity), self.case.limits
-        if home.whole:  # With the same number of states, the scenarios share one compilation.
+        if home.whole_beds:  # With the same number of states, the scenarios share one compilation.
             home.states = max(case.home(method, self.clock).states for case in self.cases.values())
         best = most_profitable(home)
-        limited = within(home, limits, best)
+        limited = best_within(home, limits, best)
         whole = _whole(home, limited, lambda beds: beds >= limited or limits.allow(home.outcome(beds)))
-        return Answer(home, best, limited, _whole(home, best), whole)
+        return MethodAnswer(home, best, limited, _whole(home, best), whole)
 
     @functools.cached_property
     def beds(self) -> pd.DataFrame:
@@ -92,21 +93,21 @@ class Study:
         table = self._outcomes(self.home, sorted(numbers))
         table.insert(2, "shortfall", self.home.profit(self.best) - table["profit"])
         for method, answer in self.answers.items():
-            if method != self.judge:
+            if method != self.method:
                 table[f"profit_{method}"] = [answer.home.profit(beds) for beds in table["beds"]]
         labels = {self.best: "most profitable", self.recommended: "recommended"}
         return table.assign(choice=[labels.get(beds, "") for beds in table["beds"]])
 
     @functools.cached_property
     def methods(self) -> pd.DataFrame:
-        """Each method's optimum and the profit it promises, and what the judge makes of its whole number."""
+        """Each method's optimum and the profit it promises, and what the most accurate makes of its whole number."""
         table = pd.DataFrame(
             {
                 "method": method,
                 "beds": float(answer.best),
                 "profit": answer.home.profit(answer.best),
                 "whole_beds": answer.whole_best,
-                f"profit_by_{self.judge}": self.home.profit(answer.whole_best),
+                f"profit_by_{self.method}": self.home.profit(answer.whole_best),
                 "beds_within_limits": answer.whole_limited,
             }
             for method, answer in self.answers.items()
@@ -124,10 +125,10 @@ class Study:
     @functools.cached_property
     def scenarios(self) -> pd.DataFrame:
         """Each candidate in each scenario. Regret is the profit that it loses to that scenario's best."""
-        homes, bests = {settings.BASE: self.home}, {settings.BASE: self.best}
+        homes, bests = {bed_file.BASE: self.home}, {bed_file.BASE: self.best}
         for name, case in list(self.cases.items())[1:]:
             try:
-                homes[name] = home = case.home(self.judge, self.clock, sensitivity=self.home.sensitivity)
+                homes[name] = home = case.home(self.method, self.clock, sensitivity=self.home.sensitivity)
                 home.states = max(home.states, self.home.states)
                 bests[name] = _whole(home, most_profitable(home))
             except InputError as error:
@@ -147,7 +148,7 @@ class Study:
     def sensitivity(self) -> pd.DataFrame:
         """What a small change in each input does to the most profitable number and to its profit."""
         rows = []
-        for name, effect in effects(self.home, self.answers[self.judge].best).items():
+        for name, effect in effects(self.home, self.answers[self.method].best).items():
             key, change, sign = CHANGES[name]
             rows.append((key, change, *(sign * value / 100 + 0.0 for value in effect)))
         table = pd.DataFrame(rows, columns=["input", "change", "beds", "profit"])
@@ -160,19 +161,20 @@ class Study:
         if not answer or not answer.home.has_lagrangian:
             raise InputError(
                 "--table lagrangian needs the method fluid, some revenue, a fixed stay and patience, and no "
-                "arrival_cut, speedup or balk_rate. Choose another table."
+                f"{listed(CONTROLS, 'or')}. Choose another table."
             )
         terms = lagrangian(answer.home, answer.best)
-        return pd.DataFrame(dict(zip(("t", *terms._fields[1:4]), terms[:4], strict=True)))
+        paths = {name: getattr(terms, name) for name in ("customers", "multiplier", "rearranged")}
+        return pd.DataFrame({"t": terms.times, **paths})
 
     def _outcomes(self, home: Home, numbers: list[int]) -> pd.DataFrame:
         outcomes = [home.outcome(beds) for beds in numbers]
-        table = pd.DataFrame(self._columns(Outcome(*np.transpose(outcomes))))
+        table = pd.DataFrame(self._columns(BedOutcome(*np.transpose(outcomes))))
         if any(self.case.limits):
             table["within_limits"] = ["yes" if self.case.limits.allow(one) else "no" for one in outcomes]
         return table
 
-    def _columns(self, outcome: Outcome) -> dict[str, Any]:
+    def _columns(self, outcome: BedOutcome) -> dict[str, Any]:
         """A wait that never ends is left blank."""
         wait = np.where(np.isinf(outcome.wait), np.nan, outcome.wait * self.days)
         columns = outcome._replace(beds=outcome.beds.astype(int), wait=wait)._asdict()

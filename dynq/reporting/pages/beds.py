@@ -7,16 +7,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
-from dynq.reporting.beds import words
-from dynq.reporting.beds.study import Study
+from dynq.reporting.beds.study import BedStudy
+from dynq.reporting.beds.summary import money_format, summarize
 from dynq.reporting.pages.page import Heading, Page, PageTable, Part, Picture
 from dynq.reporting.plots.beds import draw_choice, draw_history
 from dynq.reporting.plots.page import panels
 
 
-def beds_page(study: Study) -> Page:
-    assumptions, money = words.assumptions(study), words.money_format(study)
-    answer, *findings = (line for line in words.summary(study) if line not in assumptions)
+def beds_page(study: BedStudy) -> Page:
+    summary, money = summarize(study), money_format(study)
     pictures = [
         Picture(
             "What each number of beds brings. The band is the choice.", partial(_column, draw_choice, study)
@@ -59,10 +58,12 @@ def beds_page(study: Study) -> Page:
         }
         tables.append(PageTable("The choice in each scenario", chosen, columns))
     subject = [study.case.name] if study.case.name else []
-    return Page("Bed study", subject, answer, [Part(pictures, findings, tables)], assumptions)
+    return Page(
+        "Bed study", subject, summary.answer, [Part(pictures, summary.findings, tables)], summary.assumptions
+    )
 
 
-def _column(draw: Callable[[list[Axes], Study], None], study: Study, *, width: float) -> Figure:
+def _column(draw: Callable[[list[Axes], BedStudy], None], study: BedStudy, *, width: float) -> Figure:
     """Three of the study's panels, one above another, in the page's style."""
     figure, grid = panels(width, [2.1] * 3, shared=False)
     for axes in grid:

@@ -5,13 +5,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
 
-from dynq.reporting.beds.study import Study
+from dynq.reporting.beds.study import BedStudy
 from dynq.reporting.plots import METHOD_STYLES, panels
 
 CHOSEN, OTHER = "#0072B2", "#D55E00"
 
 
-def overview(study: Study) -> Figure:
+def overview(study: BedStudy) -> Figure:
     """The choice in the left column, and how it plays out in the right."""
     title = f"{study.case.name}: " if study.case.name else ""
     figure, axes = panels(3, 2, f"{title}{study.recommended:,} beds")
@@ -20,7 +20,7 @@ def overview(study: Study) -> Figure:
     return figure
 
 
-def draw_choice(axes: list[Axes], study: Study) -> None:
+def draw_choice(axes: list[Axes], study: BedStudy) -> None:
     """What each number of beds brings, on three axes."""
     _profit(axes[0], study)
     _service(axes[1], study, "lost", "Share who go elsewhere")
@@ -35,7 +35,7 @@ def draw_choice(axes: list[Axes], study: Study) -> None:
         axis.set_xlabel("Beds")
 
 
-def draw_history(axes: list[Axes], study: Study) -> None:
+def draw_history(axes: list[Axes], study: BedStudy) -> None:
     """The choice through time, on three axes."""
     _through_time(axes[0], study, "residents", "Residents, and beds (dotted)")
     _through_time(axes[1], study, "waiting", "Waiting list")
@@ -48,27 +48,27 @@ def _in_percent(axis: Axes) -> None:
     axis.yaxis.set_major_formatter(PercentFormatter(1))
 
 
-def _profit(axis: Axes, study: Study) -> None:
+def _profit(axis: Axes, study: BedStudy) -> None:
     table = study.beds
     for method in study.answers:
-        column = "profit" if method == study.judge else f"profit_{method}"
+        column = "profit" if method == study.method else f"profit_{method}"
         axis.plot(table["beds"], table[column], marker=".", label=method, **METHOD_STYLES.get(method, {}))
     axis.set_title("Profit, by each method", loc="left")
     axis.yaxis.set_major_formatter(EngFormatter(sep=""))
     axis.legend(frameon=False, fontsize="small")
 
 
-def _service(axis: Axes, study: Study, column: str, title: str) -> None:
+def _service(axis: Axes, study: BedStudy, column: str, title: str) -> None:
     axis.plot(study.beds["beds"], study.beds[column], marker=".", color="black")
-    wait, lost = study.case.limits
-    if limit := lost if column == "lost" else wait and wait * study.days:
+    limits = study.case.limits
+    if limit := limits.lost if column == "lost" else limits.wait and limits.wait * study.days:
         axis.axhline(limit, color=OTHER, linestyle="--", label="limit")
         axis.legend(frameon=False, fontsize="small")
     axis.set_title(title, loc="left")
     axis.set_ylim(bottom=0)
 
 
-def _regret(axis: Axes, study: Study) -> None:
+def _regret(axis: Axes, study: BedStudy) -> None:
     names, lines = [], []
     for name, rows in study.scenarios.groupby("scenario", sort=False):
         names.append(str(name).replace("$", r"\$"))
@@ -78,7 +78,7 @@ def _regret(axis: Axes, study: Study) -> None:
     axis.legend(lines, names, frameon=False, fontsize="small", ncols=1 + len(names) // 8)
 
 
-def _through_time(axis: Axes, study: Study, column: str, title: str) -> None:
+def _through_time(axis: Axes, study: BedStudy, column: str, title: str) -> None:
     for beds, colour in {study.best: OTHER, study.recommended: CHOSEN}.items():
         rows = study.time[study.time["beds"] == beds]
         label = f"{beds:,} beds, {'recommended' if colour == CHOSEN else 'most profitable'}"

@@ -1,29 +1,41 @@
 """A bed study in plain sentences."""
 
 import math
+from typing import NamedTuple
 
 from dynq.control.beds.lagrangian import lagrangian
 from dynq.control.beds.plan import notes
-from dynq.reporting.beds.study import Study
+from dynq.reporting.beds.study import BedStudy
+from dynq.text import count
 
 
-def summary(study: Study) -> list[str]:
-    """The recommendation first, and the assumptions last."""
-    lines = [*_recommendation(study), *_limits(study), *_methods(study), *_scenarios(study)]
-    lines += [f"The method {name} is left out. {why}" for name, why in study.failures.items()]
-    return [*lines, *notes(study.home, study.best), *assumptions(study)]
+class BedSummary(NamedTuple):
+    """The sentences of a study, by what they are for."""
+
+    answer: str
+    findings: list[str]
+    assumptions: list[str]
+
+    def lines(self) -> list[str]:
+        return [self.answer, *self.findings, *self.assumptions]
 
 
-def money_format(study: Study) -> str:
+def summarize(study: BedStudy) -> BedSummary:
+    answer, *findings = *_recommendation(study), *_limits(study), *_methods(study), *_scenarios(study)
+    findings += [f"The method {name} is left out. {why}" for name, why in study.failures.items()]
+    return BedSummary(answer, [*findings, *notes(study.home, study.best)], _assumptions(study))
+
+
+def money_format(study: BedStudy) -> str:
     """Whole units, unless a bed costs so few that they would hide the differences."""
     digits = max(2 - math.floor(math.log10(study.home.cost * study.home.horizon)), 0)
     return f"z,.{digits}f"
 
 
-def assumptions(study: Study) -> list[str]:
+def _assumptions(study: BedStudy) -> list[str]:
     case, clock = study.case, study.clock
-    lines = [f"Figures are means by the {study.judge} method, with random applications, stays and patience."]
-    if study.judge in ("fluid", "diffusion"):
+    lines = [f"Figures are means by the {study.method} method, with random applications, stays and patience."]
+    if study.method in ("fluid", "diffusion"):
         lines = ["Figures are by the fluid model, which ignores chance. Check them with --method exact."]
     if case.residents:
         lines.append(
@@ -39,11 +51,7 @@ def assumptions(study: Study) -> list[str]:
     return [*lines, "Money is not discounted.", *clock.assumptions]
 
 
-def _beds(number: float) -> str:
-    return f"{number:,.0f} bed{'' if number == 1 else 's'}"
-
-
-def _recommendation(study: Study) -> list[str]:
+def _recommendation(study: BedStudy) -> list[str]:
     outcome, show = study.home.outcome(study.recommended), study.clock.show
     over = show(study.home.horizon) + ("" if study.clock.unit else " units of time")
     result = f"{'profit' if outcome.profit >= 0 else 'loss'} of {abs(outcome.profit):{money_format(study)}}"
@@ -52,7 +60,7 @@ def _recommendation(study: Study) -> list[str]:
         return [f"Plan no beds: no number earns more over {over}.{rest}"]
     limited = " within the limits" if study.recommended != study.best else ""
     return [
-        f"Choose {_beds(study.recommended)}: the most profitable number{limited}, with a {result} over {over}.",
+        f"Choose {count(study.recommended, 'bed')}: the most profitable number{limited}, with a {result} over {over}.",
         f"On average {outcome.occupancy:.1%} of the beds are in use and {outcome.waiting:,.1f} people wait. "
         + (
             f"An applicant waits {show(outcome.wait)}, and {outcome.lost:.1%} go elsewhere."
@@ -62,7 +70,7 @@ def _recommendation(study: Study) -> list[str]:
     ]
 
 
-def _limits(study: Study) -> list[str]:
+def _limits(study: BedStudy) -> list[str]:
     wait, lost = study.case.limits
     said = [f"a mean wait of {study.clock.show(wait)}"] if wait else []
     said += [f"{100 * lost:.3g}% going elsewhere"] if lost else []
@@ -76,16 +84,16 @@ def _limits(study: Study) -> list[str]:
     share = f", or {price / best.profit:.1%} of the profit" if best.profit > 0 and study.best else ""
     waits = f"wait {study.clock.show(best.wait)}" if math.isfinite(best.wait) else "wait for ever"
     return [
-        f"{bounds} costs {price:{money_format(study)}}{share}. Without limits the best is {_beds(study.best)}, "
+        f"{bounds} costs {price:{money_format(study)}}{share}. Without limits the best is {count(study.best, 'bed')}, "
         f"where applicants {waits} and {best.lost:.1%} go elsewhere."
     ]
 
 
-def _methods(study: Study) -> list[str]:
+def _methods(study: BedStudy) -> list[str]:
     fluid, lines = study.answers.get("fluid"), []
     if not fluid or not fluid.best:
         return []
-    if study.judge != "fluid":
+    if study.method != "fluid":
         promised, best = fluid.home.profit(fluid.best), study.home.profit(study.best)
         gap = promised / best - 1 if best > 0 and study.best else None
         lines.append(
@@ -105,16 +113,12 @@ def _methods(study: Study) -> list[str]:
     return lines
 
 
-def _scenarios(study: Study) -> list[str]:
+def _scenarios(study: BedStudy) -> list[str]:
     if len(study.cases) == 1:
         return []
     table, money = study.scenarios, money_format(study)
     worst = table.groupby("beds")["regret"].max()
-    safest, low, high = (
-        int(worst.index[int(worst.argmin())]),
-        table["best_beds"].min(),
-        table["best_beds"].max(),
-    )
+    safest, low, high = int(worst.idxmin()), table["best_beds"].min(), table["best_beds"].max()
     line = (
         f"Across {len(study.cases)} scenarios the most profitable number runs from {low:,} to {high:,}. "
         f"The safest for profit is {safest:,}, which never earns more than {worst[safest]:{money}} below the best"
@@ -127,5 +131,5 @@ def _scenarios(study: Study) -> list[str]:
     if "within_limits" in table:
         broken = table[(table["beds"] == study.recommended) & (table["within_limits"] == "no")]["scenario"]
         if len(broken):
-            lines.append(f"With {_beds(study.recommended)} a limit is broken in: {', '.join(broken)}.")
+            lines.append(f"With {count(study.recommended, 'bed')} a limit is broken in: {', '.join(broken)}.")
     return lines
