@@ -69,7 +69,7 @@ def small_home(method="exact", beta=0.8, cut=0.2, speedup=0.3, balk=0.1, **more)
     queue = Queue(Sinusoid(2.0, 1.0, 5.0), 0.25, beta, None, cut, speedup, balk)
     settings = {"initial": 12, "residents": 9, "occupied_revenue": 2, "period": 3, "sensitivity": True} | more
     home = Home(queue, 6, cost=3, method=method, **{"revenue": 12} | settings)
-    home.states = 192 * home.whole  # The size that other tests compile.
+    home.states = 192 * home.whole_beds  # The size that other tests compile.
     return home
 
 
