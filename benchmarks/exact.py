@@ -12,7 +12,7 @@ from scipy.integrate import solve_ivp
 import dynq
 from benchmarks.days import AHT, LENGTH, OPTIONS, PATIENCE, THRESHOLD, days, volumes
 from benchmarks.timing import Row, best, costs, faster, paired, show, timed
-from dynq.control.evaluation.trajectory import follow
+from dynq.control.evaluation.trajectory import solve_trajectory
 from dynq.control.staffing.least_plan import least_plan
 from dynq.io import reader
 from dynq.io.problem import make_problem
@@ -85,7 +85,7 @@ def rows() -> Iterator[Row]:
     plan = planner(days())
     compiling = timed(plan) - (planning := best(plan))
     trajectory = plan()
-    staff, ours = trajectory.staff, np.array([step.end[0] for _, step in sorted(trajectory.steps.items())])
+    staff, ours = trajectory.staff, np.array([step.end[0] for _, step in sorted(trajectory.solved.items())])
 
     # LSODA gets only the states that are ever reached, and the loosest tolerance that matches dynq's error.
     states = int(np.flatnonzero(ours.max(0) > 1e-12)[-1]) + 1
@@ -100,7 +100,7 @@ def rows() -> Iterator[Row]:
         1e-12,
     )
     one_pass = functools.partial(lsoda, staff, states, tolerance)
-    evaluating, theirs = paired(lambda: follow(trajectory.timeline, staff), one_pass)
+    evaluating, theirs = paired(lambda: solve_trajectory(trajectory.timeline, staff), one_pass)
     work = f"Exact evaluation of a day, every measure (compiles in {show(compiling)})"
     yield faster(work, f"one banded LSODA pass, both within {error:.0e}", evaluating, theirs, 20)
     runs = runs_for_half_a_point(staff)

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import dynq
-from dynq.control.evaluation.trajectory import follow
+from dynq.control.evaluation.trajectory import solve_trajectory
 from dynq.control.staffing.least_plan import erlang_plan
 from dynq.control.staffing.reallocation import best_plan
 from dynq.io import reader
@@ -62,7 +62,7 @@ def planned(forecast, erlang_c=False, **options):
     problem = make_problem(reader.load(forecast).forecasts[0], parse_options(options))
     timeline = problem.timeline
     if erlang_c:
-        trajectory = follow(timeline, erlang_plan(timeline, problem.goal.each, patience=False))
+        trajectory = solve_trajectory(timeline, erlang_plan(timeline, problem.goal.each, patience=False))
     else:
         trajectory = best_plan(timeline, problem.goal, problem.uncertainty)
     return forecast.assign(

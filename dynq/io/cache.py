@@ -23,7 +23,7 @@ class Cache:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
-    def load(self, key: str) -> bytes | None:
+    def load(self, key: bytes) -> bytes | None:
         path = self._path(key)
         try:
             if not (_is_private(self.folder) and _is_private(path)):
@@ -36,7 +36,7 @@ class Cache:
         digest, content = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
         return content if digest == _digest(path, content) else None
 
-    def save(self, key: str, content: bytes) -> None:
+    def save(self, key: bytes, content: bytes) -> None:
         """Through a file of its own, so that a second command never sees half of it."""
         path = self._path(key)
         with contextlib.suppress(OSError):
@@ -50,8 +50,8 @@ class Cache:
             for old in sorted(self.folder.glob("*.xla"), key=lambda file: file.stat().st_mtime)[:-MOST_FILES]:
                 old.unlink()
 
-    def _path(self, key: str) -> Path:
-        return self.folder / f"{hashlib.sha256((_setting() + key).encode()).hexdigest()[:32]}.xla"
+    def _path(self, key: bytes) -> Path:
+        return self.folder / f"{hashlib.sha256(_setting().encode() + key).hexdigest()[:32]}.xla"
 
 
 def use_cache() -> None:

@@ -10,12 +10,13 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from dynq.errors import InputError
-from dynq.models.measures import Intervals, Measures, follow_interval, most_crossings
+from dynq.models.measures import Measures, Window, most_crossings, solve_interval
 from dynq.models.methods.base import Method
 from dynq.models.queue import Queue, jump_times, varying
 from dynq.models.rates import Piecewise, as_float
 from dynq.models.transient import FAILED, TOO_FEW_STATES, Checks, compute
 from dynq.numerics.precision import float64, is_traced, within_range
+from dynq.schema.measures import MEASURES
 
 # The most arrivals that one interval may drop at the highest state.
 MOST_OVERFLOW = 1e-6
@@ -63,10 +64,10 @@ def _measure(
     lengths, jumps = jnp.diff(edges), jump_times(queue)
     rising, sound = (edges[0] == 0) & (lengths > 0).all(), jnp.isfinite(threshold) & (threshold >= 0)
     rates = jax.vmap(queue.at)(edges[:-1] + lengths / 2)
-    intervals = Intervals(rates, jnp.where(rising, lengths, 1), jnp.array(len(lengths)))
+    intervals = Window(rates, jnp.where(rising, lengths, 1), jnp.array(len(lengths)))
 
     def step(state: Array, index: Array) -> Any:
-        return follow_interval(
+        return solve_interval(
             method, states, crossings, intervals, index, state, jnp.where(sound, threshold, 0)
         )
 
@@ -84,5 +85,7 @@ def _measure(
         TOO_FEW_STATES: ~(outcome.overflow > MOST_OVERFLOW).any()
         & (jnp.abs(state.sum() - 1) < 1e-6 if method.counts_states else True),
     }
-    highest = Measures(1, 1, 1, 1, np.inf, 1, np.inf)
+    highest = Measures(
+        *(1 if name in MEASURES and MEASURES[name].is_share else np.inf for name in Measures._fields)
+    )
     return jax.tree.map(within_range, outcome.measures, highest), checks

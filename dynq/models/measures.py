@@ -15,7 +15,7 @@ from jax import Array, lax
 from dynq.models import waiting
 from dynq.models.birth_death import Rates, births
 from dynq.models.methods.base import Arrivals, Method
-from dynq.numerics.exponential import Block, flow
+from dynq.numerics.exponential import Block, advance
 from dynq.numerics.loops import adaptive, repeat
 
 
@@ -41,7 +41,7 @@ class Measures(NamedTuple):
     sent_back: Any
 
 
-class Intervals(NamedTuple):
+class Window(NamedTuple):
     """Consecutive intervals, as arrays. Only the first `real` count, and the last of those never ends."""
 
     rates: Rates
@@ -52,7 +52,7 @@ class Intervals(NamedTuple):
         return jax.tree.map(lambda column: column[jnp.minimum(index, self.real - 1)], self.rates)
 
 
-class Outcome(NamedTuple):
+class IntervalOutcome(NamedTuple):
     """An interval's measures, and how far they can be trusted.
 
     Attributes:
@@ -75,15 +75,15 @@ _QUADRATURE_TOLERANCE = 1e-5
 _NEGLIGIBLE = 1e-9
 
 
-def follow_interval(
+def solve_interval(
     method: Method,
     states: int,
     crossings: int,
-    intervals: Intervals,
+    intervals: Window,
     index: Array,
     state: Array,
     threshold: Array,
-) -> tuple[Array, Outcome]:
+) -> tuple[Array, IntervalOutcome]:
     """The state at the end of interval `index`, and its outcome.
 
     No wait as short as `threshold` may cross more than `crossings` boundaries.
@@ -117,12 +117,12 @@ def follow_interval(
     )
     overflow = arrivals.found[-1] * jnp.maximum(births(rates, states - 1) * length, 1)
     reach = jnp.maximum(reach, jnp.maximum((opens < length).sum(), 1))
-    return arrivals.state, Outcome(measures, overflow, reach, served & sampled & followed)
+    return arrivals.state, IntervalOutcome(measures, overflow, reach, served & sampled & followed)
 
 
 def _threshold_correction(
     method: Method,
-    intervals: Intervals,
+    intervals: Window,
     index: Array,
     arrivals: Arrivals,
     opens: Array,
@@ -147,7 +147,9 @@ def _threshold_correction(
 
             def wait(node: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
                 cohort, until, left = node
-                (cohort,), okay = flow(line, (cohort,), until, steps=2, needed=real & (until > 1e-12 * span))
+                (cohort,), okay = advance(
+                    line, (cohort,), until, steps=2, needed=real & (until > 1e-12 * span)
+                )
                 return cohort, cohort @ (new(left) - old(left)), okay
 
             cohorts = jnp.where(waiting.has_to_wait(before, states) & real, cohorts, 0)
@@ -182,11 +184,11 @@ class _Cohort(NamedTuple):
     succeeded: Array
 
 
-def _fate_correction(intervals: Intervals, index: Array, arrivals: Arrivals) -> tuple[Array, Array, Array]:
+def _fate_correction(intervals: Window, index: Array, arrivals: Arrivals) -> tuple[Array, Array, Array]:
     """The changes in the share answered and in their wait, following the cohort until it is gone."""
     states = len(arrivals.found)
 
-    def meet(intervals: Intervals, cohort: _Cohort) -> _Cohort:
+    def meet(intervals: Window, cohort: _Cohort) -> _Cohort:
         before, rates = intervals.at(cohort.interval - 1), intervals.at(cohort.interval)
         answered, wait = (
             f(rates, states) - f(before, states) for f in (waiting.answered, waiting.answered_wait)
@@ -199,11 +201,11 @@ def _fate_correction(intervals: Intervals, index: Array, arrivals: Arrivals) -> 
         )
         return cohort._replace(corrections=cohort.corrections + change, remains=remains)
 
-    def carry_on(intervals: Intervals, cohort: _Cohort) -> _Cohort:
+    def carry_on(intervals: Window, cohort: _Cohort) -> _Cohort:
         rates = intervals.at(cohort.interval)
         line, waits = waiting.advancing(rates, states), waiting.has_to_wait(rates, states)
         vectors = waits * cohort.waiting, waits * cohort.waited
-        (still, waited), okay = flow(
+        (still, waited), okay = advance(
             (Block(line), Block(line, 1.0)), vectors, intervals.length[cohort.interval]
         )
         return meet(

@@ -15,33 +15,33 @@ from numpy.typing import NDArray
 
 from dynq.models.birth_death import Rates
 from dynq.models.chain import balanced
-from dynq.models.measures import Intervals, follow_interval
+from dynq.models.measures import Window, solve_interval
 from dynq.models.methods import find_method
 
 ARRIVALS, SERVERS, LENGTH = 0, Rates._fields.index("servers"), len(Rates._fields)
 WIDTH = LENGTH + 1
 
 
-def follow_window(method: str, states: int, crossings: int, rows: int, packed: Array) -> Array:
+def solve_window(method: str, states: int, crossings: int, rows: int, packed: Array) -> Array:
     """The state after the first row and then its `Outcome`, in one array, from the array that `pack` makes."""
     extent, window, state = unpack(packed, rows)
-    return _follow((method, states, crossings), extent, window[:, LENGTH], window[:, :LENGTH], state)
+    return _solve((method, states, crossings), extent, window[:, LENGTH], window[:, :LENGTH], state)
 
 
 def pull_window(method: str, states: int, crossings: int, rows: int, packed: Array, weights: Array) -> Any:
     """The gradient of `weights @ follow_window(...)` in the rates and the state, and whether it can be trusted."""
     extent, window, state = unpack(packed, rows)
-    follow = functools.partial(_follow, (method, states, crossings), extent, window[:, LENGTH])
-    result, pull = jax.vjp(follow, window[:, :LENGTH], state)
+    solve = functools.partial(_solve, (method, states, crossings), extent, window[:, LENGTH])
+    result, pull = jax.vjp(solve, window[:, :LENGTH], state)
     return *pull(weights), result[-1]
 
 
-def _follow(
+def _solve(
     settings: tuple[str, int, int], extent: Array, lengths: Array, rates: Array, state: Array
 ) -> Array:
     method, states, crossings = settings
-    intervals = Intervals(Rates(*rates.T), lengths, extent[0].astype(int))
-    state, (measures, *trust) = follow_interval(
+    intervals = Window(Rates(*rates.T), lengths, extent[0].astype(int))
+    state, (measures, *trust) = solve_interval(
         find_method(method), states, crossings, intervals, jnp.array(0), state, extent[1]
     )
     return jnp.append(state, jnp.array([*measures, *trust], float))

@@ -1,51 +1,63 @@
-"""Compile a function once for a shape, and keep it: in memory, and in a store if one is set."""
+"""Compile a function once for each shape of its arguments, and keep it: in memory, and in a store if one is set."""
 
 import contextlib
 import functools
+import io
 import pickle
 from collections.abc import Callable, Hashable
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar, cast
 
 import jax
 import numpy as np
 from jax.experimental import serialize_executable
+from jax.experimental.xla_metadata import set_xla_metadata
 
 from dynq.numerics.precision import eagerly
 
+F = TypeVar("F", bound=Callable[..., Any])
 Shape = tuple[int, ...]
+Settings = tuple[Hashable, ...]
+
+# The store knows which version of these is installed, so a name in one of them always means the same code.
+_VERSIONED = {"dynq", "builtins", "numpy", "jax", "jaxlib", "equinox", "diffrax", "optimistix"}
 
 
 class Store(Protocol):
     """Where compiled code outlasts the process. Loading it runs it, so it must be trusted."""
 
-    def load(self, key: str) -> bytes | None: ...
+    def load(self, key: bytes) -> bytes | None: ...
 
-    def save(self, key: str, content: bytes) -> None: ...
+    def save(self, key: bytes, content: bytes) -> None: ...
 
 
 store: Store | None = None
 
 
+def run_compiled(function: Callable, settings: Settings, *arguments: Any) -> Any:
+    """`function(*settings, *arguments)` as NumPy arrays. The arguments are any trees of numbers and arrays."""
+    leaves, tree = jax.tree.flatten(arguments)
+    arrays = [np.asarray(leaf) for leaf in leaves]
+    return _compile(function, settings, tree, tuple((x.shape, x.dtype.name) for x in arrays))(*arrays)
+
+
 @functools.cache
-def compiled(function: Callable, settings: tuple[Hashable, ...], *shapes: Shape) -> Callable[..., Any]:
-    """`function(*settings, *arrays)` as a function of float64 NumPy arrays of these shapes."""
-    key = f"{function.__module__}.{function.__name__}{settings}{shapes}"
-    with eagerly():
-        executable = _load(key)
-        if executable is None:
-            arrays = (jax.ShapeDtypeStruct(shape, np.float64) for shape in shapes)
-            executable = (
-                jax.jit(functools.partial(function, *settings)).lower(*arrays).compile(compiler_options())
-            )
-            if store is not None:
-                with contextlib.suppress(Exception):  # Code that calls back into Python cannot be kept.
-                    store.save(key, pickle.dumps(serialize_executable.serialize(executable)))
+def compiled(function: Callable, settings: Settings, *shapes: Shape) -> Callable[..., Any]:
+    """`function(*settings, *arrays)` as a function of float64 arrays of these shapes, for calling often."""
+    tree = jax.tree.structure((0,) * len(shapes))
+    return _compile.__wrapped__(function, settings, tree, tuple((shape, "float64") for shape in shapes))
 
-    def call(*arrays: Any) -> Any:
-        with jax.enable_x64(True):
-            return jax.tree.map(np.asarray, executable(*arrays))
 
-    return call
+def one_kernel(function: F) -> F:
+    """Have XLA compile `function` to one native routine, where it would interpret each loop op by op.
+
+    That pays where the arrays are small. The function must not sort, scatter, call LAPACK or call back
+    into Python, and no derivative may be taken through the result.
+    """
+
+    def whole(*arguments: Any) -> Any:
+        return set_xla_metadata(jax.jit(function)(*arguments), xla_cpu_small_call="true", inlineable="false")
+
+    return cast(F, whole)
 
 
 @functools.cache
@@ -59,11 +71,53 @@ def compiler_options() -> dict[str, Any]:
     return options
 
 
-def _load(key: str) -> Any:
-    content = None if store is None else store.load(key)
+@functools.lru_cache(256)
+def _compile(
+    function: Callable, settings: Settings, tree: Any, arrays: tuple[tuple[Shape, str], ...]
+) -> Callable[..., Any]:
+    key = _key(function, settings, tree, arrays) if store else None
+    with eagerly():
+        executable = _load(key)
+        if executable is None:
+            flat = jax.jit(lambda *leaves: function(*settings, *tree.unflatten(leaves)))
+            executable = flat.lower(*(jax.ShapeDtypeStruct(*x) for x in arrays)).compile(compiler_options())
+            if store and key:
+                with contextlib.suppress(Exception):  # Code that calls back into Python cannot be kept.
+                    store.save(key, pickle.dumps(serialize_executable.serialize(executable)))
+
+    def call(*leaves: Any) -> Any:
+        with jax.enable_x64(True):
+            return jax.tree.map(np.asarray, executable(*leaves))
+
+    return call
+
+
+class _KeyPickler(pickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        module = getattr(value, "__module__", None) or type(value).__module__
+        if module.partition(".")[0] not in _VERSIONED:
+            raise pickle.PicklingError(module)
+        return NotImplemented
+
+
+def _key(*parts: Any) -> bytes | None:
+    """The parts by value, or None if they hold a user's code, which may differ next time under the same name."""
+    pickler = _KeyPickler(written := io.BytesIO())
+    pickler.fast = True
+    try:
+        pickler.dump(parts)
+    except (pickle.PicklingError, AttributeError, TypeError, ValueError):
+        return None
+    return written.getvalue()
+
+
+def _load(key: bytes | None) -> Any:
+    content = store.load(key) if store and key else None
     if content is None:
         return None
     try:
-        return serialize_executable.deserialize_and_load(*pickle.loads(content))
+        return serialize_executable.deserialize_and_load(
+            *pickle.loads(content), execution_devices=jax.devices()[:1]
+        )
     except Exception:  # Whatever is wrong with it, compiling again puts it right.
         return None

@@ -85,8 +85,14 @@ def _pade(system: System, vectors: Vectors, h: ArrayLike) -> Vectors:
     return tuple(_combine(y, _STEP) for y in _resolve(system, h)(vectors))
 
 
-def flow(
-    system: System, vectors: Vectors, length: ArrayLike, *, steps: int = 3, needed: ArrayLike = True
+def advance(
+    system: System,
+    vectors: Vectors,
+    length: ArrayLike,
+    *,
+    steps: int = 3,
+    needed: ArrayLike = True,
+    tolerance: ArrayLike = FIXED_TOLERANCE,
 ) -> tuple[Vectors, Array]:
     """The vectors after `length` under a fixed system, and whether that succeeded.
 
@@ -95,7 +101,7 @@ def flow(
     """
 
     def attempt(given: Any, vectors: Vectors, _: Array, size: Array) -> tuple[Vectors, Array]:
-        system, length = given
+        system, length, tolerance = given
         apply = _resolve(system, size * length / steps)
 
         def step(vectors: Vectors, _: None) -> tuple[Vectors, Array]:
@@ -104,9 +110,9 @@ def flow(
 
         vectors, probes = lax.scan(step, vectors, length=steps)
         error = _combine(lax.stop_gradient(apply((probes[-2],))[0]), _PROBE)
-        return vectors, steps * jnp.abs(error).sum() / FIXED_TOLERANCE
+        return vectors, steps * jnp.abs(error).sum() / tolerance
 
-    return adaptive(attempt, (system, length), vectors, order=8, needed=needed)
+    return adaptive(attempt, (system, length, tolerance), vectors, order=8, needed=needed)
 
 
 def sample(band: Band, x: Array, h: ArrayLike, fractions: NDArray) -> tuple[Array, Array, Array]:
@@ -116,7 +122,7 @@ def sample(band: Band, x: Array, h: ArrayLike, fractions: NDArray) -> tuple[Arra
     return _combine(solved, _STEP), inside[1:], jnp.abs(inside[0] - x).sum()
 
 
-def evolve(
+def advance_varying(
     system_at: Callable[[Any, Array], System],
     given: Any,
     vectors: Vectors,
@@ -124,6 +130,7 @@ def evolve(
     end: Array,
     longest: ArrayLike,
     review: Callable[[Any, Array, Vectors], tuple[Any, Vectors]] = lambda given, t, vectors: (given, vectors),
+    tolerance: ArrayLike = MOVING_TOLERANCE,
 ) -> tuple[Vectors, Array]:
     """The vectors at `end` under `system_at(given, t)`, and whether that succeeded.
 
@@ -133,7 +140,7 @@ def evolve(
     """
 
     def attempt(fixed: Any, vectors: Vectors, done: Array, size: Array) -> tuple[Vectors, Any]:
-        given, start, end = fixed
+        given, start, end, tolerance = fixed
         t, h = start + done * (end - start), size * (end - start)
         given, vectors = review(given, t, vectors)
         nodes = jax.vmap(lambda t: system_at(given, t))(t + h * np.linspace(0, 1, 5))
@@ -144,10 +151,10 @@ def evolve(
 
         fine, coarse = run(_HALVES, nodes, vectors, h), run(_WHOLE, *lax.stop_gradient((nodes, vectors, h)))
         gaps = (jnp.abs(a - b).sum() / (1 + jnp.abs(a).sum()) for a, b in zip(fine, coarse, strict=True))
-        return fine, sum(gaps) * 2 / MOVING_TOLERANCE
+        return fine, sum(gaps) * 2 / tolerance
 
     limit = longest / jnp.maximum(end - start, 1e-300)
-    return adaptive(attempt, (given, start, end), vectors, order=5, first=limit, longest=limit)
+    return adaptive(attempt, (given, start, end, tolerance), vectors, order=5, first=limit, longest=limit)
 
 
 _WHOLE = np.array([[3, 0, 4, 0, -1], [-1, 0, 4, 0, 3]]) / 12

@@ -6,6 +6,7 @@ import pandas as pd
 from dynq.control.evaluation.assess import Assessment
 from dynq.control.evaluation.timeline import Floats, Staff
 from dynq.control.evaluation.trajectory import Trajectory
+from dynq.control.staffing.fractional_agents import fractional_agents
 from dynq.control.staffing.shrinkage import scheduled
 from dynq.io.forecast import PLAN_FORMAT
 from dynq.io.problem import StaffingProblem
@@ -59,5 +60,6 @@ def _need(problem: StaffingProblem, assessment: Assessment) -> Floats:
     if not problem.goal:
         return np.full(len(timeline.rows), np.nan)
     need = np.zeros(len(timeline))
-    need[list(assessment.needs)] = [found.agents for found in assessment.needs.values()]
+    for index, found in fractional_agents(assessment.judged, problem.goal.guarded()).items():
+        need[index] = found.agents
     return np.where(timeline.closed, 0, need[timeline.leader])[timeline.rows]

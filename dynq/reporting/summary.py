@@ -80,7 +80,7 @@ def _service(problem: StaffingProblem, found: Assessment) -> str:
 
 def _worst_interval(problem: StaffingProblem, found: Assessment) -> tuple[int, str]:
     targets = problem.goal.daily or problem.goal.each or (Target("service_level", 0.8),)
-    steps = found.judged.steps
+    steps = found.judged.solved
     index = min(problem.timeline.busy, key=lambda i: slack(targets, steps[i].measures))
     target = min(targets, key=lambda target: target.margin(steps[index].measures))
     return index, measure_words(target.name, steps[index].measures, problem.timeline.threshold)

@@ -15,6 +15,7 @@ def double(x):
 @pytest.fixture
 def cache(tmp_path, monkeypatch):
     monkeypatch.setattr(compiled, "store", Cache(tmp_path / "cache" / "1.0"))
+    monkeypatch.setattr(compiled, "_VERSIONED", compiled._VERSIONED | {__name__.partition(".")[0]})
     traces.clear()
     return compiled.store
 

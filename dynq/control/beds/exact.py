@@ -23,7 +23,7 @@ from dynq.models.laws import between_neighbours
 from dynq.models.march import longest_step, march
 from dynq.models.queue import Queue, varying
 from dynq.numerics.banded import Band
-from dynq.numerics.exponential import Block, System, evolve
+from dynq.numerics.exponential import Block, System, advance_varying
 
 
 def tally(
@@ -49,7 +49,9 @@ def tally(
             phases, totals = carry
             sums = [jnp.zeros(states)] * count * (3 if moving else 1)
             vectors, system = (*phases, *sums, jnp.ones(1), jnp.zeros(1)), partial(_system, moving)
-            vectors, succeeded = evolve(system, (queue, levers, n, ways), vectors, begin, end, longest)
+            vectors, succeeded = advance_varying(
+                system, (queue, levers, n, ways), vectors, begin, end, longest
+            )
             phases, spent = list(vectors[:count]), jnp.stack(vectors[count : 2 * count])
             if moving:
                 left = jnp.stack(vectors[2 * count : -2]).reshape(2, count, states)

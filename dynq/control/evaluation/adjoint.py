@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from dynq.control.evaluation.interval_solver import IntervalSolver, Step, pooled
+from dynq.control.evaluation.interval_solver import IntervalSolver, SolvedSegment, pooled
 from dynq.control.evaluation.timeline import Floats
 from dynq.control.evaluation.trajectory import Trajectory
 from dynq.errors import InputError
@@ -32,7 +32,7 @@ _UNSETTLED = (
 class Term(NamedTuple):
     """`weights` times the measures of a step, which is in the trajectory or starts where that one does."""
 
-    step: Step
+    solved: SolvedSegment
     weights: Floats
 
 
@@ -42,16 +42,16 @@ def gradient(trajectory: Trajectory, terms: Iterable[Term], label: str) -> Float
     total, on_measures = np.zeros((count, LENGTH)), np.zeros((count, _MEASURES))
     branches: dict[int, list[Term]] = defaultdict(list)
     for term in terms:
-        if term.step is trajectory.steps[term.step.segment]:
-            on_measures[term.step.segment] += term.weights
+        if term.solved is trajectory.solved[term.solved.segment]:
+            on_measures[term.solved.segment] += term.weights
         else:
-            branches[term.step.segment].append(term)
+            branches[term.solved.segment].append(term)
 
     on_state: Any = 0.0
     for index in track(range(count)[::-1], label):
-        on_state = _pull(solver, trajectory.steps[index], on_measures[index], on_state, total)
-        for step, weights in branches[index]:
-            on_state = on_state + _pull(solver, step, weights, 0.0, total)
+        on_state = _pull(solver, trajectory.solved[index], on_measures[index], on_state, total)
+        for solved, weights in branches[index]:
+            on_state = on_state + _pull(solver, solved, weights, 0.0, total)
     if trajectory.timeline.cyclic and np.any(on_state):
         _close_cycle(trajectory, on_state, total)
     return total
@@ -60,42 +60,44 @@ def gradient(trajectory: Trajectory, terms: Iterable[Term], label: str) -> Float
 def own_gradient(solver: IntervalSolver, terms: Iterable[Term], segment: int) -> Floats:
     """The derivative of the terms' sum in the rates of one segment, whose start is held as it is."""
     total = np.zeros((len(solver.table), LENGTH))
-    for step, weights in terms:
-        _pull(solver, step, weights, 0.0, total)
+    for solved, weights in terms:
+        _pull(solver, solved, weights, 0.0, total)
     return total[segment]
 
 
-def _pull(solver: IntervalSolver, step: Step, on_measures: Floats, on_end: Any, total: Floats) -> Any:
+def _pull(
+    solver: IntervalSolver, solved: SolvedSegment, on_measures: Floats, on_end: Any, total: Floats
+) -> Any:
     """Add a step's part to `total`, given the weights on its results, and return those on its start."""
     if not (on_measures.any() or np.any(on_end)):
         return 0.0
-    assert step.start is not None
+    assert solved.start is not None
     size, levels = solver.size, len(solver.level.weights)
-    segments = solver.ahead(step.segment, len(step.staff))
+    segments = solver.ahead(solved.segment, len(solved.staff))
     # An end that was averaged over the day's factors passes its weights to each of them.
     on_levels = np.broadcast_to(on_end, (levels, size)) * (
-        solver.level.weights[:, None] if len(step.end) < levels else 1
+        solver.level.weights[:, None] if len(solved.end) < levels else 1
     )
     on_ends = (on_levels[:, None] * solver.shape.weights[:, None]).reshape(-1, size)
     on_outcomes = on_measures[None]
     if len(on_ends) > 1:
-        outcomes = solver.follow(segments, step.staff, step.start)[1][:, :_MEASURES]
+        outcomes = solver.outcomes(segments, solved.staff, solved.start)[1][:, :_MEASURES]
         arrays = outcomes, solver.factors, solver.chances, on_measures
         on_outcomes = compiled(_pull_average, (), *(array.shape for array in arrays))(*arrays)
 
     on_starts = np.zeros((len(on_ends), size))
-    for k, packed in enumerate(solver.inputs(segments, step.staff, step.start)):
+    for k, packed in enumerate(solver.inputs(segments, solved.staff, solved.start)):
         weights = np.concatenate([on_ends[k], on_outcomes[k], np.zeros(3)])
         pull = compiled(pull_window, solver.settings, packed.shape, weights.shape)
         on_rates, on_starts[k], succeeded = pull(packed, weights)
         if not (succeeded and np.isfinite(on_rates).all()):
             raise InputError(_UNSETTLED)
         np.add.at(total, segments, on_rates[: len(segments)])
-        total[step.segment, ARRIVALS] += (solver.factors[k] - 1) * on_rates[0, ARRIVALS]
-    on_start = on_starts.reshape(len(step.start), -1, size).sum(1)
-    if step.segment == 0 and solver.timeline.start == "steady":
+        total[solved.segment, ARRIVALS] += (solver.factors[k] - 1) * on_rates[0, ARRIVALS]
+    on_start = on_starts.reshape(len(solved.start), -1, size).sum(1)
+    if solved.segment == 0 and solver.timeline.start == "steady":
         pull = compiled(pull_balanced, (solver.method, solver.states), (WIDTH,), (size,))
-        total[0] += pull(solver.row(0, step.staff[0]), on_start[0])
+        total[0] += pull(solver.row(0, solved.staff[0]), on_start[0])
     return on_start
 
 
@@ -111,7 +113,9 @@ def _close_cycle(trajectory: Trajectory, on_start: Floats, total: Floats) -> Non
 
     def lap(on_state: Any, total: Floats) -> Floats:
         for index in track(range(len(trajectory.timeline))[::-1], "Going round the cycle"):
-            on_state = _pull(trajectory.solver, trajectory.steps[index], np.zeros(_MEASURES), on_state, total)
+            on_state = _pull(
+                trajectory.solver, trajectory.solved[index], np.zeros(_MEASURES), on_state, total
+            )
         return np.ravel(on_state)
 
     size = on_start.size

@@ -8,9 +8,9 @@ import numpy as np
 from dynq.control.evaluation.goal import Goal, over
 from dynq.control.evaluation.interval_solver import OVERLOADED, IntervalSolver
 from dynq.control.evaluation.timeline import Staff, Timeline
-from dynq.control.evaluation.trajectory import Trajectory, follow
+from dynq.control.evaluation.trajectory import Trajectory, solve_trajectory
 from dynq.control.evaluation.uncertainty import CERTAIN, Uncertainty
-from dynq.control.staffing.fractional_agents import Need, needs
+from dynq.models.birth_death import deaths
 from dynq.models.measures import Measures
 
 
@@ -30,14 +30,12 @@ class Assessment:
     def missed(self) -> int:
         return int(self.goal.missed(self.judged).sum())
 
-    @cached_property
-    def needs(self) -> dict[int, Need]:
-        return needs(self.judged, self.goal.guarded())
-
     @property
     def overloaded(self) -> bool:
         return any(
-            step.measures is OVERLOADED for c in (self.trajectory, self.judged) for step in c.steps.values()
+            solved.measures is OVERLOADED
+            for c in (self.trajectory, self.judged)
+            for solved in c.solved.values()
         )
 
     def overtime(self) -> float:
@@ -45,13 +43,9 @@ class Assessment:
         trajectory, timeline = self.trajectory, self.trajectory.timeline
         seconds = (trajectory.measures().occupancy * trajectory.staff * timeline.length) @ timeline.closed
         if not timeline.cyclic and trajectory.staff[-1] > 0:
-            law, rates = trajectory.steps[len(timeline) - 1].end[0], timeline.at(-1, trajectory.staff[-1])
+            law, rates = trajectory.solved[len(timeline) - 1].end[0], timeline.at(-1, trajectory.staff[-1])
             n = np.arange(1, len(law))
-            waiting = n - rates.servers
-            leaving = np.where(
-                waiting > 0, rates.capacity + rates.abandon_rate * waiting, n * rates.service_rate
-            )
-            seconds += law[1:] @ np.cumsum(np.minimum(n, rates.servers) / leaving)
+            seconds += law[1:] @ np.cumsum(np.minimum(n, rates.servers) / deaths(rates, n))
         return float(seconds) / 3600
 
 
@@ -64,10 +58,12 @@ def assess(
     states: int = 0,
 ) -> Assessment:
     """Follow a staff afresh, so that its figures do not depend on how it was found."""
-    trajectory = follow(timeline, staff, uncertainty, method, states)
+    trajectory = solve_trajectory(timeline, staff, uncertainty, method, states)
     bad_day, rest = uncertainty.judged(timeline)
     judged = (
-        trajectory if bad_day is timeline else follow(bad_day, staff, rest, method, trajectory.solver.states)
+        trajectory
+        if bad_day is timeline
+        else solve_trajectory(bad_day, staff, rest, method, trajectory.solver.states)
     )
     return Assessment(trajectory, judged, goal)
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from dynq.control.evaluation.interval_solver import OVERLOADED, Step, pooled
+from dynq.control.evaluation.interval_solver import OVERLOADED, SolvedSegment, pooled
 from dynq.control.evaluation.targets import Target
 from dynq.control.evaluation.timeline import Timeline
-from dynq.control.evaluation.trajectory import Trajectory, Trial
+from dynq.control.evaluation.trajectory import StaffChange, Trajectory
 from dynq.models.measures import Measures
 
 # A shortfall that does not show in a file's six digits is not a miss.
@@ -29,20 +29,20 @@ class Goal:
         """What a search keeps to. With no floor, the cheapest day would abandon some intervals to perfect the rest."""
         return Goal(self.each or tuple(target.loosened() for target in self.daily), self.daily)
 
-    def holds(self, timeline: Timeline, step: Step) -> bool:
+    def holds(self, timeline: Timeline, solved: SolvedSegment) -> bool:
         """Whether one step meets the targets for each interval."""
-        return step.measures is not OVERLOADED and (
-            timeline.volume[step.segment] == 0 or slack(self.each, step.measures) >= 0
+        return solved.measures is not OVERLOADED and (
+            timeline.volume[solved.segment] == 0 or slack(self.each, solved.measures) >= 0
         )
 
-    def allows(self, trajectory: Trajectory, changes: dict[int, int]) -> Trial | None:
+    def allows(self, trajectory: Trajectory, changes: dict[int, int]) -> StaffChange | None:
         """The trial of a change to a trajectory that meets the goal, if the goal is still met after it."""
-        trial = trajectory.trial(changes, lambda step, _: self.holds(trajectory.timeline, step))
-        if trial.failed:
+        change = trajectory.try_change(changes, lambda solved, _: self.holds(trajectory.timeline, solved))
+        if change.failed:
             return None
-        days = {trajectory.timeline.day[index] for index in trial.steps} if self.daily else ()
+        days = {trajectory.timeline.day[index] for index in change.solved} if self.daily else ()
         return (
-            trial if all(slack(self.daily, over_day(trajectory, day, trial)) >= 0 for day in days) else None
+            change if all(slack(self.daily, over_day(trajectory, day, change)) >= 0 for day in days) else None
         )
 
     def missed(self, trajectory: Trajectory) -> NDArray[np.bool_]:
@@ -68,17 +68,17 @@ def busy_days(timeline: Timeline) -> list[int]:
     return np.unique(timeline.day[timeline.busy]).tolist()
 
 
-def over(trajectory: Trajectory, segments: Iterable[int], trial: Trial | None = None) -> Measures:
+def over(trajectory: Trajectory, segments: Iterable[int], change: StaffChange | None = None) -> Measures:
     """The measures over all the calls of some segments, as they are or as a trial would leave them."""
-    timeline, changed = trajectory.timeline, trial.steps if trial else {}
-    steps = [changed.get(i) or trajectory.steps[i] for i in segments if not timeline.closed[i]]
-    if any(step.measures is OVERLOADED for step in steps):
+    timeline, changed = trajectory.timeline, change.solved if change else {}
+    solved = [changed.get(i) or trajectory.solved[i] for i in segments if not timeline.closed[i]]
+    if any(solved.measures is OVERLOADED for solved in solved):
         return OVERLOADED
-    where = [step.segment for step in steps]
-    time = timeline.length[where] * [step.staff[0] for step in steps]
-    table = np.array([step.measures for step in steps]).reshape(-1, len(Measures._fields))
+    where = [solved.segment for solved in solved]
+    time = timeline.length[where] * [solved.staff[0] for solved in solved]
+    table = np.array([solved.measures for solved in solved]).reshape(-1, len(Measures._fields))
     return pooled(Measures(*table.T), timeline.volume[where], time)
 
 
-def over_day(trajectory: Trajectory, day: int, trial: Trial | None = None) -> Measures:
-    return over(trajectory, np.flatnonzero(trajectory.timeline.day == day).tolist(), trial)
+def over_day(trajectory: Trajectory, day: int, change: StaffChange | None = None) -> Measures:
+    return over(trajectory, np.flatnonzero(trajectory.timeline.day == day).tolist(), change)

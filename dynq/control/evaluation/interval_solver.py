@@ -14,16 +14,19 @@ from dynq.models.intervals import MOST_OVERFLOW
 from dynq.models.measures import Measures
 from dynq.models.methods import find_method
 from dynq.models.steady.core import is_stable
-from dynq.models.window import ARRIVALS, SERVERS, WIDTH, balanced_state, follow_window, pack
+from dynq.models.window import ARRIVALS, SERVERS, WIDTH, balanced_state, pack, solve_window
 from dynq.numerics.compiled import compiled
+from dynq.schema.measures import MEASURES
 
 # What a queue that grows without bound comes to.
-OVERLOADED = Measures(0.0, 1.0, 0.0, 0.0, math.inf, 1.0, 0.0)
+OVERLOADED = Measures(*[0.0] * len(Measures._fields))._replace(
+    delay_probability=1.0, asa=math.inf, occupancy=1.0
+)
 _MEASURES = len(Measures._fields)
 _FIRST_ROWS = 128
 
 
-class Step(NamedTuple):
+class SolvedSegment(NamedTuple):
     """A segment's measures, and all that they depend on.
 
     Attributes:
@@ -90,7 +93,7 @@ class IntervalSolver:
                 return state[None]
             self._grow()
 
-    def step(
+    def solve(
         self,
         index: int,
         staff: Staff,
@@ -98,28 +101,30 @@ class IntervalSolver:
         *,
         stay_on: bool = False,
         hopeless: Callable[[Measures], bool] | None = None,
-    ) -> Step:
+    ) -> SolvedSegment:
         """Follow segment `index` from `start`.
 
         With `stay_on`, its rates and staff last for ever. Too few states only flatter the measures,
         so if they are `hopeless` even then, no more are tried.
         """
         if start is None:
-            return Step(index, staff[index : index + 1].copy(), None, self.empty(), OVERLOADED)
+            return SolvedSegment(index, staff[index : index + 1].copy(), None, self.empty(), OVERLOADED)
         if self.timeline.cyclic and not (stay_on or staff[index] or staff.any()):
             # Nobody ever comes on, so following the waits round the cycle would never end.
-            step = self.step(index, staff, start, stay_on=True)
-            return step._replace(staff=staff.copy())
+            solved = self.solve(index, staff, start, stay_on=True)
+            return solved._replace(staff=staff.copy())
         while True:
             segments = self.ahead(index, 1 if stay_on else self.rows)
-            ends, outcomes = self.follow(segments, staff[segments], start)
+            ends, outcomes = self.outcomes(segments, staff[segments], start)
             measures, overflow, reach = self.average(outcomes)
             if overflow > MOST_OVERFLOW and not (hopeless and hopeless(measures)):
                 self._grow()
             elif reach >= self.rows - 1:
                 self.rows *= 8
             else:
-                return Step(index, staff[segments[: reach + 1]], start, self.merge(index, ends), measures)
+                return SolvedSegment(
+                    index, staff[segments[: reach + 1]], start, self.merge(index, ends), measures
+                )
 
     @property
     def settings(self) -> tuple[str, int, int, int]:
@@ -158,9 +163,9 @@ class IntervalSolver:
             ends if index + 1 < len(day) and day[index + 1] == day[index] else self.level.weights[None] @ ends
         )
 
-    def follow(self, segments: Staff, staff: Staff, start: Floats) -> tuple[Floats, Floats]:
+    def outcomes(self, segments: Staff, staff: Staff, start: Floats) -> tuple[Floats, Floats]:
         """The end and the outcome under each pair of factors."""
-        follow = compiled(follow_window, self.settings, (2 + self.rows * WIDTH + self.size,))
+        follow = compiled(solve_window, self.settings, (2 + self.rows * WIDTH + self.size,))
         results = np.array([follow(packed) for packed in self.inputs(segments, staff, start)])
         ends, outcomes = results[:, : self.size], results[:, self.size :]
         if not (outcomes[:, -1].all() and np.isfinite(outcomes).all()):
@@ -174,12 +179,13 @@ class IntervalSolver:
         self.states = enough_states(2 * self.states)
 
 
-def pooled(measures: Measures, offered: Floats, time: Floats) -> Measures:
-    """Measures over several lots of calls. Occupancy goes by `time`, and the mean wait by calls answered."""
+def pooled(measures: Measures, offered: Floats, staffed: Floats) -> Measures:
+    """The measures over several lots of calls, given each lot's calls and its agents' time."""
     answered = offered * (1 - measures.abandonment - measures.turned_away)
-    by_calls = Measures(*(offered @ measure / (offered.sum() + 1e-300) for measure in measures))
-    return by_calls._replace(
-        asa=answered @ measures.asa / (answered.sum() + 1e-300),
-        occupancy=time @ measures.occupancy / (time.sum() + 1e-300),
-        sent_back=time @ measures.sent_back / (time.sum() + 1e-300),
-    )
+    weights = {"offered": offered, "answered": answered, "staffed": staffed}
+
+    def average(name: str) -> float:
+        weight = weights[MEASURES[name].over if name in MEASURES else "staffed"]
+        return weight @ getattr(measures, name) / (weight.sum() + 1e-300)
+
+    return Measures(*map(average, Measures._fields))

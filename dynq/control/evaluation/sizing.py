@@ -6,7 +6,8 @@ import numpy as np
 
 from dynq.control.evaluation.timeline import Floats, Staff, Timeline
 from dynq.errors import InputError
-from dynq.models.transient import MOST_STATES, fluid_steps, padded
+from dynq.models.birth_death import birth_lines, death_lines
+from dynq.models.transient import MOST_STATES, padded
 
 
 def offered_load(timeline: Timeline) -> tuple[Floats, float]:
@@ -29,9 +30,8 @@ def likely_states(timeline: Timeline, staff: Staff | None) -> int:
     peak = offered_load(timeline)[1]
     if staff is not None:
         peak = max(peak, _fluid_peak(timeline, staff))
-    impatience = np.min(
-        (rates.abandon_rate + rates.balk_rate) / rates.service_rate + 16 * rates.arrival_cut**2
-    )
+    restoring = death_lines(rates).above.slope - birth_lines(rates).above.slope
+    impatience = np.min(restoring / rates.service_rate + 16 * rates.arrival_cut**2)
     spread = np.clip(1 / math.sqrt(impatience + 1e-9), 1, 4)
     return enough_states(peak + 7 * spread * math.sqrt(peak) + 24)
 
@@ -46,10 +46,14 @@ def enough_states(states: float) -> int:
 
 
 def _fluid_peak(timeline: Timeline, staff: Staff) -> float:
+    """The most customers on the fluid's path, by implicit Euler steps, which are stable at any length."""
+    rates, h = timeline.at(slice(None), staff), timeline.length / 4
+    columns = [rates.servers]
+    for born, died in zip(birth_lines(rates), death_lines(rates), strict=True):
+        columns += [h * (born(0) - died(0)), 1 + h * (died.slope - born.slope)]
     q = peak = 0.0
-    table = np.column_stack([timeline.length / 4, staff, *timeline.at(slice(None), staff)])
-    for h, c, *rates in np.repeat(table, 4, axis=0).tolist():
-        below, above = fluid_steps(q, h, rates)
-        q = below if below < c else max(above, c)
+    for c, gain, damping, gain_above, damping_above in np.repeat(np.column_stack(columns), 4, 0).tolist():
+        below = (q + gain) / damping
+        q = below if below < c else max((q + gain_above) / damping_above, c)
         peak = max(peak, q)
     return peak

@@ -10,12 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynq.control.evaluation.interval_solver import IntervalSolver, Step
+from dynq.control.evaluation.interval_solver import IntervalSolver, SolvedSegment
 from dynq.control.evaluation.timeline import Floats, Staff, Timeline
 from dynq.control.evaluation.uncertainty import CERTAIN, Uncertainty
 from dynq.errors import InputError
+from dynq.models.birth_death import birth_lines
 from dynq.models.measures import Measures
 from dynq.progress import track
+from dynq.schema.measures import MEASURES
 
 # States this close, summed over their entries, count as the same.
 SAME_STATE = 2e-8
@@ -25,42 +27,42 @@ _MOST_LAPS = 200
 _ROUGH_REMAINDER = 0.05
 
 
-class Trial(NamedTuple):
+class StaffChange(NamedTuple):
     """What a change would do: its new steps by segment, unless it was given up at the step that `failed`."""
 
-    changes: Mapping[int, int]
-    steps: dict[int, Step]
-    failed: Step | None
+    staff: Mapping[int, int]
+    solved: dict[int, SolvedSegment]
+    failed: SolvedSegment | None
 
 
 class Trajectory:
     def __init__(self, solver: IntervalSolver, staff: Staff) -> None:
         """Nothing is followed until `settle` or `refresh`."""
         self.solver, self.timeline, self.staff = solver, solver.timeline, staff.copy()
-        self.steps: dict[int, Step] = {}
+        self.solved: dict[int, SolvedSegment] = {}
         # The step last set aside for each segment. A search often comes back to it.
-        self._spare: dict[int, Step] = {}
+        self._spare: dict[int, SolvedSegment] = {}
         self._reach = 0
 
     def measures(self) -> Measures:
         """Arrays with a value for each segment."""
-        return Measures(*np.array([self.steps[i].measures for i in range(len(self.timeline))]).T)
+        return Measures(*np.array([self.solved[i].measures for i in range(len(self.timeline))]).T)
 
     def start_of(self, index: int) -> Floats | None:
         last = len(self.timeline) - 1
-        if index > 0 or (self.timeline.cyclic and last in self.steps):
-            return self.steps[index - 1 if index else last].end
+        if index > 0 or (self.timeline.cyclic and last in self.solved):
+            return self.solved[index - 1 if index else last].end
         if self.timeline.start == "steady":
             return self.solver.balanced(0, self.staff[0])
         return self.solver.empty()
 
     def refresh(self, index: int) -> bool:
         """Bring one step into line with the staff and with the step before it. Say if it changed."""
-        old, step = self.steps.get(index), self._follow(index, self.start_of(index))
-        if old is not None and old is not step:
+        old, solved = self.solved.get(index), self._solve(index, self.start_of(index))
+        if old is not None and old is not solved:
             self._spare[index] = old
-        self.steps[index] = step
-        return old is not step
+        self.solved[index] = solved
+        return old is not solved
 
     def settle(self) -> "Trajectory":
         """Bring every step into line."""
@@ -77,45 +79,47 @@ class Trajectory:
         for index in track(range(len(self.timeline)), "Comparing"):
             self.refresh(index)
             if index:
-                self.steps[index - 1] = self.steps[index - 1]._replace(start=None, end=np.empty(0))
+                self.solved[index - 1] = self.solved[index - 1]._replace(start=None, end=np.empty(0))
         return self
 
-    def alone(self, index: int, agents: int) -> Step:
+    def solve_alone(self, index: int, agents: int) -> SolvedSegment:
         """The step of one segment with another number of agents, and its start as it is."""
         with self._changed(dict.fromkeys(self.timeline.shift(index, self.staff), agents)):
-            step = self._follow(index, self.start_of(index))
-        if step is not self.steps.get(index):
-            self._spare[index] = step
-        return step
+            solved = self._solve(index, self.start_of(index))
+        if solved is not self.solved.get(index):
+            self._spare[index] = solved
+        return solved
 
-    def trial(
+    def try_change(
         self,
         changes: Mapping[int, int],
-        holds: Callable[[Step, Step], bool] = lambda *_: True,
+        holds: Callable[[SolvedSegment, SolvedSegment], bool] = lambda *_: True,
         *,
         rough: bool = False,
-    ) -> Trial:
+    ) -> StaffChange:
         """Follow a change of staff in a settled trajectory until `holds(new step, old step)` is false.
 
         The trajectory stays as it is. A `rough` trial stops once most of the effect is past, and cannot be kept.
         A closed segment does not follow the one before it by itself: see `Timeline.shift`.
         """
-        before: dict[int, Step] = {}
+        before: dict[int, SolvedSegment] = {}
         with self._changed(changes):
             try:
                 ripple = self._ripple(changes, before, rough)
-                failed = next((step for step in ripple if not holds(step, before[step.segment])), None)
-                after = {index: self.steps[index] for index in before}
+                failed = next(
+                    (solved for solved in ripple if not holds(solved, before[solved.segment])), None
+                )
+                after = {index: self.solved[index] for index in before}
             finally:
-                self._spare |= {index: self.steps[index] for index in before}
-                self.steps |= before
-        return Trial(changes, after, failed)
+                self._spare |= {index: self.solved[index] for index in before}
+                self.solved |= before
+        return StaffChange(changes, after, failed)
 
-    def commit(self, trial: Trial) -> None:
+    def commit(self, change: StaffChange) -> None:
         """Keep a trial that did not fail, made since the last change."""
-        self.staff[list(trial.changes)] = list(trial.changes.values())
-        self._spare |= {index: self.steps[index] for index in trial.steps}
-        self.steps |= trial.steps
+        self.staff[list(change.staff)] = list(change.staff.values())
+        self._spare |= {index: self.solved[index] for index in change.solved}
+        self.solved |= change.solved
 
     def refined(self) -> "Trajectory | None":
         """This staff under a finer quadrature of the forecast error, not yet followed, if that makes a difference."""
@@ -126,22 +130,23 @@ class Trajectory:
             self.timeline, old.uncertainty, old.method, None, old.refinement + 1, old.states
         )
         finer = Trajectory(solver, self.staff).skim()
-        fine, coarse = (
-            np.nan_to_num(trajectory.measures()[:-1]) for trajectory in (finer, self)
-        )  # All but `sent_back`.
-        gaps = [np.abs(a - b) / np.maximum(a, 1) for a, b in zip(fine, coarse, strict=True)]
-        gaps[Measures._fields.index("asa")] /= 10
-        return Trajectory(solver, self.staff) if max(np.max(gap) for gap in gaps) > SAME_AVERAGE else None
+        fine, coarse = finer.measures(), self.measures()
 
-    def _follow(self, index: int, start: Floats | None) -> Step:
-        for known in self.steps.get(index), self._spare.get(index):
+        def gap(name: str) -> float:
+            one, other = (np.nan_to_num(getattr(measures, name)) for measures in (fine, coarse))
+            return np.max(np.abs(one - other) / np.maximum(one, 1)) / (1 if MEASURES[name].is_share else 10)
+
+        return Trajectory(solver, self.staff) if max(map(gap, MEASURES)) > SAME_AVERAGE else None
+
+    def _solve(self, index: int, start: Floats | None) -> SolvedSegment:
+        for known in self.solved.get(index), self._spare.get(index):
             if known is not None and self.is_same(known.start, start):
                 staff = self.staff[self.solver.ahead(index, len(known.staff))]
                 if staff.tobytes() == known.staff.tobytes():
                     return known
-        step = self.solver.step(index, self.staff, start)
-        self._reach = max(self._reach, len(step.staff) - 1)
-        return step
+        solved = self.solver.solve(index, self.staff, start)
+        self._reach = max(self._reach, len(solved.staff) - 1)
+        return solved
 
     def is_same(self, one: Floats | None, other: Floats | None) -> bool:
         if one is other or one is None or other is None:
@@ -162,28 +167,30 @@ class Trajectory:
         finally:
             self.staff[where] = old
 
-    def _ripple(self, changes: Mapping[int, int], before: dict[int, Step], rough: bool) -> Iterator[Step]:
+    def _ripple(
+        self, changes: Mapping[int, int], before: dict[int, SolvedSegment], rough: bool
+    ) -> Iterator[SolvedSegment]:
         """Refresh each step that a change reaches, those likeliest to fail first, and note the old ones."""
         count, cyclic = len(self.timeline), self.timeline.cyclic
 
         def refresh(index: int) -> bool:
-            old = self.steps[index]
+            old = self.solved[index]
             if changed := self.refresh(index):
                 before.setdefault(index, old)
             return changed
 
         def lingering(index: int) -> float:
-            return self._gap(self.steps[index].end, before.get(index, self.steps[index]).end)
+            return self._gap(self.solved[index].end, before.get(index, self.solved[index]).end)
 
         for first in sorted(changes):
             if refresh(first):
-                yield self.steps[first]
+                yield self.solved[first]
             for back in range(1, 1 + min(self._reach, count - 1 if cyclic else first)):
                 if refresh(index := (first - back) % count):
-                    yield self.steps[index]
+                    yield self.solved[index]
             for later in range(first + 1, first + 1 + count if cyclic else count):
                 if refresh(index := later % count):
-                    yield self.steps[index]
+                    yield self.solved[index]
                 elif not (
                     cyclic and index in before
                 ):  # Round a short cycle, looking back has been here already.
@@ -194,18 +201,18 @@ class Trajectory:
                     break
             else:
                 if cyclic:  # The change has come all the way round.
-                    before |= self.steps | before
-                    yield from list(self.settle().steps.values())
+                    before |= self.solved | before
+                    yield from list(self.settle().solved.values())
 
     def _close_cycle(self) -> None:
         """Find the start that a lap returns to, by Anderson's (1965) mixing of the laps so far."""
         count = len(self.timeline)
         if is_overloaded(self.timeline, self.staff):
-            self.steps = {i: self.solver.step(i, self.staff, None) for i in range(count)}
+            self.solved = {i: self.solver.solve(i, self.staff, None) for i in range(count)}
             return
         laps: list[tuple[Floats, Floats]] = []
         for _ in range(_MOST_LAPS):
-            start, end = self.steps[0].start, self.steps[count - 1].end
+            start, end = self.solved[0].start, self.solved[count - 1].end
             if self.is_same(start, end):
                 return
             laps = [*laps[-7:], (self.solver.empty() if start is None else start, end)]
@@ -214,7 +221,7 @@ class Trajectory:
             )
             gaps = ends - starts
             mix = np.linalg.lstsq((gaps[:-1] - gaps[-1]).T, -gaps[-1], rcond=1e-9)[0]
-            self.steps[0] = self._follow(0, (ends[-1] + mix @ (ends[:-1] - ends[-1]))[None])
+            self.solved[0] = self._solve(0, (ends[-1] + mix @ (ends[:-1] - ends[-1]))[None])
             for index in range(1, count):
                 self.refresh(index)
         raise InputError(
@@ -226,7 +233,7 @@ class Trajectory:
 def is_overloaded(timeline: Timeline, staff: Staff) -> bool:
     """Whether the queue would grow without bound if the timeline repeated."""
     rates = timeline.at(slice(None), staff)
-    joining = rates.joining * (rates.balk_rate == 0) @ timeline.length
+    joining = rates.joining * (birth_lines(rates).above.slope == 0) @ timeline.length
     return (
         not rates.abandon_rate.any()
         and joining > 0
@@ -234,7 +241,7 @@ def is_overloaded(timeline: Timeline, staff: Staff) -> bool:
     )
 
 
-def follow(
+def solve_trajectory(
     timeline: Timeline,
     staff: Staff,
     uncertainty: Uncertainty = CERTAIN,

@@ -63,7 +63,7 @@ class PlaneSearch:
         # Service collapses within a few √c agents.
         self.fewest = np.minimum(np.maximum(least - 2 - np.ceil(2 * np.sqrt(least)), 1), agents)[self.rows]
         self._following(lean := least[self.rows])
-        self._lean = dict(evaluator.trajectory.steps)
+        self._lean = dict(evaluator.trajectory.solved)
         points = [lean, agents[self.rows]]
         if evaluator.goal.daily:  # Any interval may give or take, so its whole curve is needed.
             points += [np.maximum(np.round(lean + k * np.sqrt(lean)), self.fewest) for k in (-0.5, 0.5, 1.2)]
@@ -104,7 +104,7 @@ class PlaneSearch:
             counts = None if found is None else found[: len(self.counts)]
             if counts is None or evaluator.menu.cost @ counts >= ceiling * (1 - 1e-9):
                 break
-            evaluator.follow(agents := evaluator.agents(counts))
+            evaluator.set_agents(agents := evaluator.agents(counts))
             if evaluator.is_met():
                 return counts
             haste += done >= _PATIENT_ROUNDS or time.monotonic() > due or agents.tobytes() in tried
@@ -115,11 +115,11 @@ class PlaneSearch:
     def _following(self, within: NDArray) -> Staff:
         agents = self.agents.copy()
         agents[self.rows] = within
-        self.evaluator.follow(agents)
+        self.evaluator.set_agents(agents)
         return agents
 
     def _add_planes(self, agents: Staff) -> None:
-        evaluator, steps = self.evaluator, self.evaluator.trajectory.steps
+        evaluator, steps = self.evaluator, self.evaluator.trajectory.solved
         if any(step.measures is OVERLOADED for step in steps.values()):
             self.fewest = np.maximum(self.fewest, np.minimum(agents + 1, self.least)[self.rows])
             return
@@ -181,7 +181,7 @@ class PlaneSearch:
         for target, which in dict.fromkeys((target, day[segment]) for target, segment in parts):
             segments = np.flatnonzero(day == which).tolist()
             now = {
-                i: evaluator.margins(evaluator.trajectory.steps[i])[target] / unit[target] for i in segments
+                i: evaluator.margins(evaluator.trajectory.solved[i])[target] / unit[target] for i in segments
             }
             weights = np.zeros((1, len(parts)))
             weights[0, [parts[target, i] for i in segments if (target, i) in parts]] = 1

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from dynq.control.evaluation.goal import Goal
 from dynq.control.evaluation.timeline import DAY, Floats, Staff, Timeline
-from dynq.control.evaluation.trajectory import follow
+from dynq.control.evaluation.trajectory import solve_trajectory
 from dynq.control.evaluation.uncertainty import Uncertainty
 from dynq.control.shifts.cover import (
     STRETCH_COLUMNS,
@@ -81,7 +81,9 @@ def schedule(
     agents, finished = evaluator.agents(counts), search.left() > 0
     if uncertainty:  # The quadrature that suited the least plan may not suit this staff.
         states = evaluator.trajectory.solver.states
-        evaluator.trajectory = follow(timeline, timeline.staffed(agents), uncertainty, states=states)
+        evaluator.trajectory = solve_trajectory(
+            timeline, timeline.staffed(agents), uncertainty, states=states
+        )
         counts = search.repaired(counts, agents)
     return ShiftSchedule(
         counts, evaluator.agents(counts), search.least, first, finished, evaluator.trajectory.solver.states
@@ -103,7 +105,7 @@ class _Search:
         """Cover more wherever a cover misses. It can: spare agents keep callers who would have hung up."""
         evaluator = self.evaluator
         for _ in range(_MOST_REPAIRS):
-            evaluator.follow(agents := evaluator.agents(counts))
+            evaluator.set_agents(agents := evaluator.agents(counts))
             if evaluator.is_met():
                 return counts
             need = np.where(short := evaluator.short(), agents + 1, need)
@@ -183,7 +185,7 @@ class _Search:
         evaluator, menu = self.evaluator, self.evaluator.menu
         if self.left() <= 0:
             return counts
-        evaluator.follow(agents := evaluator.agents(counts))
+        evaluator.set_agents(agents := evaluator.agents(counts))
         price = prices(menu, people_for(np.minimum(agents, self.least), evaluator.present))
         order = np.lexsort((self.least - agents, -price.round(9)))
         for row in track(order[menu.hours.is_open[order]].tolist(), "Trimming"):

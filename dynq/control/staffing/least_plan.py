@@ -1,5 +1,6 @@
 """The least plan: staff each interval as if its agents stayed on, add where that misses, and trim."""
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dynq.control.evaluation.goal import Goal, slack
-from dynq.control.evaluation.interval_solver import IntervalSolver, Step
+from dynq.control.evaluation.interval_solver import IntervalSolver, SolvedSegment
 from dynq.control.evaluation.sizing import offered_load
 from dynq.control.evaluation.targets import Target
 from dynq.control.evaluation.timeline import Floats, Staff, Timeline
@@ -15,6 +16,7 @@ from dynq.control.evaluation.trajectory import Trajectory
 from dynq.control.evaluation.uncertainty import CERTAIN, Uncertainty
 from dynq.control.staffing.erlang import least_agents
 from dynq.errors import InputError
+from dynq.models.birth_death import Rates
 from dynq.progress import track
 
 MOST_AGENTS = 1_000_000
@@ -22,22 +24,22 @@ _CYCLIC_LAPS = 3
 
 
 @dataclass
-class Search:
+class AgentSearch:
     """Finds the fewest agents that will do. It starts from the slope that it saw last, so two tries often suffice."""
 
     targets: tuple[Target, ...]
     slope: float = 0.0
 
-    def fewest(self, attempt: Callable[[int], Step], guess: int, too_few: int = 0) -> Step:
+    def fewest(self, attempt: Callable[[int], SolvedSegment], guess: int, too_few: int = 0) -> SolvedSegment:
         """The step of the fewest agents above `too_few` that meet the targets."""
-        best: Step | None = None
+        best: SolvedSegment | None = None
         enough, agents, stride = MOST_AGENTS, max(guess, too_few + 1), 1
         last: tuple[int, float] | None = None
         while enough > too_few + 1:
-            step = attempt(agents)
-            margin = slack(self.targets, step.measures)
+            solved = attempt(agents)
+            margin = slack(self.targets, solved.measures)
             if margin >= 0:
-                best, enough = step, agents
+                best, enough = solved, agents
             else:
                 too_few = agents
             if last and math.isfinite(slope := (margin - last[1]) / (agents - last[0])) and slope > 0:
@@ -73,26 +75,26 @@ def _staying_on(solver: IntervalSolver, targets: tuple[Target, ...]) -> Staff:
 
     Each search starts from the fluid model's load, plus as many of its square roots as the last one needed.
     """
-    timeline, search = solver.timeline, Search(targets)
+    timeline, search = solver.timeline, AgentSearch(targets)
     staff, load = np.zeros(len(timeline), np.int64), offered_load(timeline)[0]
     state: Floats | None = solver.empty()
     safety = 0.5
 
-    def attempt(agents: int) -> Step:
+    def attempt(agents: int) -> SolvedSegment:
         staff[index] = agents
         start = solver.balanced(0, agents) if index == 0 and timeline.start == "steady" else state
-        return solver.step(index, staff, start, stay_on=True, hopeless=lambda m: slack(targets, m) < 0)
+        return solver.solve(index, staff, start, stay_on=True, hopeless=lambda m: slack(targets, m) < 0)
 
     for _ in range(_CYCLIC_LAPS if timeline.cyclic else 1):
         before = staff.copy()
         for index in track(range(len(timeline)), "Staffing"):
             if timeline.volume[index] > 0:
                 root = math.sqrt(load[index]) + 0.1
-                step = search.fewest(attempt, before[index] or math.ceil(load[index] + safety * root))
-                safety = float(np.clip((step.staff[0] - 0.5 - load[index]) / root, -root, 6))
+                solved = search.fewest(attempt, before[index] or math.ceil(load[index] + safety * root))
+                safety = float(np.clip((solved.staff[0] - 0.5 - load[index]) / root, -root, 6))
             else:
-                step = attempt(staff[index - 1])
-            staff[index], state = step.staff[0], step.end
+                solved = attempt(staff[index - 1])
+            staff[index], state = solved.staff[0], solved.end
         if np.array_equal(staff, before):
             break
     return timeline.through_lulls(staff)
@@ -100,7 +102,7 @@ def _staying_on(solver: IntervalSolver, targets: tuple[Target, ...]) -> Staff:
 
 def add(trajectory: Trajectory, targets: tuple[Target, ...]) -> None:
     """Add agents, in time order, to every interval that misses. The trajectory ends up settled."""
-    timeline, goal, search = trajectory.timeline, Goal(targets), Search(targets)
+    timeline, goal, search = trajectory.timeline, Goal(targets), AgentSearch(targets)
     added = True
     while added:
         added = False
@@ -108,10 +110,10 @@ def add(trajectory: Trajectory, targets: tuple[Target, ...]) -> None:
             trajectory.settle()
         for index in track(range(len(timeline)), "Correcting"):
             trajectory.refresh(index)
-            if timeline.volume[index] > 0 and not goal.holds(timeline, trajectory.steps[index]):
+            if timeline.volume[index] > 0 and not goal.holds(timeline, trajectory.solved[index]):
                 now = int(trajectory.staff[index])
-                step = search.fewest(lambda agents: trajectory.alone(index, agents), now + 1, too_few=now)  # noqa: B023
-                trajectory.staff[timeline.shift(index, trajectory.staff)] = step.staff[0]
+                solved = search.fewest(functools.partial(trajectory.solve_alone, index), now + 1, too_few=now)
+                trajectory.staff[timeline.shift(index, trajectory.staff)] = solved.staff[0]
                 trajectory.refresh(index)
                 added = True
 
@@ -123,9 +125,9 @@ def trim(trajectory: Trajectory, goal: Goal) -> None:
         trimmed = False
         for index in track(trajectory.timeline.busy, "Trimming"):
             while trajectory.staff[index] > 1 and (
-                trial := goal.allows(trajectory, moved(trajectory, index, -1))
+                change := goal.allows(trajectory, moved(trajectory, index, -1))
             ):
-                trajectory.commit(trial)
+                trajectory.commit(change)
                 trimmed = True
 
 
@@ -138,6 +140,6 @@ def moved(trajectory: Trajectory, index: int, agents: int) -> dict[int, int]:
 
 def erlang_plan(timeline: Timeline, targets: tuple[Target, ...], *, patience: bool) -> Staff:
     """Each interval staffed as a steady state of its own: Erlang A with `patience`, and otherwise Erlang C."""
-    unknown = ["arrival_cut", "speedup", "balk_rate"] + ([] if patience else ["abandon_rate"])
-    rates = timeline.rates._replace(**dict.fromkeys(unknown, np.zeros(len(timeline))))
+    given = timeline.rates
+    rates = Rates(given.arrival_rate, given.service_rate, given.abandon_rate * patience)
     return timeline.through_lulls(least_agents(rates, targets, timeline.threshold))

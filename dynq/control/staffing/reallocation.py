@@ -16,7 +16,7 @@ from dynq.control.evaluation.interval_solver import IntervalSolver
 from dynq.control.evaluation.sizing import offered_load
 from dynq.control.evaluation.targets import KINDS, Target
 from dynq.control.evaluation.timeline import Staff, Timeline
-from dynq.control.evaluation.trajectory import Trajectory, Trial
+from dynq.control.evaluation.trajectory import StaffChange, Trajectory
 from dynq.control.evaluation.uncertainty import CERTAIN, Uncertainty
 from dynq.control.staffing.least_plan import MOST_AGENTS, add, least_plan, moved, trim
 from dynq.errors import InputError
@@ -29,7 +29,7 @@ MOST_FOR_BUDGET = 10_000
 
 
 @dataclass
-class Market:
+class Reallocation:
     """The segments that trade agents, the targets whose margin over them is the score, and what must hold."""
 
     trajectory: Trajectory
@@ -38,8 +38,8 @@ class Market:
     goal: Goal
     _worth: dict[tuple[int, int, bytes], float] = field(default_factory=dict)
 
-    def score(self, trial: Trial | None = None) -> float:
-        return slack(self.targets, over(self.trajectory, self.segments, trial))
+    def score(self, change: StaffChange | None = None) -> float:
+        return slack(self.targets, over(self.trajectory, self.segments, change))
 
     def offers(self, agents: int) -> list[tuple[float, int]]:
         """For each segment that may change by `agents`, the score that an hour is worth there, best first."""
@@ -50,11 +50,11 @@ class Market:
                 key = index, agents, trajectory.staff[max(index - 1, 0) : index + 2].tobytes()
                 if key not in self._worth:
                     changes = moved(trajectory, index, agents)
-                    trial = trajectory.trial(
-                        changes, lambda step, _: self.goal.holds(trajectory.timeline, step), rough=True
+                    change = trajectory.try_change(
+                        changes, lambda solved, _: self.goal.holds(trajectory.timeline, solved), rough=True
                     )
                     self._worth[key] = (
-                        math.nan if trial.failed else (self.score(trial) - now) / self.hours(changes)
+                        math.nan if change.failed else (self.score(change) - now) / self.hours(changes)
                     )
                 if math.isfinite(self._worth[key]):
                     found.append((self._worth[key], index))
@@ -66,15 +66,15 @@ class Market:
         open_ = [index for index in changes if not timeline.closed[index]]
         return sum((changes[i] - trajectory.staff[i]) * timeline.length[i] for i in open_) / 3600
 
-    def take(self, changes: dict[int, int], worth_it: Callable[[Trial], bool] = lambda _: True) -> bool:
-        trial = self.goal.allows(self.trajectory, changes) if min(changes.values()) >= 1 else None
-        if trial is None or not worth_it(trial):
+    def take(self, changes: dict[int, int], worth_it: Callable[[StaffChange], bool] = lambda _: True) -> bool:
+        change = self.goal.allows(self.trajectory, changes) if min(changes.values()) >= 1 else None
+        if change is None or not worth_it(change):
             return False
-        self.trajectory.commit(trial)
+        self.trajectory.commit(change)
         return True
 
-    def improves(self, trial: Trial) -> bool:
-        return self.score(trial) > self.score() + _WORTHWHILE
+    def improves(self, change: StaffChange) -> bool:
+        return self.score(change) > self.score() + _WORTHWHILE
 
     def exchange(self, stride: int) -> bool:
         """Pair the best places to add with the cheapest places to cut. Say if any pair was worth it."""
@@ -114,12 +114,14 @@ def best_plan(
     trajectory = least_plan(timeline, goal.each + goal.daily, uncertainty, method)
     if goal.daily:
         for day in track(busy_days(timeline), "Trading hours"):
-            market = Market(trajectory, np.flatnonzero(timeline.day == day).tolist(), goal.daily, goal)
-            for stride in market.strides():
-                while market.exchange(stride):
+            reallocation = Reallocation(
+                trajectory, np.flatnonzero(timeline.day == day).tolist(), goal.daily, goal
+            )
+            for stride in reallocation.strides():
+                while reallocation.exchange(stride):
                     pass
-                while market.shed(stride):
-                    market.exchange(stride)
+                while reallocation.shed(stride):
+                    reallocation.exchange(stride)
         trim(trajectory, goal)
     return trajectory
 
@@ -149,13 +151,13 @@ def budget_plan(
         return hours - timeline.hours(trajectory.staff) + 1e-9
 
     add(trajectory, limits)
-    market = Market(trajectory, range(len(timeline)), targets, Goal(limits))
-    for stride in market.strides():
-        while left() < 0 and market.shed(stride, lambda: left() < 0):
+    reallocation = Reallocation(trajectory, range(len(timeline)), targets, Goal(limits))
+    for stride in reallocation.strides():
+        while left() < 0 and reallocation.shed(stride, lambda: left() < 0):
             pass
     if left() < 0 and floor:
         trajectory = least_plan(timeline, limits, uncertainty, method)
-        market = Market(trajectory, market.segments, targets, market.goal)
+        reallocation = Reallocation(trajectory, reallocation.segments, targets, reallocation.goal)
         if left() < 0:
             needed = timeline.hours(trajectory.staff)
             raise InputError(
@@ -163,10 +165,10 @@ def budget_plan(
             )
     elif left() < 0:  # The hours cannot even hold that limit, so they stay spread evenly.
         trajectory = Trajectory(trajectory.solver, staff).settle()
-        Market(trajectory, market.segments, targets, Goal()).spend(1, left)
+        Reallocation(trajectory, reallocation.segments, targets, Goal()).spend(1, left)
         return trajectory
-    for stride in track(market.strides(), "Trading hours"):
-        while market.spend(stride, left) | market.exchange(stride):
+    for stride in track(reallocation.strides(), "Trading hours"):
+        while reallocation.spend(stride, left) | reallocation.exchange(stride):
             pass
     return trajectory
 

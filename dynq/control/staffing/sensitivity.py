@@ -14,8 +14,8 @@ from dynq.control.evaluation.interval_solver import OVERLOADED
 from dynq.control.evaluation.targets import KINDS
 from dynq.control.evaluation.timeline import Floats
 from dynq.control.evaluation.trajectory import Trajectory
-from dynq.control.staffing.fractional_agents import Need, own_need
-from dynq.control.staffing.least_plan import Search, least_plan, moved
+from dynq.control.staffing.fractional_agents import FractionalAgents, own_need
+from dynq.control.staffing.least_plan import AgentSearch, least_plan, moved
 from dynq.models.measures import Measures
 from dynq.models.window import ARRIVALS, LENGTH
 from dynq.progress import track
@@ -44,7 +44,7 @@ def slopes(found: Assessment, paid: Floats) -> Slopes:
     own_service = np.zeros((len(timeline), LENGTH))
     for index in track(timeline.busy, "Differentiating each interval"):
         own_service[index] = own_gradient(
-            trajectory.solver, [Term(trajectory.steps[index], _weights(service))], index
+            trajectory.solver, [Term(trajectory.solved[index], _weights(service))], index
         )
     hours, own = _need_slopes(found, paid) if found.goal else np.full((2, *own_service.shape), np.nan)
     return Slopes(_overall(trajectory, service), _overall(trajectory, lost), hours, own_service, own)
@@ -52,7 +52,7 @@ def slopes(found: Assessment, paid: Floats) -> Slopes:
 
 def _need_slopes(found: Assessment, paid: Floats) -> tuple[Floats, Floats]:
     """At the least plan for the targets, whatever the staff in hand: far from it, the measures are too flat."""
-    timeline, search = found.judged.timeline, Search(found.goal.daily or found.goal.each)
+    timeline, search = found.judged.timeline, AgentSearch(found.goal.daily or found.goal.each)
     least = least_plan(timeline, search.targets, found.judged.solver.uncertainty)
     needs = {index: own_need(least, index, search) for index in timeline.busy}
     terms = {index: _need_terms(need) for index, need in needs.items()}
@@ -61,14 +61,14 @@ def _need_slopes(found: Assessment, paid: Floats) -> tuple[Floats, Floats]:
         own[index] = own_gradient(least.solver, terms[index], index)
     # A lull keeps the staff before it, and so adds to that interval's hours.
     prices = _prices(least, needs, np.bincount(timeline.leader, paid * ~timeline.closed, len(timeline)))
-    priced = [Term(step, weights * prices[index]) for index in terms for step, weights in terms[index]]
+    priced = [Term(solved, weights * prices[index]) for index in terms for solved, weights in terms[index]]
     hours = gradient(least, priced, "Differentiating the hours")
     for slope in hours, own:
         slope[:, ARRIVALS] *= timeline.volume.sum() / found.trajectory.timeline.volume.sum()
     return hours, own
 
 
-def _prices(least: Trajectory, needs: dict[int, Need], paid: NDArray) -> Floats:
+def _prices(least: Trajectory, needs: dict[int, FractionalAgents], paid: NDArray) -> Floats:
     """The hours that one more agent of need in each segment costs the plan, once its neighbours adjust.
 
     An agent added in j lowers the need in i by relief[j, i], so the prices solve relief @ prices = paid.
@@ -77,11 +77,11 @@ def _prices(least: Trajectory, needs: dict[int, Need], paid: NDArray) -> Floats:
     relief = dok_array((len(paid), len(paid)))
     relief.setdiag(1.0)
     for index in track(list(needs), "Following each agent"):
-        for other, step in least.trial(moved(least, index, -1), rough=True).steps.items():
+        for other, solved in least.try_change(moved(least, index, -1), rough=True).solved.items():
             need = needs.get(other)
-            if other != index and need and need.target and step.measures is not OVERLOADED:
+            if other != index and need and need.target and solved.measures is not OVERLOADED:
                 short, spare = _slacks(need)
-                lost = need.target.slack(least.steps[other].measures) - need.target.slack(step.measures)
+                lost = need.target.slack(least.solved[other].measures) - need.target.slack(solved.measures)
                 relief[index, other] = lost / (spare - short)
     return lsq_linear(relief.tocsr(), paid, (0, np.inf), tol=1e-9, lsmr_tol=1e-10, lsmr_maxiter=1000).x
 
@@ -95,13 +95,15 @@ def _overall(trajectory: Trajectory, measure: Callable[[Measures], Any]) -> Floa
     """The slopes of a share of all calls. More calls in an interval also give it more weight."""
     timeline = trajectory.timeline
     total, values = timeline.volume.sum(), measure(trajectory.measures())
-    terms = [Term(trajectory.steps[i], _weights(measure) * timeline.volume[i] / total) for i in timeline.busy]
+    terms = [
+        Term(trajectory.solved[i], _weights(measure) * timeline.volume[i] / total) for i in timeline.busy
+    ]
     slope = gradient(trajectory, terms, "Differentiating the service")
     slope[:, ARRIVALS] += timeline.length * (values - values @ timeline.volume / total) / total
     return slope
 
 
-def _need_terms(need: Need) -> list[Term]:
+def _need_terms(need: FractionalAgents) -> list[Term]:
     """By the implicit function theorem: the line between the two slacks stays zero at the need."""
     if not (need.target and need.fewer and need.enough):
         return []
@@ -110,6 +112,6 @@ def _need_terms(need: Need) -> list[Term]:
     return [Term(need.fewer, -spare * weights), Term(need.enough, short * weights)]
 
 
-def _slacks(need: Need) -> tuple[float, float]:
+def _slacks(need: FractionalAgents) -> tuple[float, float]:
     assert need.target and need.fewer and need.enough
     return need.target.slack(need.fewer.measures), need.target.slack(need.enough.measures)

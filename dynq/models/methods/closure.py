@@ -16,7 +16,7 @@ from dynq.models.birth_death import Rates
 from dynq.models.laws import Discrete
 from dynq.models.methods.base import Arrivals, Method, Stretch, Wait
 from dynq.models.queue import Queue
-from dynq.numerics.exponential import Block, flow
+from dynq.numerics.exponential import Block, advance
 from dynq.numerics.loops import by_jacobian
 from dynq.numerics.ode import Function, Stop, integrate
 
@@ -135,7 +135,7 @@ class Closure(Method):
         def step(carry: Any, node: tuple[Array, Array]) -> tuple[Any, tuple[Array, Array]]:
             (state, found, cohort), (span, weight) = carry, node
             state, moved = self._hold(rates, state, span)
-            cohort, flowed = flow((Block(line), Block(line, 1.0)), cohort, span, steps=2)
+            cohort, flowed = advance((Block(line), Block(line, 1.0)), cohort, span, steps=2)
             law = weight * self.law(state, rates).probabilities(states)
             return (state, found + law, (cohort[0] + joining * law, cohort[1])), (state, moved & flowed)
 

@@ -13,7 +13,7 @@ from dynq.models.laws import Discrete, Law, between_neighbours
 from dynq.models.methods.base import Arrivals, Method, Stretch, Wait
 from dynq.models.queue import Queue, varying
 from dynq.numerics.banded import Band
-from dynq.numerics.exponential import Block, System, Vectors, evolve, flow, sample
+from dynq.numerics.exponential import Block, System, Vectors, advance, advance_varying, sample
 
 # `stabilize` sets the servers afresh at least this often in a mean service time.
 REVIEWS = 20
@@ -56,7 +56,7 @@ class Exact(Method):
             return (queue.replace(servers=jnp.ceil(Discrete(vectors[0]).level(target))), target), vectors
 
         queue, start, end, longest = stretch
-        (state,), okay = evolve(
+        (state,), okay = advance_varying(
             lambda given, t: (Block(generator(given[0].at(t), states, leaking=True)),),
             (queue, target),
             (state,),
@@ -99,7 +99,7 @@ class Exact(Method):
         )
 
         def part(vectors: Vectors, span: Array) -> tuple[Vectors, tuple[Array, Array]]:
-            vectors, okay = flow(system, vectors, span, needed=span > 0)
+            vectors, okay = advance(system, vectors, span, needed=span > 0)
             return vectors, (vectors[0], okay)
 
         start = (state, *[jnp.zeros(states)] * 3)
@@ -118,8 +118,10 @@ class Exact(Method):
 def _follow(system: Any, stretch: Stretch, vectors: Vectors, **review: Any) -> tuple[Vectors, Array]:
     queue, start, end, longest = stretch
     if varying(queue):
-        return evolve(lambda queue, t: system(queue.at(t)), queue, vectors, start, end, longest, **review)
-    return flow(system(queue.at(start)), vectors, end - start)
+        return advance_varying(
+            lambda queue, t: system(queue.at(t)), queue, vectors, start, end, longest, **review
+        )
+    return advance(system(queue.at(start)), vectors, end - start)
 
 
 METHOD = Exact()
