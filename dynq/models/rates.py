@@ -12,12 +12,13 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from dynq.errors import InputError
+from dynq.numerics.precision import Opaque, is_traced
 from dynq.numerics.staging import Program, stage
 
 
 def as_float(value: Any) -> Any:
     """A float or an array of floats, which JAX can differentiate. No precision is lost."""
-    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value)):
+    if is_traced(value):
         return jnp.asarray(value, float)
     try:
         array = np.asarray(value, np.float64)
@@ -83,7 +84,7 @@ class Sinusoid(Varying):
         return self.mean + self.trend * t + self.amplitude * season
 
 
-class RateFunction(Varying):
+class RateFunction(Varying, Opaque):
     """Any JAX-traceable function of time, with the times at which it jumps.
 
     `Queue` wraps a bare function in this. A jump written as a comparison with the time, as in

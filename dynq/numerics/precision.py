@@ -16,6 +16,14 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 
+class Opaque:
+    """A part of an argument that hides numbers from JAX, as a Python function does."""
+
+    def staged(self) -> Any:
+        """The same, with its numbers laid open as the leaves of a pytree."""
+        raise NotImplementedError
+
+
 def is_traced(tree: Any) -> bool:
     """Whether any leaf is being traced by `jit`, `vmap` or a derivative."""
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
@@ -38,7 +46,7 @@ def float64(function: Callable[P, T]) -> Callable[P, T]:
     @functools.wraps(function)
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> T:
         with jax.enable_x64(True):
-            args, kwargs = jax.tree.map(_widen, (args, kwargs), is_leaf=_is_function)
+            args, kwargs = jax.tree.map(_widen, (args, kwargs), is_leaf=lambda x: isinstance(x, Opaque))
         if not is_traced((args, kwargs)):
             with eagerly():
                 return jax.tree.map(_to_numpy, function(*args, **kwargs))
@@ -77,12 +85,8 @@ def within_range(value: jax.Array, highest: float = np.inf) -> jax.Array:
     return jnp.clip(plain, 0, highest) + (value - plain)
 
 
-def _is_function(leaf: Any) -> bool:
-    return hasattr(leaf, "staged")
-
-
 def _widen(leaf: Any) -> Any:
-    if _is_function(leaf):
+    if isinstance(leaf, Opaque):
         return leaf.staged()
     if isinstance(leaf, jax.Array | np.ndarray) and leaf.dtype == np.float32:
         return leaf.astype(np.float64) if is_traced(leaf) else np.asarray(leaf, np.float64)
