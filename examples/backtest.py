@@ -13,14 +13,6 @@ import numpy as np
 import pandas as pd
 
 import dynq
-from dynq.control.evaluation.trajectory import solve_trajectory
-from dynq.control.staffing.least_plan import erlang_plan
-from dynq.control.staffing.reallocation import best_plan
-from dynq.io import reader
-from dynq.io.problem import make_problem
-from dynq.io.settings import parse_options
-from dynq.reporting.plan_table import measure_columns
-from dynq.units import parse_service_level
 
 WEEKS = 4  # A day's forecast is the mean of this many of the same weekday.
 MEMORY = 60  # Its errors are measured on this many days before it, at most.
@@ -57,21 +49,6 @@ def forecasts(actual):
     return actual.assign(volume=past.fillna(0))[known]
 
 
-def planned(forecast, erlang_c=False, **options):
-    """The agents and service levels of `dynq.staff`, without its comparisons, which take as long again."""
-    problem = make_problem(reader.load(forecast).forecasts[0], parse_options(options))
-    timeline = problem.timeline
-    if erlang_c:
-        trajectory = solve_trajectory(timeline, erlang_plan(timeline, problem.goal.each, patience=False))
-    else:
-        trajectory = best_plan(timeline, problem.goal, problem.uncertainty)
-    return forecast.assign(
-        interval_s=problem.forecast.interval_s,
-        agents=timeline.agents(trajectory.staff),
-        service_level=measure_columns(trajectory)["service_level"],
-    )
-
-
 def backtest(history, skip, interval, queue=None, one_factor=False, **settings):
     """A row for each plan of each day after the first `skip`."""
     finest, actual = counts(history, queue=queue), counts(history, queue=queue, interval=interval)
@@ -90,12 +67,12 @@ def backtest(history, skip, interval, queue=None, one_factor=False, **settings):
         if one_factor:
             both = {"forecast_error": min(round(math.hypot(level, shape), 3), 0.5)}
         for name, options in {
-            "Erlang C": {"erlang_c": True},
+            "Erlang C": {"method": "erlang-c"},
             "plain": {},
             "level error": {"forecast_error": level},
             "level and shape error": both,
         }.items():
-            plan = planned(today, **settings, **options)
+            plan = dynq.staff(today, **settings, **options)
             played = dynq.simulate(plan, replay=came, runs=REPLAYS, seed=days.index(day), **settings)
             yield {
                 "day": day,
@@ -108,6 +85,7 @@ def backtest(history, skip, interval, queue=None, one_factor=False, **settings):
                 "calls": came["volume"].sum(),
                 "in_time": played["service_level"] @ played["volume"],
                 "hung_up": played["abandonment"] @ played["volume"],
+                "target": plan["target_service_level"].iloc[0],
             }
 
 
@@ -162,7 +140,7 @@ def main():
         parser.error(str(error))
     if not rows:
         parser.error("No day is left to score. Give a longer history, or lower --skip.")
-    print(scores(pd.DataFrame(rows), parse_service_level(given["service_level"])[0]).to_string())
+    print(scores(pd.DataFrame(rows), rows[0]["target"]).to_string())
 
 
 if __name__ == "__main__":

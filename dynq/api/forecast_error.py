@@ -5,7 +5,7 @@ interval's. Even a perfect forecast misses by √F, which a plan already allows 
 The estimates match moments, and assume no particular law for the factors.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,9 @@ from dynq.errors import InputError
 from dynq.io import reader
 from dynq.io.actuals import load_actuals, match
 from dynq.io.forecast import Forecast
+from dynq.schema.option import takes_options
+from dynq.schema.reading import ReadOptions
+from dynq.text import count
 from dynq.units import DAY, format_duration
 
 Floats = NDArray[np.float64]
@@ -35,12 +38,13 @@ class Errors(NamedTuple):
     shape_error_high: float
 
 
+@takes_options
 def forecast_error(
     forecast: reader.Source,
     actuals: reader.Source | None = None,
     *,
     actual_column: str | None = None,
-    **options: Any,
+    **options: Unpack[ReadOptions],
 ) -> pd.DataFrame:
     """The level error and the shape error of past forecasts, net of the randomness of arrivals.
 
@@ -63,7 +67,7 @@ def forecast_error(
     if reading.failures:
         raise InputError(next(iter(reading.failures.values())))
     if actuals is None:
-        came = load_actuals(forecast, {}, **options | {"volume_column": actual_column})
+        came = load_actuals(forecast, {}, **{**options, "volume_column": actual_column})
     else:
         came = load_actuals(actuals, options, volume_column=actual_column)
     rows, summary = [], []
@@ -91,7 +95,7 @@ def _compare(past: Forecast, came: reader.Reading) -> tuple[dict[str, Any], list
     which = f" for queue {past.queue}" if past.queue else ""
     if len(days) < FEWEST_DAYS:
         raise InputError(
-            f"{past.source} and {found.actual.source} have {len(days)} day{'s' * (len(days) != 1)} in common"
+            f"{past.source} and {found.actual.source} have {count(len(days), 'day')} in common"
             f"{which}. Give at least {FEWEST_DAYS}, and {_FEW_DAYS} if you can."
         )
     expected, actual = past.volume[used], counts[used]

@@ -10,9 +10,11 @@ from dynq.errors import InputError, QueueWarning
 from dynq.io import reader
 from dynq.io.forecast import Forecast
 from dynq.io.problem import StaffingProblem, make_problem
-from dynq.io.settings import SETTINGS, check_names, parse_options
+from dynq.io.settings import parse_options
 from dynq.progress import track, unwatched
 from dynq.reporting.results import Result, Results
+from dynq.schema.option import declared
+from dynq.schema.reading import ReadOptions
 
 
 def for_each_queue(
@@ -23,17 +25,16 @@ def for_each_queue(
     *,
     ignore_agents: bool = False,
 ) -> Results:
-    """`options` are the settings, `aht` and the reader's options. On an executor, `work` must pickle.
+    """`options` are `ForecastOptions`, as the user wrote them. On an executor, `work` must pickle.
 
     A queue with bad input is left out with a warning, unless every queue fails.
     """
-    check_names(options, [*SETTINGS, "aht", *reader.OPTIONS])
     parsed = parse_options(options)
     reading = reader.load(
         source,
         ignore_aht="aht" in parsed,
         ignore_agents=ignore_agents,
-        **{name: options[name] for name in reader.OPTIONS if name in options},
+        **{name: options[name] for name in declared(ReadOptions) if name in options},
     )
     forecasts, job = reading.forecasts, functools.partial(_attempt, work, parsed)
     if len(forecasts) == 1 and executor is None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import Executor
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,9 @@ from dynq.io.settings import place
 from dynq.models.birth_death import Rates
 from dynq.reporting import words
 from dynq.reporting.pages import check_destination
-from dynq.reporting.results import Result
+from dynq.reporting.results import Result, Summary
+from dynq.schema.commands import ForecastOptions
+from dynq.schema.option import takes_options
 
 
 class Lever(NamedTuple):
@@ -39,8 +41,13 @@ LEVERS = {
 WHOLE_PLAN = "all"
 
 
+@takes_options
 def sensitivity(
-    plan: Source, *, report: str | Path | None = None, executor: Executor | None = None, **options: Any
+    plan: Source,
+    *,
+    report: str | Path | None = None,
+    executor: Executor | None = None,
+    **options: Unpack[ForecastOptions],
 ) -> pd.DataFrame:
     """The effect of each lever on a plan whose agents stay as they are, as `dynq sensitivity` gives it.
 
@@ -102,7 +109,7 @@ def _ranked(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(rank=np.arange(1, len(table) + 1))[["rank", "start", *table.columns.drop("start")]]
 
 
-def _summary(problem: StaffingProblem, whole: pd.DataFrame, each: pd.DataFrame, gets: str) -> list[str]:
+def _summary(problem: StaffingProblem, whole: pd.DataFrame, each: pd.DataFrame, gets: str) -> Summary:
     lines = []
     for row in whole.to_dict("records"):
         effects = [_moves("the service level", row["service_level_points"])]
@@ -127,7 +134,8 @@ def _summary(problem: StaffingProblem, whole: pd.DataFrame, each: pd.DataFrame, 
         lines.append(
             f"These are slopes, good for small steps. Hours are for the target in every interval{shrinkage}."
         )
-    return lines
+    strongest, *others = lines
+    return Summary(strongest, service=others)
 
 
 def _moves(what: str, points: float) -> str:

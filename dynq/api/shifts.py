@@ -1,10 +1,11 @@
 """From a forecast and rules to a schedule of shifts."""
 
+import dataclasses
 import functools
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -25,34 +26,34 @@ from dynq.io.settings import place
 from dynq.io.tables import FORMATS, write_table
 from dynq.reporting import summary
 from dynq.reporting.pages import check_destination
-from dynq.reporting.results import Result
+from dynq.reporting.results import Result, Summary
 from dynq.reporting.wallclock import WallClock, time_of_day, wall_clock
 from dynq.reporting.words import goal_words, own_floor, span
+from dynq.schema.commands import ShiftsOptions
+from dynq.schema.option import declared, takes_options
 from dynq.text import amount, count, listed, percent
-from dynq.units import DAY, Duration, format_duration, parse_duration
+from dynq.units import DAY, format_duration
 
-TIME_LIMIT = "2m"
 _MOST_SPANS, _MOST_FAULTS = 6, 4
 # Erlang C's cover is only for comparison, so it gets this share of the time limit.
 _RIVALS_SHARE = 0.05
 
 
+@takes_options
 def shifts(
     forecast: Source,
     *,
     rules: RulesSource,
-    time_limit: Duration | None = None,
     plan: str | Path | None = None,
     report: str | Path | None = None,
     executor: Executor | None = None,
-    **options: Any,
+    **options: Unpack[ShiftsOptions],
 ) -> pd.DataFrame:
     """The cheapest schedule found that meets the targets, as `dynq shifts` makes it.
 
     Args:
         forecast: A data frame, or the name of a file.
         rules: A TOML file, or a mapping with the same keys.
-        time_limit: For each queue, such as "30s". The best schedule so far is returned.
         plan: A .csv, .xlsx or .json file for the staff and the measures of each interval.
         report: An HTML file to write.
         executor: Schedules the queues side by side.
@@ -66,7 +67,7 @@ def shifts(
     check_destination(plan, "--plan")
     if plan is not None and Path(plan).suffix.lower() not in FORMATS:
         raise InputError(f"--plan {plan}: the name must end in {' or '.join(FORMATS)}.")
-    seconds = parse_duration(TIME_LIMIT if time_limit is None else time_limit, "--time-limit")
+    seconds = declared(ShiftsOptions)["time_limit"].parse_or_default(options.get("time_limit"))
     name = str(rules) if isinstance(rules, str | Path) else "the rules"
     work = functools.partial(_schedule, read_rules(rules), name, seconds)
     results = for_each_queue(work, forecast, options, executor)
@@ -85,7 +86,7 @@ def _schedule(rules: Rules, name: str, seconds: float, problem: StaffingProblem)
     problem.require_goal()
     if not problem.timeline.busy:
         nobody = plan_result(problem, np.zeros(len(problem.aht), np.int64))
-        return _result(nobody, rules, [], ["There are no calls, so no shifts are needed."], [], None)
+        return _result(nobody, rules, [], Summary("There are no calls, so no shifts are needed."), [], None)
     menu = Menu(rules, _hours(problem, rules, name))
     try:
         found = schedule(
@@ -102,8 +103,9 @@ def _schedule(rules: Rules, name: str, seconds: float, problem: StaffingProblem)
         ) from None
     plan, lines = plan_result(problem, found.agents, states=found.states), menu.lines(found.counts)
     plan.table["scheduled"] = menu.people(found.counts)
-    sentences = [*_describe(problem, found, lines, seconds), *_compare(plan, menu, lines, seconds)]
-    return _result(plan, rules, lines, sentences + plan.summary[2:], list(_assumptions(problem, menu)), found)
+    answer, *choice = [*_describe(problem, found, lines, seconds), *_compare(plan, menu, lines, seconds)]
+    said = dataclasses.replace(plan.summary, answer=answer, choice=choice)
+    return _result(plan, rules, lines, said, list(_assumptions(problem, menu)), found)
 
 
 def _hours(problem: StaffingProblem, rules: Rules, name: str) -> Hours:
@@ -124,7 +126,7 @@ def _result(
     plan: Result,
     rules: Rules,
     lines: list[ShiftGroup],
-    said: list[str],
+    said: Summary,
     assumed: list[str],
     found: ShiftSchedule | None,
 ) -> Result:

@@ -3,11 +3,10 @@
 import dataclasses
 import functools
 import math
-import numbers
 import zlib
 from concurrent.futures import Executor
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
@@ -22,21 +21,22 @@ from dynq.io.actuals import load_actuals
 from dynq.io.problem import StaffingProblem
 from dynq.io.scenario import Layout, as_forecast, as_it_was
 from dynq.io.settings import place
-from dynq.models.distributions import Distribution, DistributionLike, parse_distribution
+from dynq.models.distributions import Distribution, parse_distribution
 from dynq.models.simulation.runs import Simulation
 from dynq.models.simulation.scenario import Scenario
 from dynq.reporting import words
 from dynq.reporting.pages import check_destination
-from dynq.reporting.plan_table import MEASURES, carried_columns
-from dynq.reporting.results import Result
+from dynq.reporting.plan_table import carried_columns
+from dynq.reporting.results import Result, Summary
 from dynq.reporting.summary import hours
-from dynq.schema.option import flag
-from dynq.text import amount, count, listed, share
+from dynq.schema.commands import SimulateOptions
+from dynq.schema.measures import MEASURES
+from dynq.schema.option import flag, parse_options, takes_options
+from dynq.text import amount, count
 
 # With no number of runs given, there are enough for about this many calls, within these bounds.
 _USUAL_CALLS, _USUAL_RUNS = 10**7, (10, 10_000)
 MOST_CALLS = 10**10
-_SHIFT_ENDS = {"requeue": False, "finish": True}
 _ERRORS = ("forecast_error", "shape_error", "confidence")
 
 
@@ -49,51 +49,38 @@ class _Request(NamedTuple):
     actuals: reader.Reading | None
 
 
+@takes_options
 def simulate(
     plan: reader.Source,
     *,
-    runs: int | None = None,
-    seed: int | None = None,
-    service_distribution: DistributionLike | None = None,
-    patience_distribution: DistributionLike | None = None,
-    shift_end: str | None = None,
-    replay: reader.Source | None = None,
     report: str | Path | None = None,
     executor: Executor | None = None,
-    **options: Any,
+    **options: Unpack[SimulateOptions],
 ) -> pd.DataFrame:
     """What a plan delivers when it is played out many times, customer by customer.
 
     Args:
         plan: A forecast with an `agents` column: a data frame, or the name of a file.
-        runs: How many times. By default, enough for about ten million calls.
-        seed: The same seed gives the same result. It is 0 by default.
-        service_distribution, patience_distribution: "exponential", "fixed", or "lognormal", "gamma" or
-            "hyperexponential" with a coefficient of variation, as in "lognormal:1.2"; or a list of times to
-            draw from. The mean is always the plan's.
-        shift_end: "requeue" sends the call of an agent who leaves back to the queue. With "finish", the agent
-            finishes it.
-        replay: The counts that really came, to be used in place of the forecast.
         report: An HTML file to write.
         executor: Simulates the queues side by side.
-        options: As for `evaluate`.
+        options: The command's options, written as there. A law may also be a list of times to draw from,
+            and `replay` a data frame.
 
     Returns:
         The plan's columns. Each measure has two more: `_ci`, half the width of its 95% confidence interval,
         and `_sd`, its standard deviation from run to run. `attrs` are as for `evaluate`.
     """
     check_destination(report)
-    if shift_end not in (None, *_SHIFT_ENDS):
-        raise InputError(f"--shift-end is {shift_end}. Give {' or '.join(_SHIFT_ENDS)}.")
+    given, replay = parse_options(SimulateOptions, options), options.get("replay")
     for name in _ERRORS if replay is not None else ():
         if str(options.get(name)).lower() != "none":
             raise InputError(f"--replay gives the true counts, so {flag(name)} has no use. Leave one out.")
     request = _Request(
-        None if runs is None else _whole(runs, "--runs", 1),
-        0 if seed is None else _whole(seed, "--seed", 0),
-        parse_distribution(service_distribution, "--service-distribution"),
-        parse_distribution(patience_distribution, "--patience-distribution"),
-        _SHIFT_ENDS[shift_end or "requeue"],
+        given.get("runs"),
+        given.get("seed", 0),
+        parse_distribution(given.get("service_distribution"), "--service-distribution"),
+        parse_distribution(given.get("patience_distribution"), "--patience-distribution"),
+        given.get("shift_end") == "finish",
         None if replay is None else load_actuals(replay, options),
     )
     results = for_each_queue(functools.partial(_simulate, request), plan, options, executor)
@@ -104,12 +91,6 @@ def simulate(
         chance = "These figures are simulated, so an interval close to its target may miss it by chance."
         dataclasses.replace(page, title="Simulated plan", warnings=[*page.warnings, chance]).write(report)
     return results.table()
-
-
-def _whole(value: Any, name: str, least: int) -> int:
-    if not isinstance(value, numbers.Integral) or int(value) < least:
-        raise InputError(f"{name} is {value}. Give a whole number, {least} or more.")
-    return int(value)
 
 
 def _simulate(request: _Request, problem: StaffingProblem) -> Result:
@@ -139,7 +120,8 @@ def _simulate(request: _Request, problem: StaffingProblem) -> Result:
     }
     table = pd.DataFrame(columns | _measure_columns(problem, replications) | carried_columns(problem))
     used = hours(problem, agents)
-    summary = _describe(played, request, replications, used) + layout.notes
+    summary = _describe(played, request, replications, used)
+    summary.service += layout.notes
     return Result(
         problem, table, summary, _assumptions(played, request), totals={"agent hours": round(used, 2)}
     )
@@ -186,29 +168,24 @@ def _measure_columns(problem: StaffingProblem, replications: Replications) -> di
     for suffix, part in ("", mean), ("_ci", found.margin), ("_sd", found.spread):
         part = part._replace(occupancy=np.where(timeline.closed, 0, part.occupancy))
         columns |= {
-            column + suffix: getattr(part, name)[timeline.rows].round(6) for name, column in MEASURES.items()
+            m.column + suffix: getattr(part, name)[timeline.rows].round(6) for name, m in MEASURES.items()
         }
     return columns
 
 
 def _describe(
     problem: StaffingProblem, request: _Request, replications: Replications, used: float
-) -> list[str]:
+) -> Summary:
     opening, timeline = f"In {count(replications.runs, 'run')}, {amount(used)} agent hours", problem.timeline
     if not replications.mean.offered.any():
-        return [f"{opening} get no calls."]
+        return Summary(f"{opening} get no calls.")
     mean, margin, _ = replications.overall
     within = (
         f" (±{100 * margin.service_level:.2g} points, with 95% confidence)" if replications.runs > 1 else ""
     )
-    parts = [f"{share(mean.delay_probability)} find every agent busy"]
-    parts += [f"{share(mean.abandonment)} hang up"] * bool(timeline.rates.abandon_rate.any())
-    parts += [f"{share(mean.turned_away)} are turned away"] * bool(mean.turned_away)
-    lines = [
-        f"{opening} get {words.measure_words('service_level', mean, timeline.threshold)}{within}.",  # type: ignore[arg-type]
-        f"Of {replications.mean.offered.sum():,.0f} calls a run, {listed(parts)}. The mean wait is "
-        f"{words.wait(mean.asa)}, and occupancy is {share(mean.occupancy)}.",
-    ]
+    answer = f"{opening} get {words.measure_words('service_level', mean, timeline.threshold)}{within}."
+    rest = words.measures_words(mean, timeline.threshold, without="service_level")
+    lines = [f"Of {replications.mean.offered.sum():,.0f} calls a run, {rest}"]
     if replications.days.sum() >= 10:
         low, high = replications.day_at(0.1), replications.day_at(0.9)
         lines.append(
@@ -221,11 +198,12 @@ def _describe(
     )
     calls = f"{replications.interrupted:,.1f} calls in progress"
     if request.finish_calls:
-        return [
-            *lines,
-            f"{closing} Agents who leave finish {calls}, in {replications.unfinished / 3600:,.1f} hours more.",
-        ]
-    return [*lines, f"{closing} As staff falls, {calls} go back to the queue."]
+        lines.append(
+            f"{closing} Agents who leave finish {calls}, in {replications.unfinished / 3600:,.1f} hours more."
+        )
+    else:
+        lines.append(f"{closing} As staff falls, {calls} go back to the queue.")
+    return Summary(answer, service=lines)
 
 
 def _against_goal(problem: StaffingProblem, replications: Replications) -> str:

@@ -4,13 +4,13 @@ import functools
 import math
 from concurrent.futures import Executor
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 import pandas as pd
 
 from dynq.api.queues import for_each_queue
 from dynq.control.evaluation.assess import Assessment, assess
-from dynq.control.evaluation.targets import KINDS, Target
+from dynq.control.evaluation.targets import Target
 from dynq.control.evaluation.timeline import Staff
 from dynq.control.evaluation.uncertainty import CERTAIN, Uncertainty
 from dynq.control.staffing.least_plan import erlang_plan
@@ -24,54 +24,55 @@ from dynq.reporting import summary, words
 from dynq.reporting.pages import check_destination
 from dynq.reporting.plan_table import measure_columns, plan_table
 from dynq.reporting.results import Result, Results
+from dynq.schema.commands import EvaluateOptions, StaffOptions
+from dynq.schema.option import takes_options
+from dynq.schema.planning import BOUNDS
 from dynq.text import amount, listed
 
 ERLANGS = {"erlang-c": False, "erlang-a": True}  # Whether each knows of patience.
 
 
+@takes_options
 def staff(
     forecast: Source,
     *,
-    method: str | None = None,
-    budget: float | str | None = None,
     report: str | Path | None = None,
     executor: Executor | None = None,
-    **options: Any,
+    **options: Unpack[StaffOptions],
 ) -> pd.DataFrame:
     """The least plan that meets the targets, as `dynq staff` makes it.
 
     Args:
         forecast: A data frame, or the name of a file.
-        method: Keep the plan of a closure, "erlang-c" or "erlang-a". Its figures are still exact.
-        budget: Agent hours for each queue. The plan is then the best that they buy.
         report: An HTML file to write.
         executor: Plans the queues side by side.
-        options: The command's other options, written as there: `service_level="80/20s", aht="4m"`.
+        options: The command's options, written as there: `service_level="80/20s", aht="4m"`.
 
     Returns:
         The plan. Its `attrs` hold "summary", "assumptions" and "failures".
     """
     check_destination(report)
-    method = _checked(method, [*METHODS, *ERLANGS])
+    method = _checked(options.get("method"), [*METHODS, *ERLANGS])
+    budget = options.get("budget")
     hours = None if budget is None else _hours(budget, method)
     work = functools.partial(_staff, method, hours)
     return _finish(for_each_queue(work, forecast, options, executor, ignore_agents=True), report)
 
 
+@takes_options
 def evaluate(
     plan: Source,
     *,
-    method: str | None = None,
     report: str | Path | None = None,
     executor: Executor | None = None,
-    **options: Any,
+    **options: Unpack[EvaluateOptions],
 ) -> pd.DataFrame:
     """What a forecast with an `agents` column delivers. Options override what the plan carries.
 
     With a closure as `method`, the figures are that closure's. The rest is as for `staff`.
     """
     check_destination(report)
-    work = functools.partial(_evaluate, _checked(method, list(METHODS)))
+    work = functools.partial(_evaluate, _checked(options.get("method"), list(METHODS)))
     return _finish(for_each_queue(work, plan, options, executor), report)
 
 
@@ -97,12 +98,12 @@ def plan_result(problem: StaffingProblem, agents: Staff, method: str = "exact", 
     if rival is not None:
         staffed = {"start": problem.forecast.start, "agents": problem.timeline.agents(rival.trajectory.staff)}
         extras["erlang_c"] = pd.DataFrame(staffed | measure_columns(rival.trajectory))
-    lines = summary.describe(problem, agents, found)
-    lines += summary.compare(problem, agents, rival) + summary.with_more_calls(problem, found)
+    said = summary.describe(problem, agents, found)
+    said.comparisons += summary.compare(problem, agents, rival) + summary.with_more_calls(problem, found)
     totals = {"agent hours": round(summary.hours(problem, agents), 2)}
     totals |= {"missed intervals": found.missed} if problem.goal else {}
     return Result(
-        problem, plan_table(problem, agents, found), lines, words.assumptions(problem), extras, totals
+        problem, plan_table(problem, agents, found), said, words.assumptions(problem), extras, totals
     )
 
 
@@ -126,8 +127,8 @@ def _staff(method: str, budget: float | None, problem: StaffingProblem) -> Resul
     if method in ERLANGS and problem.goal.daily:
         result.assumptions.append(f"{method} staffs each interval to the day's target, whatever --per says.")
     if method != "exact":
-        result.summary.insert(
-            1, f"This is the {method} plan, uncorrected. Its figures are the exact model's."
+        result.summary.choice.insert(
+            0, f"This is the {method} plan, uncorrected. Its figures are the exact model's."
         )
     if budget is None and problem.goal.daily and method not in ERLANGS:
         result.assumptions.extend(words.own_floor(problem))
@@ -135,12 +136,12 @@ def _staff(method: str, budget: float | None, problem: StaffingProblem) -> Resul
         aim = listed(target.name.replace("_", " ") for target in _aims(problem))
         idle = budget - summary.hours(problem, agents) > 2 * problem.forecast.interval_s.max() / 3600
         rest = " The rest would buy nothing that can be measured." * bool(idle)
-        result.summary.insert(1, f"It is the best {aim} found within {amount(budget)} hours.{rest}")
+        result.summary.choice.insert(0, f"It is the best {aim} found within {amount(budget)} hours.{rest}")
         result.assumptions.extend(words.own_floor(problem, "the hours would make it if spread evenly"))
     elif problem.uncertainty and problem.timeline.busy and method not in ERLANGS:
         plain = summary.hours(problem, _choose(problem, method, None, CERTAIN)[0])
         extra = summary.hours(problem, agents) - plain
-        result.summary.append(
+        result.summary.comparisons.append(
             f"Allowing for forecast error {'costs' if extra >= 0 else 'saves'} {amount(abs(extra))} hours "
             f"({abs(extra) / plain:.1%}): a perfect forecast would need {amount(plain)}."
         )
@@ -171,7 +172,7 @@ def _choose(
 
 def _aims(problem: StaffingProblem) -> tuple[Target, ...]:
     """What a budget is spent on: the targets, or else the service level. Driving callers off would lower occupancy."""
-    names = [name for name in KINDS if name in problem.settings and name != "max_occupancy"]
+    names = [name for name in BOUNDS if name in problem.settings and name != "max_occupancy"]
     given = tuple(Target(name, float(problem.settings[name][0])) for name in names)
     return given or (Target("service_level", 0.0),)
 

@@ -5,13 +5,14 @@ from typing import Any
 
 import click
 
-from dynq.cli import planning
+from dynq.cli import options, planning
+from dynq.schema.commands import EvaluateOptions
 
 
-@click.command("evaluate", short_help="Show what a plan delivers.")
+@click.command("evaluate", cls=options.SectionedCommand, short_help="Show what a plan delivers.")
 @click.argument("plan")
-@planning.settings
-@click.option("--method", metavar="NAME", help="Approximate the figures by fluid, diffusion, gva or gsa.")
+@options.flags(EvaluateOptions)
+@planning.workers_and_output
 @planning.report
 def command(plan: str, output: Path | None, **given: Any) -> None:
     """What PLAN, a forecast with an agents column, delivers in each interval.

@@ -54,11 +54,12 @@ class SectionedCommand(click.Command):
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
         for param in self.get_params(ctx):
-            if record := param.get_help_record(ctx):
+            if isinstance(param, click.Option) and (record := param.get_help_record(ctx)):
                 sections.setdefault(param.section if isinstance(param, Flag) else "Options", []).append(
                     record
                 )
-        for heading in sorted(sections, key=lambda heading: heading.startswith("Reading")):
+        place = {"Targets": -1, "Options": 1, "Reading the file": 2}
+        for heading in sorted(sections, key=lambda heading: place.get(heading, 0)):
             with formatter.section(heading):
                 formatter.write_dl(sections[heading])
 

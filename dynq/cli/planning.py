@@ -14,40 +14,21 @@ from dynq.cli.printing import emit
 from dynq.cli.progress import showing_progress
 from dynq.cli.workers import executor_for
 from dynq.errors import QueueWarning
-from dynq.schema.reading import ReadOptions
+from dynq.schema.measures import MEASURES
 
 if TYPE_CHECKING:
     import pandas as pd
 
-PLAN_FORMATS = {
+_STAFF_FORMATS = {
     "queue": "",
     "start": "",
     "volume": ",.6g",
     "agents": ",d",
     "fte": ",.1f",
     "scheduled": ",d",
-    "service_level": ".1%",
-    "abandonment": ".1%",
-    "asa_s": ",.1f",
-    "occupancy": ".1%",
 }
 
-settings = options.together(
-    options.targets,
-    click.option(
-        "--per", metavar="interval|day", help="Hold the targets in each interval, or over each day."
-    ),
-    click.option("--floor", metavar="60%", help="The least service level in any interval."),
-    click.option("--threshold", metavar="20s", help="The service level's time, if no target gives it."),
-    options.aht,
-    options.patience,
-    options.shrinkage,
-    click.option("--start", metavar="empty|steady|cyclic", help="Who is there as the forecast begins."),
-    options.congestion,
-    click.option("--forecast-error", metavar="6%", help="How far a day's total is typically off."),
-    click.option("--shape-error", metavar="5%", help="How far each interval is off, beyond that."),
-    click.option("--confidence", metavar="90%", help="Meet the targets this often, not on average."),
-    options.flags(ReadOptions),
+workers_and_output = options.together(
     click.option(
         "--workers", type=click.IntRange(1, 1024), metavar="N", help="Share queues among N processes."
     ),
@@ -58,7 +39,7 @@ report = options.file_option("--report", suffixes=(".html", ".htm"), help="Write
 
 
 def compute(function: Callable[..., Any], source: str, given: dict[str, Any]) -> Any:
-    """Call a function of a forecast with the options of `settings`, other than `output`."""
+    """Call a function of a forecast with the flags that were given, other than `output`."""
     options.keep_input(source, given.get("replay"))
     with (
         executor_for(given.pop("workers"), given.pop("scheduler")) as executor,
@@ -80,14 +61,14 @@ def finish(table: pd.DataFrame, output: Path | None, formats: dict[str, str]) ->
 
 def plan_formats(plan: pd.DataFrame) -> dict[str, str]:
     """The columns of a plan that say something."""
-    shown = dict(PLAN_FORMATS)
-    if "target_delay_probability" in plan:
-        shown["delay_probability"] = ".1%"
-    if plan["turned_away"].any():
-        shown["turned_away"] = ".1%"
+    shown = _STAFF_FORMATS | {
+        measure.column: measure.form
+        for measure in MEASURES.values()
+        if not measure.optional or plan[measure.column].any()
+    }
     silent = {
         "fte": plan["fte"].isna().all(),
         "scheduled": plan["scheduled"].equals(plan["agents"]),
-        "abandonment": "patience_s" not in plan,
+        "delay_probability": "target_delay_probability" not in plan,
     }
     return {name: shown[name] for name in plan if name in shown and not silent.get(name)}

@@ -5,7 +5,8 @@ from typing import Any
 
 import click
 
-from dynq.cli import planning
+from dynq.cli import options, planning
+from dynq.schema.commands import ForecastOptions
 
 FORMATS = {
     "queue": "",
@@ -20,9 +21,10 @@ FORMATS = {
 MOST_RANKED = 15
 
 
-@click.command("sensitivity", short_help="Rank what moves a plan's result.")
+@click.command("sensitivity", cls=options.SectionedCommand, short_help="Rank what moves a plan's result.")
 @click.argument("plan")
-@planning.settings
+@options.flags(ForecastOptions)
+@planning.workers_and_output
 @planning.report
 def command(plan: str, output: Path | None, **given: Any) -> None:
     """How the service level of PLAN, and the hours that it needs, move with each lever.

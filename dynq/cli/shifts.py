@@ -6,15 +6,18 @@ from typing import Any
 import click
 
 from dynq.cli import options, planning
+from dynq.schema.commands import ShiftsOptions
 
 FORMATS = {"queue": "", "shift": "", "start": "", "end": "", "count": ",d", "cost": ",.2f", "breaks": ""}
 
 
-@click.command("shifts", short_help="Turn a forecast into a cheap schedule of shifts.")
+@click.command(
+    "shifts", cls=options.SectionedCommand, short_help="Turn a forecast into a cheap schedule of shifts."
+)
 @click.argument("forecast")
 @click.option("--rules", metavar="FILE.toml", required=True, help="The kinds of shift that may be worked.")
-@planning.settings
-@click.option("--time-limit", metavar="2m", help="Stop each queue's search here, with the best so far.")
+@options.flags(ShiftsOptions)
+@planning.workers_and_output
 @options.file_option(
     "--plan", suffixes=options.TABLE_SUFFIXES, help="Also write each interval's staff and measures."
 )

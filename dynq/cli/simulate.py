@@ -5,26 +5,16 @@ from typing import Any
 
 import click
 
-from dynq.cli import planning
+from dynq.cli import options, planning
+from dynq.schema.commands import SimulateOptions
 
 
-@click.command("simulate", short_help="Check a plan by simulation, or replay a day.")
+@click.command(
+    "simulate", cls=options.SectionedCommand, short_help="Check a plan by simulation, or replay a day."
+)
 @click.argument("plan")
-@click.option("--runs", type=int, metavar="N", help="How many times. By default, ten million calls' worth.")
-@click.option("--seed", type=int, metavar="S", help="The same seed gives the same result. By default 0.")
-@click.option(
-    "--service-distribution",
-    metavar="lognormal:1.2",
-    help="Handle times: exponential, fixed, or lognormal, gamma or hyperexponential with a coefficient of variation.",
-)
-@click.option("--patience-distribution", metavar="gamma:0.7", help="The same for patience.")
-@click.option(
-    "--shift-end",
-    metavar="requeue|finish",
-    help="Whether an agent who leaves sends the call back or finishes it.",
-)
-@click.option("--replay", metavar="FILE", help="Use these true counts in place of the forecast.")
-@planning.settings
+@options.flags(SimulateOptions)
+@planning.workers_and_output
 @planning.report
 def command(plan: str, output: Path | None, **given: Any) -> None:
     """Play PLAN out many times, customer by customer.

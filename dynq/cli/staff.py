@@ -5,16 +5,16 @@ from typing import Any
 
 import click
 
-from dynq.cli import planning
+from dynq.cli import options, planning
+from dynq.schema.commands import StaffOptions
 
 
-@click.command("staff", short_help="Turn a forecast into the least staffing plan.")
-@click.argument("forecast")
-@planning.settings
-@click.option("--budget", metavar="HOURS", help="Get the best service that these agent hours can buy.")
-@click.option(
-    "--method", metavar="NAME", help="Keep the plan of fluid, diffusion, gva, gsa, erlang-c or erlang-a."
+@click.command(
+    "staff", cls=options.SectionedCommand, short_help="Turn a forecast into the least staffing plan."
 )
+@click.argument("forecast")
+@options.flags(StaffOptions)
+@planning.workers_and_output
 @planning.report
 def command(forecast: str, output: Path | None, **given: Any) -> None:
     """The fewest agents in each interval of FORECAST that meet the targets, by the exact model.

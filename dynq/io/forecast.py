@@ -6,40 +6,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from dynq.schema.measures import MEASURES
+from dynq.schema.planning import SETTINGS
+
 # The version of the plans that dynq writes, and the newest that it reads.
 PLAN_FORMAT = 1
 # Columns that a plan carries back in, beside its start, volume, aht_s and interval_s.
+CARRIED_TEXT = tuple(setting.column for setting in SETTINGS.values() if setting.kind.cell_format is None)
 CARRIED_NUMBERS = (
     "agents",
-    "patience_s",
-    "threshold_s",
-    "shrinkage",
-    "arrival_cut",
-    "speedup",
-    "balk_rate_per_s",
-    "forecast_error",
-    "shape_error",
-    "confidence",
-    "target_service_level",
-    "target_delay_probability",
-    "target_abandonment",
-    "target_asa_s",
-    "target_max_occupancy",
-    "target_floor",
+    *(setting.column for setting in SETTINGS.values() if setting.column not in CARRIED_TEXT),
     "plan_format",
 )
-CARRIED_TEXT = ("start_mode", "target_per")
 # Columns that a plan reports. They are worked out again, so the reader passes over them.
-RESULTS = (
-    "fte",
-    "scheduled",
-    "service_level",
-    "delay_probability",
-    "abandonment",
-    "turned_away",
-    "asa_s",
-    "occupancy",
-)
+RESULTS = ("fte", "scheduled", *(measure.column for measure in MEASURES.values()))
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dynq.control.evaluation.goal import Goal
-from dynq.control.evaluation.targets import KINDS, Target
+from dynq.control.evaluation.targets import Target
 from dynq.control.evaluation.timeline import Floats, Staff, Timeline, lay_out
 from dynq.control.evaluation.uncertainty import Uncertainty
 from dynq.control.staffing.least_plan import MOST_AGENTS
@@ -16,6 +16,7 @@ from dynq.errors import InputError
 from dynq.io.forecast import Forecast
 from dynq.io.settings import Columns, place, settle
 from dynq.models.birth_death import Rates
+from dynq.schema.planning import BOUNDS, CONTROLS
 from dynq.units import DAY, format_duration
 
 DEFAULT_THRESHOLD = 20.0
@@ -50,7 +51,7 @@ class StaffingProblem:
 
     def per_day(self) -> "StaffingProblem":
         """The same with its targets held over each day, if it has any."""
-        if not KINDS.keys() & self.settings.keys():
+        if not BOUNDS.keys() & self.settings.keys():
             return self
         settings = self.settings | {"per": np.full(len(self.aht), "day")}
         return replace(self, settings=settings, goal=_goal(_first(settings)))
@@ -60,9 +61,8 @@ class StaffingProblem:
             raise InputError(
                 "There is no target. Give one, such as --service-level 80/20s, --asa 15s or --abandonment 3%."
             )
-        rates = self.timeline.rates
-        loses = rates.abandon_rate.any() or rates.arrival_cut.any() or rates.balk_rate.any()
-        if not loses and {target.name for target in self.goal.each + self.goal.daily} == {"abandonment"}:
+        names = {target.name for target in self.goal.each + self.goal.daily}
+        if names == {"abandonment"} and not self.timeline.loses_customers:
             raise InputError(
                 "--abandonment is the only target, but with no patience nobody hangs up, so one agent would "
                 "meet it. Give --patience, such as --patience 5m."
@@ -102,7 +102,7 @@ def make_problem(forecast: Forecast, parsed: Mapping[str, Any]) -> StaffingProbl
     settings, aht = settle(forecast, parsed), _handle_times(forecast, parsed.get("aht"))
     one = _first(settings)
     patience = _filled(settings.get("patience", np.full(len(aht), np.inf)))
-    control = (np.nan_to_num(settings.get(name, 0.0)) for name in ("arrival_cut", "speedup", "balk_rate"))
+    control = {name: np.nan_to_num(settings.get(name, 0.0)) for name in CONTROLS}
     arrivals = forecast.volume / forecast.interval_s
     if (heavy := arrivals * aht > MOST_LOAD).any():
         row = int(heavy.argmax())
@@ -110,7 +110,7 @@ def make_problem(forecast: Forecast, parsed: Mapping[str, Any]) -> StaffingProbl
             f"{place(forecast, row)}: the load is {arrivals[row] * aht[row]:,.0f} erlangs, and dynq's limit is "
             f"{MOST_LOAD:,}. Check the volume and the unit of the handle time."
         )
-    rates = Rates(arrivals, 1 / aht, 1 / patience, 0.0, *control)
+    rates = Rates(arrivals, 1 / aht, 1 / patience, **control)
     threshold = one.get("threshold", DEFAULT_THRESHOLD)
     day = forecast.clock_s // DAY
     timeline = lay_out(rates, forecast.elapsed_s, forecast.interval_s, day, threshold, one.get("start"))
@@ -132,7 +132,7 @@ def _first(settings: Columns) -> dict[str, Any]:
 
 
 def _goal(settings: Mapping[str, Any]) -> Goal:
-    targets = tuple(Target(name, settings[name]) for name in KINDS if name in settings)
+    targets = tuple(Target(name, settings[name]) for name in BOUNDS if name in settings)
     if settings.get("floor", 0) > 1 - 1e-6:
         raise InputError("--floor 100% cannot be met: some callers always have to wait. Ask for less.")
     floor = (Target("service_level", settings["floor"]),) if "floor" in settings else ()

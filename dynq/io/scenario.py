@@ -11,6 +11,7 @@ from dynq.io.actuals import match
 from dynq.io.problem import StaffingProblem
 from dynq.io.settings import place
 from dynq.models.simulation.scenario import Periods
+from dynq.schema.planning import CONTROLS
 from dynq.text import count
 
 
@@ -30,10 +31,8 @@ def as_forecast(problem: StaffingProblem) -> Layout:
         servers=timeline.staffed(problem.agents()),
         service_rate=rates.service_rate,
         abandon_rate=rates.abandon_rate,
-        arrival_cut=rates.arrival_cut,
-        speedup=rates.speedup,
-        balk_rate=rates.balk_rate,
         day=timeline.day,
+        **{name: getattr(rates, name) for name in CONTROLS},
     )
     return Layout(periods, np.arange(len(timeline)), [])
 

@@ -10,17 +10,8 @@ from dynq.control.staffing.fractional_agents import fractional_agents
 from dynq.control.staffing.shrinkage import scheduled
 from dynq.io.forecast import PLAN_FORMAT
 from dynq.io.problem import StaffingProblem
-from dynq.io.settings import SETTINGS
-
-# Each measure's column.
-MEASURES = {
-    "service_level": "service_level",
-    "delay_probability": "delay_probability",
-    "abandonment": "abandonment",
-    "turned_away": "turned_away",
-    "asa": "asa_s",
-    "occupancy": "occupancy",
-}
+from dynq.schema.measures import MEASURES
+from dynq.schema.planning import SETTINGS
 
 
 def plan_table(problem: StaffingProblem, agents: Staff, assessment: Assessment) -> pd.DataFrame:
@@ -41,10 +32,12 @@ def measure_columns(trajectory: Trajectory) -> dict[str, Floats]:
     """Where nobody calls, nobody is let down: the service level is 1, and the other shares of calls are 0."""
     timeline, measures = trajectory.timeline, trajectory.measures()
     columns = {}
-    for name, column in MEASURES.items():
-        values = np.clip(getattr(measures, name), 0, np.inf if name == "asa" else 1)
-        counts = ~timeline.closed & (trajectory.staff > 0) if name == "occupancy" else timeline.volume > 0
-        columns[column] = np.where(counts, values, float(name == "service_level"))[timeline.rows]
+    for name, measure in MEASURES.items():
+        values = np.clip(getattr(measures, name), 0, 1 if measure.is_share else np.inf)
+        counts = (
+            ~timeline.closed & (trajectory.staff > 0) if measure.over == "staffed" else timeline.volume > 0
+        )
+        columns[measure.column] = np.where(counts, values, measure.idle)[timeline.rows]
     return columns
 
 

@@ -5,10 +5,34 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from dynq.io.problem import StaffingProblem
-from dynq.text import count
+from dynq.text import count, listed
 
 # With more queues than this, each gets one line of the summary; with more than the second, none does.
 _MOST_IN_FULL, _MOST_LISTED = 4, 40
+
+
+@dataclass
+class Summary:
+    """What a command says of one queue, in sentences. The parts are in the order in which they are read.
+
+    Attributes:
+        choice: How the plan was chosen, and how much staff it has.
+        service: What it delivers.
+        comparisons: What another plan would deliver, or this one in another world.
+    """
+
+    answer: str
+    choice: list[str] = field(default_factory=list)
+    service: list[str] = field(default_factory=list)
+    comparisons: list[str] = field(default_factory=list)
+
+    @property
+    def details(self) -> list[str]:
+        return [*self.choice, *self.service, *self.comparisons]
+
+    @property
+    def lines(self) -> list[str]:
+        return [self.answer, *self.details]
 
 
 @dataclass(frozen=True)
@@ -16,14 +40,13 @@ class Result:
     """What a command finds for one queue.
 
     Attributes:
-        summary: Sentences, of which the first is the answer.
         extras: Further tables, for a report or a second file.
         totals: Figures that add up over queues, by the words that follow them.
     """
 
     problem: StaffingProblem
     table: pd.DataFrame
-    summary: list[str]
+    summary: Summary
     assumptions: list[str]
     extras: dict[str, pd.DataFrame] = field(default_factory=dict)
     totals: dict[str, float] = field(default_factory=dict)
@@ -54,13 +77,14 @@ class Results:
 
     def summary(self) -> list[str]:
         if len(self.each) == 1 and not self.failures:
-            return list(self.each[0].summary)
+            return self.each[0].summary.lines
         totals = [f"{sum(r.totals[name] for r in self.each):,.10g} {name}" for name in self.each[0].totals]
         queues = count(len(self.each), "queue")
         lines = [f"{queues}: {', '.join(totals)} in all." if totals else f"{queues}."]
         if len(self.each) <= _MOST_LISTED:
-            shown = None if len(self.each) <= _MOST_IN_FULL else 1
-            lines += [f"{r.problem.forecast.queue}: {line}" for r in self.each for line in r.summary[:shown]]
+            for result in self.each:
+                said = result.summary.lines if len(self.each) <= _MOST_IN_FULL else [result.summary.answer]
+                lines += [f"{result.problem.forecast.queue}: {line}" for line in said]
         return lines + [f"Queue {name} failed and is left out. {why}" for name, why in self.failures.items()]
 
     def assumptions(self) -> list[str]:
@@ -70,7 +94,7 @@ class Results:
             for line in result.assumptions:
                 queues.setdefault(line, []).append(str(result.problem.forecast.queue))
         lines = [
-            line if len(names) == len(self.each) else f"{line} ({_some(names)})"
+            line if len(names) == len(self.each) else f"{line} ({listed(names, most=3)})"
             for line, names in queues.items()
         ]
         if len(lines) > _MOST_LISTED:
@@ -78,7 +102,3 @@ class Results:
                 f"{len(lines) - _MOST_LISTED:,} more such things, which the plan's columns hold."
             ]
         return lines + self.read_as
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:3]) + (f" and {len(names) - 3:,} more" if len(names) > 3 else "")

@@ -10,9 +10,9 @@ from dynq.control.staffing.least_plan import erlang_plan
 from dynq.control.staffing.shrinkage import scheduled
 from dynq.errors import InputError
 from dynq.io.problem import StaffingProblem
-from dynq.reporting.words import goal_words, measure_words, wait
-from dynq.text import amount, count, listed, share
-from dynq.units import format_duration
+from dynq.reporting.results import Summary
+from dynq.reporting.words import goal_words, measure_words, measures_words
+from dynq.text import amount, count, listed
 
 MORE_CALLS = 0.05
 
@@ -21,24 +21,23 @@ def hours(problem: StaffingProblem, agents: Staff) -> float:
     return float(agents @ problem.forecast.interval_s) / 3600
 
 
-def describe(problem: StaffingProblem, agents: Staff, found: Assessment) -> list[str]:
+def describe(problem: StaffingProblem, agents: Staff, found: Assessment) -> Summary:
     """The answer, and then the staff, the service and the work that does not fit in the intervals."""
     timeline = problem.timeline
     if not timeline.busy:
-        return [
+        return Summary(
             f"There are no calls, so no agents are needed. The plan has {amount(hours(problem, agents))} hours."
-        ]
+        )
     peak = f"The peak is {count(agents.max(), 'agent')}, at {problem.where(timeline.rows[agents.argmax()])}."
     if problem.shrinkage.any():
         people = scheduled(agents, problem.shrinkage)
         peak += f" With shrinkage, schedule {amount(hours(problem, people))} hours, and {people.max():,} at the peak."
-    return [
-        _answer(problem, agents, found),
-        peak,
-        _service(problem, found),
-        _worst(problem, found),
-        *_spill(problem, found),
-    ]
+    calls = amount(round(timeline.volume.sum(), 0 if timeline.volume.sum() > 10 else 2))
+    gets = measures_words(found.overall, timeline.threshold)
+    service = f"Of {calls} calls in {count(len(timeline.busy), 'interval')}, {gets}"
+    return Summary(
+        _answer(problem, agents, found), [peak], [service, _worst(problem, found), *_spill(problem, found)]
+    )
 
 
 def _answer(problem: StaffingProblem, agents: Staff, found: Assessment) -> str:
@@ -60,22 +59,6 @@ def _misses(problem: StaffingProblem, found: Assessment) -> str:
     if found.missed:
         parts.append(f"in {found.missed:,} of {count(len(problem.timeline.busy), 'interval')}")
     return " and ".join(parts)
-
-
-def _service(problem: StaffingProblem, found: Assessment) -> str:
-    overall, rates, calls = found.overall, problem.timeline.rates, problem.timeline.volume.sum()
-    parts = [
-        f"{share(overall.service_level)} are answered within {format_duration(problem.timeline.threshold)}",
-        f"{share(overall.delay_probability)} find every agent busy",
-    ]
-    parts += [f"{share(overall.abandonment)} hang up"] * bool(rates.abandon_rate.any())
-    parts += [f"{share(overall.turned_away)} are turned away"] * bool(
-        (rates.arrival_cut + rates.balk_rate).any()
-    )
-    return (
-        f"Of {amount(round(calls, 0 if calls > 10 else 2))} calls in {count(len(problem.timeline.busy), 'interval')}, "
-        f"{listed(parts)}. The mean wait is {wait(overall.asa)}, and occupancy is {share(overall.occupancy)}."
-    )
 
 
 def _worst_interval(problem: StaffingProblem, found: Assessment) -> tuple[int, str]:

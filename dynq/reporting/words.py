@@ -1,6 +1,7 @@
 """Figures, targets and assumptions in a planner's words."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,7 +9,8 @@ from numpy.typing import ArrayLike
 from dynq.control.evaluation.goal import Goal
 from dynq.control.evaluation.targets import Target
 from dynq.io.problem import StaffingProblem
-from dynq.models.measures import Measures
+from dynq.schema.measures import MEASURES
+from dynq.schema.planning import BOUNDS, SETTINGS
 from dynq.text import amount, count, listed, percent, share
 from dynq.units import DAY, format_duration
 
@@ -27,14 +29,8 @@ def wait(seconds: float) -> str:
 
 
 def target_words(target: Target, threshold: float) -> str:
-    bound = percent(target.bound)
-    return {
-        "service_level": f"{bound} answered within {format_duration(threshold)}",
-        "delay_probability": f"at most {bound} waiting",
-        "abandonment": f"at most {bound} lost",
-        "asa": f"a mean wait of at most {format_duration(target.bound)}",
-        "max_occupancy": f"occupancy of at most {bound}",
-    }[target.name]
+    value = SETTINGS[target.name].kind.show(target.bound)
+    return BOUNDS[target.name].asked.format(value=value, threshold=format_duration(threshold))
 
 
 def goal_words(goal: Goal, threshold: float) -> str:
@@ -45,15 +41,24 @@ def goal_words(goal: Goal, threshold: float) -> str:
     return ", and ".join(parts + ([f"{listed(each)} in every interval"] if each else []))
 
 
-def measure_words(name: str, measures: Measures, threshold: float) -> str:
-    """What a kind of target gets."""
-    return {
-        "service_level": f"{share(measures.service_level)} answered within {format_duration(threshold)}",
-        "delay_probability": f"{share(measures.delay_probability)} waiting",
-        "abandonment": f"{share(measures.abandonment + measures.turned_away)} lost",
-        "asa": f"a mean wait of {wait(measures.asa)}",
-        "max_occupancy": f"occupancy of {share(measures.occupancy)}",
-    }[name]
+def measure_words(name: str, measures: Any, threshold: float) -> str:
+    """What a kind of target gets, such as `81.0% answered within 20s`."""
+    bound = BOUNDS[name]
+    value = (share if bound.is_share else wait)(bound.of(measures))
+    return bound.got.format(value=value, threshold=format_duration(threshold))
+
+
+def measures_words(measures: Any, threshold: float, without: str = "") -> str:
+    """All the measures, to follow "Of 100 calls, ": the shares of calls, and then a sentence for the rest."""
+    of_calls, others = [], []
+    for name, measure in MEASURES.items():
+        value = getattr(measures, name)
+        if name != without and (value > 0 or not measure.optional):
+            shown = (share if measure.is_share else wait)(value)
+            said = measure.words.format(value=shown, threshold=format_duration(threshold))
+            (of_calls if measure.over == "offered" else others).append(said)
+    rest = ", and ".join(others)
+    return f"{listed(of_calls)}. {rest[0].upper()}{rest[1:]}."
 
 
 def assumptions(problem: StaffingProblem) -> list[str]:
@@ -75,19 +80,9 @@ def assumptions(problem: StaffingProblem) -> list[str]:
         lines.append(f"it is closed for {hours}h, in {count(closures, 'period')}.")
     if "threshold" not in settings:
         lines.append(f"the service level counts answers within {format_duration(timeline.threshold)}.")
-    for name, sentence, form in (
-        ("arrival_cut", "{} of callers are turned away while all agents are busy.", percent),
-        ("speedup", "agents work {} faster while someone waits.", percent),
-        ("balk_rate", "each caller waiting puts off {} others.", lambda rate: f"{3600 * rate:.4g}/h"),
-        ("forecast_error", "each day's volume is off by a random factor, with a spread of {}.", percent),
-        (
-            "shape_error",
-            "each interval's volume is off by a factor of its own, with a spread of {}.",
-            percent,
-        ),
-    ):
-        if np.nan_to_num(settings.get(name, 0)).any():
-            lines.append(sentence.format(span(settings[name], form)))
+    for name, setting in SETTINGS.items():
+        if setting.assumption and np.nan_to_num(settings.get(name, 0)).any():
+            lines.append(setting.assumption.format(value=span(settings[name], setting.kind.show)))
     if uncertainty and uncertainty.confidence is not None:
         lines.append(
             f"targets hold with probability {percent(uncertainty.confidence)}, which is with "

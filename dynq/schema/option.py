@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from dynq.errors import InputError
 from dynq.schema.kinds import TEXT, Kind, Range
+from dynq.schema.measures import MEASURES
 from dynq.text import suggest
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -19,15 +20,21 @@ class Bound(NamedTuple):
 
     Attributes:
         measures: The measures whose sum is bounded: from below if `at_least`, and otherwise from above.
+        title: Of its panel in a picture. It takes `{threshold}`.
         asked, got: The target in words, and what a plan gets. Each takes `{value}` and `{threshold}`.
         unreachable: Why perfection cannot be had.
     """
 
     measures: tuple[str, ...]
+    title: str
     asked: str
     got: str
     at_least: bool = False
     unreachable: str = "calls arrive at random, so with any number of agents some callers have to wait"
+
+    @property
+    def is_share(self) -> bool:
+        return MEASURES[self.measures[0]].is_share
 
     def of(self, measures: Any) -> Any:
         """The bounded value, from anything that has the measures as attributes."""
@@ -68,6 +75,10 @@ class Option:
         if self.repeatable:
             return tuple(map(self._one, written if isinstance(written, list | tuple) else [written]))
         return self._one(written)
+
+    def parse_or_default(self, written: Any) -> Any:
+        """The same, for an option whose default is written as a user would write it."""
+        return self.parse(self.default if written is None else written)
 
     def _one(self, written: Any) -> Any:
         value = self.kind.parse(written, flag(self.name))

@@ -19,19 +19,20 @@ class SteadyOptions(TypedDict, total=False):
     service_level: Annotated[str | None, _target(
         "80/20s", "Answer this share within this time.",
         SHARE._replace(parse=lambda value, name: parse_service_level(value, name)[0]), column="target_service_level",
-        bound=Bound(("service_level",), *["{value} answered within {threshold}"] * 2, at_least=True))]
+        bound=Bound(("service_level",), "Answered within {threshold}", "{value} answered within {threshold}",
+                    "{value} answered within {threshold}", at_least=True))]
     delay_probability: Annotated[Share | None, _target(
         "20%", "At most this share has to wait.", SHARE, column="target_delay_probability",
-        bound=Bound(("delay_probability",), "at most {value} waiting", "{value} waiting"))]
+        bound=Bound(("delay_probability",), "Have to wait", "at most {value} waiting", "{value} waiting"))]
     abandonment: Annotated[Share | None, _target(
         "3%", "At most this share is never served.", SHARE, column="target_abandonment",
-        bound=Bound(("abandonment", "turned_away"), "at most {value} lost", "{value} lost"))]
+        bound=Bound(("abandonment", "turned_away"), "Never answered", "at most {value} lost", "{value} lost"))]
     asa: Annotated[Duration | None, _target(
         "15s", "The longest mean wait of those answered.", WAIT, column="target_asa_s",
-        bound=Bound(("asa",), "a mean wait of at most {value}", "a mean wait of {value}"))]
+        bound=Bound(("asa",), "Mean wait", "a mean wait of at most {value}", "a mean wait of {value}"))]
     max_occupancy: Annotated[Share | None, _target(
         "85%", "Agents are busy at most this share of their time.", SHARE, column="target_max_occupancy",
-        bound=Bound(("occupancy",), "occupancy of at most {value}", "occupancy of {value}",
+        bound=Bound(("occupancy",), "Occupancy", "occupancy of at most {value}", "occupancy of {value}",
                     unreachable="agents who take calls are sometimes busy"))]
     patience: Annotated[Duration | None, _queue(
         "5m", "Mean time before a waiting caller hangs up.", DURATION, "Nobody hangs up",

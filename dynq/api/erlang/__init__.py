@@ -6,8 +6,9 @@ from numpy.typing import ArrayLike
 from dynq.api.erlang import inputs
 from dynq.api.erlang.agents import USUAL_THRESHOLD, Centre, staff
 from dynq.api.erlang.lines import size_lines
-from dynq.control.evaluation.targets import KINDS, Target
+from dynq.control.evaluation.targets import Target
 from dynq.io.settings import parse_options
+from dynq.schema.planning import BOUNDS
 from dynq.units import Duration, Share
 
 
@@ -80,4 +81,4 @@ def erlang(
         settings.get("threshold", USUAL_THRESHOLD),
         settings.get("shrinkage", 0.0),
     )
-    return staff(centre, agents, [Target(name, settings[name]) for name in KINDS if name in settings])
+    return staff(centre, agents, [Target(name, settings[name]) for name in BOUNDS if name in settings])

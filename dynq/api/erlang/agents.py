@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from dynq.api.erlang import inputs
 from dynq.api.erlang.rows import around
-from dynq.control.evaluation.targets import KINDS, Target
+from dynq.control.evaluation.targets import Target
 from dynq.control.staffing.erlang import delivered, least_agents, meets
 from dynq.control.staffing.shrinkage import scheduled
 from dynq.errors import InputError
@@ -132,7 +132,7 @@ def _summary(centre: Centre, row: pd.Series, targets: Sequence[Target], *, chose
 def _goal(centre: Centre, targets: Sequence[Target]) -> str:
     return " and ".join(
         _WORDS[target.name].format(
-            bound=(percent if KINDS[target.name].is_share else format_duration)(target.bound),
+            bound=(percent if target.is_share else format_duration)(target.bound),
             threshold=format_duration(centre.threshold),
         )
         for target in targets

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dynq.control.evaluation.goal import Goal
-from dynq.control.evaluation.targets import KINDS
 from dynq.control.evaluation.timeline import Timeline
 from dynq.models.simulation.estimates import CONFIDENCE, Counts, Estimate, Tally
 from dynq.models.simulation.runs import Simulation
@@ -89,5 +88,5 @@ def _missed(goal: Goal, found: Estimate, busy: NDArray[np.bool_]) -> int:
     widening = normal.inv_cdf(risk / (busy.sum() * len(goal.each) + 1)) / normal.inv_cdf(risk / 2)
     missed = np.zeros(len(busy), bool)
     for target in goal.each:
-        missed |= target.slack(found.mean) < -max(widening, 1) * KINDS[target.name].measure(found.margin)
+        missed |= target.slack(found.mean) < -max(widening, 1) * target.value(found.margin)
     return int((missed & busy).sum())

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dynq.models.birth_death import Rates
+from dynq.models.birth_death import Rates, births
 from dynq.models.measures import most_crossings
 
 Floats = NDArray[np.float64]
@@ -56,6 +56,12 @@ class Timeline:
     def busy(self) -> list[int]:
         """The segments that have calls, and so have targets to meet."""
         return np.flatnonzero(self.volume > 0).tolist()
+
+    @property
+    def loses_customers(self) -> bool:
+        """Whether anyone hangs up, or is put off by a queue."""
+        rates = self.rates
+        return bool(rates.abandon_rate.any() or (births(rates, rates.servers + 1) < rates.arrival_rate).any())
 
     @cached_property
     def rows(self) -> NDArray[np.intp]:

@@ -9,6 +9,7 @@ from scipy.special import gammaincinv
 
 from dynq.control.evaluation.timeline import Floats, Timeline
 from dynq.errors import InputError
+from dynq.schema.option import flag
 
 _ORDERS = (3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)
 _NEGLIGIBLE_WEIGHT = 1e-7
@@ -58,7 +59,7 @@ class Uncertainty:
             if rung >= len(_ORDERS):
                 raise InputError(
                     "The average over the forecast error does not settle, because the error is too large "
-                    "for a queue of this size. Use --confidence, or a smaller --forecast-error."
+                    f"for a queue of this size. Use {flag('confidence')}, or a smaller {flag('forecast_error')}."
                 )
             return gamma_rule(cv, _ORDERS[rung])
 

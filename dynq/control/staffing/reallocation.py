@@ -14,13 +14,14 @@ import numpy as np
 from dynq.control.evaluation.goal import Goal, busy_days, over, slack
 from dynq.control.evaluation.interval_solver import IntervalSolver
 from dynq.control.evaluation.sizing import offered_load
-from dynq.control.evaluation.targets import KINDS, Target
+from dynq.control.evaluation.targets import Target
 from dynq.control.evaluation.timeline import Staff, Timeline
 from dynq.control.evaluation.trajectory import StaffChange, Trajectory
 from dynq.control.evaluation.uncertainty import CERTAIN, Uncertainty
 from dynq.control.staffing.least_plan import MOST_AGENTS, add, least_plan, moved, trim
 from dynq.errors import InputError
 from dynq.progress import track
+from dynq.schema.planning import BOUNDS
 
 # A gain smaller than this is rounding error.
 _WORTHWHILE = 1e-8
@@ -174,9 +175,9 @@ def budget_plan(
 
 
 def _guard(target: Target, even: object) -> Target:
-    kind = KINDS[target.name]
+    kind = BOUNDS[target.name]
     return Target(
-        target.name, float(np.clip(kind.measure(even), 1e-4, 1 - 1e-4 if kind.is_share else None))
+        target.name, float(np.clip(kind.of(even), 1e-4, 1 - 1e-4 if kind.is_share else None))
     ).loosened()
 
 

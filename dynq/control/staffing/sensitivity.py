@@ -11,7 +11,6 @@ from scipy.sparse import dok_array
 from dynq.control.evaluation.adjoint import Term, gradient, own_gradient
 from dynq.control.evaluation.assess import Assessment
 from dynq.control.evaluation.interval_solver import OVERLOADED
-from dynq.control.evaluation.targets import KINDS
 from dynq.control.evaluation.timeline import Floats
 from dynq.control.evaluation.trajectory import Trajectory
 from dynq.control.staffing.fractional_agents import FractionalAgents, own_need
@@ -19,6 +18,7 @@ from dynq.control.staffing.least_plan import AgentSearch, least_plan, moved
 from dynq.models.measures import Measures
 from dynq.models.window import ARRIVALS, LENGTH
 from dynq.progress import track
+from dynq.schema.planning import BOUNDS
 
 
 class Slopes(NamedTuple):
@@ -40,7 +40,7 @@ class Slopes(NamedTuple):
 def slopes(found: Assessment, paid: Floats) -> Slopes:
     """`paid` is the hours that one agent on the phones adds in each segment."""
     trajectory, timeline = found.trajectory, found.trajectory.timeline
-    service, lost = (KINDS[name].measure for name in ("service_level", "abandonment"))
+    service, lost = (BOUNDS[name].of for name in ("service_level", "abandonment"))
     own_service = np.zeros((len(timeline), LENGTH))
     for index in track(timeline.busy, "Differentiating each interval"):
         own_service[index] = own_gradient(
@@ -107,8 +107,8 @@ def _need_terms(need: FractionalAgents) -> list[Term]:
     """By the implicit function theorem: the line between the two slacks stays zero at the need."""
     if not (need.target and need.fewer and need.enough):
         return []
-    kind, (short, spare) = KINDS[need.target.name], _slacks(need)
-    weights = _weights(kind.measure) * (1 if kind.at_least else -1) / (spare - short) ** 2
+    kind, (short, spare) = BOUNDS[need.target.name], _slacks(need)
+    weights = _weights(kind.of) * (1 if kind.at_least else -1) / (spare - short) ** 2
     return [Term(need.fewer, -spare * weights), Term(need.enough, short * weights)]
 
 

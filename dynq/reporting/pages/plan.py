@@ -14,10 +14,11 @@ from dynq.io.problem import StaffingProblem
 from dynq.models.measures import Measures
 from dynq.reporting.pages.page import Heading, Page, PageTable, Part, Picture
 from dynq.reporting.pages.queues import queues_page
-from dynq.reporting.plan_table import MEASURES
 from dynq.reporting.plots.plan import calendar_figure, plan_figure
 from dynq.reporting.results import Result, Results
 from dynq.reporting.wallclock import WallClock, time_of_day, wall_clock
+from dynq.schema.measures import MEASURES
+from dynq.schema.planning import BOUNDS
 from dynq.text import count
 from dynq.units import DAY
 
@@ -102,7 +103,7 @@ def tables(result: Result) -> list[PageTable]:
         "volume": Heading("Calls", ",.0f"),
         "hours": Heading("Agent hours", ",.1f"),
         "peak": Heading("Peak agents", ",d", minor=True),
-    } | {name: column for name, column in columns.items() if name in MEASURES.values()}
+    } | {m.column: columns[m.column] for m in MEASURES.values() if m.column in columns}
     if missed.any():
         headings["misses"] = Heading("Intervals missed", ",d", minor=True)
     return [
@@ -114,8 +115,8 @@ def tables(result: Result) -> list[PageTable]:
 def _columns(result: Result) -> Mapping[str, Heading]:
     """Those that say something. A phone has room for the service level and two more that have targets."""
     plan, problem = result.table, result.problem
-    targets = [target.name for target in problem.goal.daily + problem.goal.each]
-    major = [name for name in dict.fromkeys([*targets, "asa"]) if name != "service_level"][:2]
+    targeted = [BOUNDS[target.name].measures[0] for target in problem.goal.daily + problem.goal.each]
+    major = list(dict.fromkeys(["service_level", *targeted, "asa"]))[:3]
     columns = {
         "start": Heading("Start"),
         "volume": Heading(
@@ -124,23 +125,18 @@ def _columns(result: Result) -> Mapping[str, Heading]:
         "agents": Heading("Agents", ",d"),
         "scheduled": Heading("With shrinkage", ",d", minor=True),
         "erlang_c": Heading("Erlang C agents", ",d", minor=True),
-        "service_level": Heading("Service level", ".1%"),
-        "delay_probability": Heading("Have to wait", ".1%", "delay_probability" not in major),
-        "abandonment": Heading("Hang up", ".1%", "abandonment" not in major),
-        "turned_away": Heading("Turned away", ".1%", minor=True),
-        "asa_s": Heading("Mean wait (s)", ",.1f", "asa" not in major),
-        "occupancy": Heading("Occu\u00adpancy", ".1%", "max_occupancy" not in major),
     }
-    silent = {
-        "scheduled": not problem.shrinkage.any(),
-        "abandonment": not plan["abandonment"].any(),
-        "turned_away": not plan["turned_away"].any(),
+    if not problem.shrinkage.any():
+        del columns["scheduled"]
+    return columns | {
+        measure.column: Heading(measure.heading, measure.form, minor=name not in major)
+        for name, measure in MEASURES.items()
+        if not measure.optional or plan[measure.column].any()
     }
-    return {name: column for name, column in columns.items() if not silent.get(name)}
 
 
 def _measures(table: pd.DataFrame) -> Measures:
-    columns = {name: table[column].to_numpy(float) for name, column in MEASURES.items()}
+    columns = {name: table[measure.column].to_numpy(float) for name, measure in MEASURES.items()}
     return Measures(**columns, sent_back=np.zeros(len(table)))
 
 
@@ -154,7 +150,5 @@ def _missed(targets: tuple[Target, ...], table: pd.DataFrame) -> NDArray[np.bool
 def _totals(day: pd.DataFrame) -> dict[str, float]:
     seconds, calls = (day["agents"] * day["interval_s"]).to_numpy(float), day["volume"].to_numpy(float)
     overall = pooled(_measures(day), calls, seconds)
-    measures = {
-        column: getattr(overall, name) if calls.any() else np.nan for name, column in MEASURES.items()
-    }
+    measures = {m.column: getattr(overall, name) if calls.any() else np.nan for name, m in MEASURES.items()}
     return {"volume": calls.sum(), "hours": seconds.sum() / 3600, "peak": day["agents"].max()} | measures

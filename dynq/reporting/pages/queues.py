@@ -22,7 +22,7 @@ def queues_page(title: str, results: Results, part: Callable[[Result], Part]) ->
     warnings = [f"Queue {name} failed and is left out. {why}" for name, why in results.failures.items()]
     if alone:
         subject += [first.problem.forecast.queue] if first.problem.forecast.queue else []
-        parts = [dataclasses.replace(part(first), findings=first.summary[1:])]
+        parts = [dataclasses.replace(part(first), findings=first.summary.details)]
     else:
         parts = _several(results, part)
     return Page(
@@ -39,10 +39,10 @@ def _several(results: Results, part: Callable[[Result], Part]) -> list[Part]:
         if (rows := rows + len(result.problem.forecast.start)) > MOST_ROWS and rank:
             break
         found = dataclasses.replace(
-            part(result), name=str(result.problem.forecast.queue), answer=result.summary[0]
+            part(result), name=str(result.problem.forecast.queue), answer=result.summary.answer
         )
         if rank < MOST_DRAWN:
-            parts.append(dataclasses.replace(found, findings=result.summary[1:]))
+            parts.append(dataclasses.replace(found, findings=result.summary.details))
         else:
             tables = [dataclasses.replace(table, folded=True) for table in found.tables]
             parts.append(dataclasses.replace(found, pictures=(), tables=tables))

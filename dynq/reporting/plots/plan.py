@@ -16,6 +16,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from dynq.reporting.plots.page import BLUE, GREY, INK, NARROW, ORANGE, PALE, RED, heading, panels, time_axis
 from dynq.reporting.wallclock import WallClock, wall_clock
+from dynq.schema.measures import MEASURES
+from dynq.schema.planning import BOUNDS, SETTINGS
 from dynq.units import DAY, format_duration
 
 
@@ -36,19 +38,22 @@ class Service(NamedTuple):
         return None if pd.isna(value) else float(value)
 
     def named(self, plan: pd.DataFrame) -> str:
-        return self.title.format(format_duration(plan["threshold_s"].iloc[0]))
+        return self.title.format(threshold=format_duration(plan["threshold_s"].iloc[0]))
 
     def formatter(self) -> FuncFormatter | PercentFormatter:
         return FuncFormatter(lambda value, _: f"{100 * value:.6g}%" if self.is_share else f"{value:,g}s")
 
 
-SERVICES = (
-    Service("Answered within {}", ("service_level",), "target_service_level", more_is_better=True),
-    Service("Have to wait", ("delay_probability",), "target_delay_probability"),
-    Service("Never answered", ("abandonment", "turned_away"), "target_abandonment"),
-    Service("Mean wait", ("asa_s",), "target_asa_s", is_share=False),
-    Service("Occupancy", ("occupancy",), "target_max_occupancy"),
-)
+SERVICES = [
+    Service(
+        bound.title,
+        tuple(MEASURES[measure].column for measure in bound.measures),
+        SETTINGS[name].column,
+        bound.at_least,
+        bound.is_share,
+    )
+    for name, bound in BOUNDS.items()
+]
 
 
 def services(plan: pd.DataFrame) -> list[Service]:

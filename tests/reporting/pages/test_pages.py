@@ -17,7 +17,7 @@ from dynq.io.reader import load
 from dynq.io.settings import parse_options
 from dynq.reporting.pages.sensitivity import sensitivity_page
 from dynq.reporting.plots.plan import calendar_figure, plan_figure
-from dynq.reporting.results import Result, Results
+from dynq.reporting.results import Result, Results, Summary
 
 NAME, SHIFT = "<b>x</b>", "_<i>$早$</i>"
 SMALL = pd.DataFrame(
@@ -44,7 +44,11 @@ def levers():
     table = pd.DataFrame(rows, columns=["start", "step", "service_level_points"])
     problem = make_problem(load(SMALL.assign(queue=NAME)).forecasts[0], parse_options(OPTIONS))
     return Results(
-        [Result(problem, table.assign(lost_points=0.1, agent_hours=np.nan), ["More hurts."], ["none."])],
+        [
+            Result(
+                problem, table.assign(lost_points=0.1, agent_hours=np.nan), Summary("More hurts."), ["none."]
+            )
+        ],
         {},
         [],
     )
