@@ -137,5 +137,5 @@ def test_the_figures_draw_the_plan():
 
 
 def test_staffing_does_not_import_what_only_a_report_needs():
-    check = "import sys, dynq.io.staffing; print({'matplotlib', 'jinja2'} & set(sys.modules))"
+    check = "import sys, dynq.api.staff; print({'matplotlib', 'jinja2'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", check], capture_output=True, text=True).stdout == "set()\n"
