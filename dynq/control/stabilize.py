@@ -1,5 +1,6 @@
 """Servers that hold the delay probability steady (Massey and Pender 2018, section 5.3)."""
 
+import functools
 from typing import NamedTuple
 
 import jax
@@ -8,10 +9,10 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from dynq.errors import InputError
-from dynq.models.march import longest_step, march
-from dynq.models.methods.base import Method, Stretch
+from dynq.models.methods.base import Method
 from dynq.models.queue import Queue
 from dynq.models.rates import as_float
+from dynq.models.stretches import advance_through
 from dynq.models.transient import FAILED, Checks, compute, leak
 from dynq.numerics.precision import float64, within_range
 
@@ -63,12 +64,7 @@ def _stabilize(
 ) -> tuple[Schedule, Checks]:
     valid = (target >= 1e-6) & (target <= 1 - 1e-6)
     target, times = jnp.where(valid, target, 0.5), jnp.ravel(ts)
-    longest = longest_step(queue, times.max())
-
-    def step(queue: Queue, start: Array, end: Array, state: Array) -> tuple[Array, Array]:
-        return method.stabilize(Stretch(queue, start, end, longest), state, target)
-
-    visited, okay = march(step, queue, state, jnp.zeros(()), times)
+    visited, okay = advance_through(functools.partial(method.stabilize, target=target), queue, state, times)
     level = jax.vmap(lambda state, t: method.level(state, queue.at(t), target))(visited, times)
     level = within_range(level).reshape(ts.shape)
     message = "delay_probability must lie between 0 and 1, and not at either: give a share such as 0.3."

@@ -5,10 +5,10 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from dynq.errors import InputError
-from dynq.models.march import longest_step, march, states_at
-from dynq.models.methods.base import Method, Stretch, Wait
+from dynq.models.methods.base import Method, Wait
 from dynq.models.queue import Queue, varying
 from dynq.models.rates import as_float
+from dynq.models.stretches import Stretch, advance_through, longest_step
 from dynq.models.transient import FAILED, Checks, compute, leak
 from dynq.numerics.precision import float64, within_range
 
@@ -48,7 +48,7 @@ def _delay(
     valid = (jnp.isfinite(within) & (within >= 0)).all()
     limits = jnp.where(valid, jnp.ravel(within), 0)
     # Later arrivals do not matter to this customer.
-    ahead = queue.replace(arrival_rate=0.0, arrival_cut=0.0, balk_rate=0.0)
+    ahead = queue.replace(arrival_rate=0.0)
 
     def one(arrival: tuple[Array, Array]) -> tuple[Array, Array, Array, Array]:
         state, t = arrival
@@ -56,19 +56,21 @@ def _delay(
         if not varying(ahead) and (known := method.steady_wait(state, rates, limits)):
             return *known, rates.servers > 0, jnp.array(True)
 
-        def step(queue: Queue, start: Array, end: Array, wait: Wait) -> tuple[Wait, Array]:
-            stretch = Stretch(queue, start, end, longest_step(queue, 8 * (end - start)))
+        def advance(stretch: Stretch, wait: Wait) -> tuple[Wait, Array]:
+            queue, start, end, _ = stretch
             over = wait.waiting < _NEGLIGIBLE
-            stretch = stretch._replace(end=jnp.where(over, start, end))
+            stretch = Stretch(
+                queue, start, jnp.where(over, start, end), longest_step(queue, 8 * (end - start))
+            )
             return lax.cond(over, lambda: (wait, jnp.array(True)), lambda: method.wait(stretch, wait))
 
         spans = jnp.array(_SPANS) / lax.stop_gradient(rates.service_rate)
-        waits, okay = march(
-            step, ahead, Wait(state, jnp.zeros(()), jnp.ones(())), t, t + jnp.append(limits, spans)
+        waits, okay = advance_through(
+            advance, ahead, Wait(state, jnp.zeros(()), jnp.ones(())), t + jnp.append(limits, spans), t
         )
         return waits.delay[-1], waits.waiting[: len(limits)], waits.waiting[-1] < _NEGLIGIBLE, okay
 
-    visited, arrived = states_at(method, queue, state, jnp.ravel(ts))
+    visited, arrived = advance_through(method.advance, queue, state, jnp.ravel(ts))
     delay, late, ends, okay = lax.map(one, (visited, jnp.ravel(ts)))
     checks = {
         FAILED: arrived & okay.all(),

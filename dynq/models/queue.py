@@ -1,7 +1,6 @@
 """The M(t)/M/c(t)+M queue with congestion control."""
 
 import dataclasses
-from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
@@ -13,17 +12,7 @@ from jax.typing import ArrayLike
 from dynq.errors import InputError
 from dynq.models.birth_death import Rates
 from dynq.models.rates import Piecewise, Varying, as_rate
-
-_NOT_NEGATIVE = ("0 or more", lambda x: x >= 0)
-RANGES: dict[str, tuple[str, Callable[[Any], Any]]] = {
-    "arrival_rate": _NOT_NEGATIVE,
-    "service_rate": ("above 0", lambda x: x > 0),
-    "abandon_rate": _NOT_NEGATIVE,
-    "servers": _NOT_NEGATIVE,
-    "arrival_cut": ("from 0 to 1", lambda x: (x >= 0) & (x <= 1)),
-    "speedup": ("above -1", lambda x: x > -1),
-    "balk_rate": _NOT_NEGATIVE,
-}
+from dynq.schema.planning import RATE_RANGES
 
 
 class Queue(eqx.Module):
@@ -48,7 +37,7 @@ class Queue(eqx.Module):
     balk_rate: Any = eqx.field(converter=as_rate, default=0.0)
 
     def __check_init__(self) -> None:
-        for name, (wanted, allowed) in RANGES.items():
+        for name, (wanted, allowed) in RATE_RANGES.items():
             rate = getattr(self, name)
             if rate is None and name != "servers":
                 raise InputError(f"{name} is None. Give a number or a function of time.")
@@ -72,7 +61,7 @@ class Queue(eqx.Module):
 
 def varying(queue: Queue) -> dict[str, Varying]:
     """The fields that depend on time, by name."""
-    return {name: rate for name in RANGES if isinstance(rate := getattr(queue, name), Varying)}
+    return {name: rate for name in RATE_RANGES if isinstance(rate := getattr(queue, name), Varying)}
 
 
 def jump_times(queue: Queue) -> Array:

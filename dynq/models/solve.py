@@ -7,9 +7,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from dynq.models.march import states_at
 from dynq.models.methods.base import Method
 from dynq.models.queue import Queue
+from dynq.models.stretches import advance_through
 from dynq.models.transient import FAILED, Checks, compute, leak
 from dynq.numerics.precision import float64, within_range
 
@@ -66,7 +66,7 @@ def _solve(method: Method, states: int, queue: Queue, state: Array, ts: Array) -
             within_range(law.probabilities(states)) if method.counts_states else None,
         )
 
-    visited, okay = states_at(method, queue, state, jnp.ravel(ts))
+    visited, okay = advance_through(method.advance, queue, state, jnp.ravel(ts))
     path = jax.vmap(measure)(visited, jnp.ravel(ts))
     return jax.tree.map(lambda x: x.reshape(ts.shape + x.shape[1:]), path), {FAILED: okay} | leak(
         method, visited

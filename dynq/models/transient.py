@@ -14,10 +14,11 @@ from jax.typing import ArrayLike
 from dynq.errors import InputError
 from dynq.models.methods import find_method
 from dynq.models.methods.base import Method
-from dynq.models.queue import RANGES, Queue, jump_times, varying
+from dynq.models.queue import Queue, jump_times, varying
 from dynq.models.rates import Piecewise, as_float
 from dynq.numerics.compiled import compiler_options
 from dynq.numerics.precision import is_traced, require_all
+from dynq.schema.planning import RATE_RANGES
 
 T = TypeVar("T")
 Checks = dict[str, Array]
@@ -137,7 +138,7 @@ def _check_input(queue: Queue, ts: Array, initial: Array, whole: bool) -> Checks
         "initial must be a number of customers, 0 or more, or probabilities that add up to 1.": start,
     }
     times = jnp.nan_to_num(jax.lax.stop_gradient(_grid(queue, ts)), posinf=0).clip(0)
-    for name, (wanted, allowed) in RANGES.items():
+    for name, (wanted, allowed) in RATE_RANGES.items():
         rate = getattr(queue, name)
         values = rate.values if isinstance(rate, Piecewise) else rate(times) if callable(rate) else rate
         message = f"{name} is out of range at some time. Keep it finite and {wanted}."

@@ -19,8 +19,10 @@ _NEAR = 1e-3
 
 
 class Stop(NamedTuple):
+    """Where an integration stopped, and whether that was because its guard fell to zero."""
+
     time: Array
-    state: Array
+    state: Any
     guarded: Array
     succeeded: Array
 

@@ -45,7 +45,7 @@ class Program:
             if name in COMPARISONS and inputs & time:
                 found += inputs - moving
             if name in ("convert_element_type", "broadcast_in_dim") and inputs <= time:
-                time.update(v for v in equation.outvars if getattr(v.aval, "dtype", None) == np.float64)
+                time.update(v for v in equation.outvars if _dtype(v) == np.float64)
             if inputs & moving:
                 moving.update(equation.outvars)
         values = jax.core.eval_jaxpr(self.jaxpr.replace(outvars=found), constants, jnp.zeros(()))
@@ -75,7 +75,7 @@ def stage(function: Callable[[Array], Any]) -> tuple[Program, list[Any]]:
         names = dict(zip([*closed.jaxpr.constvars, *closed.jaxpr.invars], held + inputs, strict=True))
 
         def rename(x: Any) -> Var:
-            return lift(np.asarray(x.val, x.aval.dtype), x.aval) if isinstance(x, Literal) else names[x]
+            return lift(np.asarray(x.val, _dtype(x)), x.aval) if isinstance(x, Literal) else names[x]
 
         for equation in closed.jaxpr.eqns:
             arguments = [rename(x) for x in equation.invars]
@@ -120,3 +120,7 @@ def _structure(part: Any) -> Hashable:
                 return object()
             return array.dtype, array.shape, array.tobytes()
     return part if isinstance(part, Hashable) else object()
+
+
+def _dtype(atom: Any) -> Any:
+    return atom.aval.dtype

@@ -19,9 +19,9 @@ from jax.scipy.special import gammaln
 
 from dynq.control.beds.flows import BedTally, Flows, Levers, Start
 from dynq.models.birth_death import Rates, births, deaths
-from dynq.models.laws import between_neighbours
-from dynq.models.march import longest_step, march
+from dynq.models.number_present import between_neighbours
 from dynq.models.queue import Queue, varying
+from dynq.models.stretches import Stretch, advance_through
 from dynq.numerics.banded import Band
 from dynq.numerics.exponential import Block, System, advance_varying
 
@@ -32,7 +32,7 @@ def tally(
     """The tally at each of `ts`, whether the solver succeeded, and the probability left in the states."""
     n, beds = start.lowest + jnp.arange(states), lax.stop_gradient(levers.beds)
     in_bed, on_list = jnp.minimum(n, beds), jnp.maximum(n - beds, 0)
-    horizon, longest = ts.max(), longest_step(queue, ts.max())
+    horizon = ts.max()
     if start.residents is None:
         phases, ways = [between_neighbours(start.present - start.lowest, states)], None
     else:
@@ -41,7 +41,8 @@ def tally(
         phases, ways = [law * (surplus > 0), law * (surplus == 0)], _log_ways(start.residents, beds, states)
     count = len(phases)
 
-    def step(queue: Queue, begin: Array, end: Array, carry: Any) -> tuple[Any, Array]:
+    def step(stretch: Stretch, carry: Any) -> tuple[Any, Array]:
+        queue, begin, end, longest = stretch
         # While the rates of leaving hold still, the time spent in each state says how many left.
         moving = bool(varying(queue).keys() & {"service_rate", "abandon_rate", "speedup"})
 
@@ -63,7 +64,7 @@ def tally(
         # Times are padded by repeating the horizon.
         return lax.cond(begin < horizon, move, lambda: (carry, jnp.array(True)))
 
-    (phases, totals), succeeded = march(step, queue, (phases, jnp.zeros(6)), jnp.zeros(()), ts)
+    (phases, totals), succeeded = advance_through(step, queue, (phases, jnp.zeros(6)), ts)
     offered, completed, gave_up, occupied, waiting, full = totals.T
     law, extra, extra_time = jnp.stack(phases).sum(0), jnp.zeros(()), jnp.zeros(())
     if ways is not None:

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from dynq.errors import InputError
 from dynq.models.birth_death import Rates, birth_lines, death_lines
-from dynq.models.march import longest_step
-from dynq.models.queue import RANGES, Queue, jump_times
+from dynq.models.queue import Queue, jump_times
+from dynq.models.stretches import longest_step
 from dynq.numerics.precision import eagerly
-from dynq.schema.planning import CONTROLS
+from dynq.schema.planning import CONTROLS, RATE_RANGES
 
 MOST_PERIODS = 20_000
 
@@ -73,7 +73,7 @@ def survey(queue: Queue, horizon: float, initial: float) -> Survey:
         sampled = jax.device_get(_sample(queue, pad(middles)))
     rates = Rates(*(values[: len(middles)] for values in sampled))
     for name, values in rates._asdict().items():
-        wanted, allowed = RANGES[name]
+        wanted, allowed = RATE_RANGES[name]
         if values.ndim > 1 or not np.all(np.isfinite(values) & allowed(values)):
             raise InputError(f"{name} is out of range at some time. Keep it one finite number, {wanted}.")
     load = [initial]

@@ -12,8 +12,9 @@ from dynq.io import toml
 from dynq.io.model.clock import Clock, share, unit_of
 from dynq.io.model.rates import Form, Quantity, Steps, Volumes, Wave, extremes, read_rate
 from dynq.models.methods import METHODS
-from dynq.models.queue import RANGES, Queue
+from dynq.models.queue import Queue
 from dynq.models.rates import Piecewise
+from dynq.schema.planning import RATE_RANGES
 from dynq.text import suggest
 from dynq.units import SECONDS
 
@@ -31,7 +32,7 @@ def changing(read: Callable[[Clock, Any], float], *forms: type[Form]) -> Any:
     def validate(value: Any, info: ValidationInfo) -> Any:
         clock: Any = info.context
         rate = read_rate(Quantity(clock, lambda value: read(clock, value), forms), value)
-        wanted, allowed = RANGES.get(info.field_name or "", RANGES["servers"])
+        wanted, allowed = RATE_RANGES.get(info.field_name or "", RATE_RANGES["servers"])
         times, values = extremes(rate, clock.horizon)
         if not allowed(values).all():
             first = allowed(values).argmin()

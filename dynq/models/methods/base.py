@@ -7,17 +7,8 @@ from jax import Array
 from numpy.typing import NDArray
 
 from dynq.models.birth_death import Rates
-from dynq.models.laws import Law
-from dynq.models.queue import Queue
-
-
-class Stretch(NamedTuple):
-    """A span of time in which no rate jumps, and the longest step that may be taken across it."""
-
-    queue: Queue
-    start: Array
-    end: Array
-    longest: Array
+from dynq.models.number_present import NumberPresent
+from dynq.models.stretches import Stretch
 
 
 class Wait(NamedTuple):
@@ -60,10 +51,12 @@ class Method(ABC):
         """The state for a number of customers, or for an array of their probabilities."""
 
     @abstractmethod
-    def law(self, state: Array, rates: Rates) -> Law: ...
+    def law(self, state: Array, rates: Rates) -> NumberPresent:
+        """The law of the number present that a state stands for."""
 
     @abstractmethod
-    def advance(self, stretch: Stretch, state: Array) -> tuple[Array, Array]: ...
+    def advance(self, stretch: Stretch, state: Array) -> tuple[Array, Array]:
+        """The state at the end of a stretch."""
 
     @abstractmethod
     def stabilize(self, stretch: Stretch, state: Array, target: Array) -> tuple[Array, Array]:

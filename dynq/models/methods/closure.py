@@ -1,33 +1,64 @@
-"""Closures: ODEs for the first few cumulants, made autonomous by assuming a law that has them."""
+"""Closures: ODEs for the first few cumulants of Q, closed by assuming a law that has them.
 
+With rates of birth b(Q) and death d(Q), the mean q, variance v and third cumulant κ move by
+
+    q′ = E[b − d]
+    v′ = E[b + d] + 2 Cov[Q, b − d]
+    κ′ = E[b − d] + 3 Cov[Q, b + d] + 3 Cov[(Q − q)², b − d]
+
+With b = λ these are equations 51 to 53 of Massey and Pender (2018). Both rates are made of straight
+lines, so each expectation is a sum of the law's partial moments.
+"""
+
+import functools
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.flatten_util import ravel_pytree
 from jax.typing import ArrayLike
+from jaxtyping import Bool, Float
 from numpy.typing import NDArray
 
 from dynq.models import waiting
-from dynq.models.birth_death import Rates
-from dynq.models.laws import Discrete
-from dynq.models.methods.base import Arrivals, Method, Stretch, Wait
+from dynq.models.birth_death import Line, Rates, Sides, birth_lines, death_lines
+from dynq.models.methods.base import Arrivals, Method, Wait
+from dynq.models.number_present import Discrete, Scalar
 from dynq.models.queue import Queue
+from dynq.models.stretches import Stretch
+from dynq.numerics import ode
 from dynq.numerics.exponential import Block, advance
 from dynq.numerics.loops import by_jacobian
-from dynq.numerics.ode import Function, Stop, integrate
 
-F = TypeVar("F", bound=Callable[..., Array])
+Cumulants = Float[Array, " cumulants"]
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 
 
-def _traced_once(field: F) -> F:
-    """diffrax and each derivative trace a field again. `jit` does that work once."""
-    return cast(F, jax.jit(field, static_argnames=("self", "watched")))
+class Activity(NamedTuple):
+    """At one moment: the rates of joining and of completing service, two mean numbers, and P(Q ≥ c)."""
+
+    joining: Any
+    completing: Any
+    present: Any
+    waiting: Any
+    full: Any
+
+
+# From a stretch's queue, a time and the activity then, the rates to be summed over time.
+Tally = Callable[[Any, Scalar, Activity], Float[Array, " totals"]]
+
+
+class Reached(NamedTuple):
+    """The state at the end of a stretch, and the integral of a tally over it."""
+
+    state: Cumulants
+    totals: Float[Array, " totals"]
+    succeeded: Bool[Array, ""]
 
 
 class Closure(Method):
@@ -37,96 +68,97 @@ class Closure(Method):
     @abstractmethod
     def cumulants(self) -> int: ...
 
-    @_traced_once
-    def field(self, state: Array, rates: Rates, *, above: ArrayLike, watched: bool = False) -> Array:
-        """The cumulants' rates of change (Massey and Pender 2018, equations 51 to 53).
+    def field(self, state: Cumulants, rates: Rates) -> Cumulants:
+        """The cumulants' rates of change."""
+        return _field(self, state, rates, speedup_from=0.5)
 
-        Each of the birth and death rates is a line in Q plus terms (a + b(Q - x)) 1{Q > x}, so
-        every expectation is a sum of the law's partial moments. With no servers every customer
-        waits, whatever mass the law has below zero. If `watched`, one more customer waits behind
-        the Q, and the speed-up starts one sooner. `above` is for methods that have no spread.
-        """
-        lam, mu, beta, c, cut, speedup, balk = rates
-        law, count = self.law(state, rates), self.cumulants
-        mean, variance, third = (*state, 0.0, 0.0)[:3]
-        central = [1.0, 0.0, variance, third]
+    def field_ahead(self, state: Cumulants, rates: Rates) -> Cumulants:
+        """The field of those ahead of one more customer, who waits and so starts the speed-up one sooner."""
+        return _field(self, state, rates, speedup_from=-0.5)
 
-        def hinge(x: Array, a: ArrayLike, b: ArrayLike, everywhere: ArrayLike) -> Array:
-            tail = [
-                jnp.where(everywhere, whole, part) for whole, part in zip(central, law.above(x), strict=False)
-            ]
-            return jnp.stack([(a + b * (mean - x)) * tail[k] + b * tail[k + 1] for k in range(count)])
+    def field_at_level(self, state: Cumulants, rates: Rates, target: Scalar) -> Cumulants:
+        """The field while the servers in `rates` hold the delay probability at `target`."""
+        return self.field(state, rates)
 
-        # Balking stops where it has taken every arrival. With all of them cut, that is at c for any δ.
-        joining = (1 - cut) * lam
-        ends, everyone_balks = (balk > 0) | (joining <= 0), c + joining / jnp.where(balk > 0, balk, 1)
-        # E[(Q - mean) ** k · rate] for each k.
-        born = lam * jnp.stack(central[:count]) + _scaled_by(cut, hinge(c - 0.5, -cut * lam, 0.0, c <= 0))
-        restored = hinge(jnp.minimum(everyone_balks, 1e30), 0.0, balk, False)
-        born += _scaled_by(balk, hinge(c, 0.0, -balk, False) + jnp.where(ends, restored, 0))
-        died = mu * jnp.stack([mean * central[k] + central[k + 1] for k in range(count)])
-        died += hinge(c, 0.0, beta - mu, c <= 0)
-        died += _scaled_by(speedup, hinge(c + 0.5 - watched, c * speedup * mu, 0.0, c <= 0))
+    def activity(self, state: Cumulants, rates: Rates) -> Activity:
+        law, c = self.law(state, rates), rates.servers
+        queued, served = law.mean_queue(c), death_lines(rates)
+        completing = served.below(law.mean - queued) + _step(served, c)(c) * law.above(c + 0.5)[0]
+        joining = self.field(state, rates)[0] + completing + rates.abandon_rate * queued
+        return Activity(joining, completing, law.mean, queued, law.delay_probability(c))
 
-        drift, noise = born - died, born + died
-        changes = [drift[0], 2 * drift[1] + noise[0]]
-        if count > 2:
-            changes.append(3 * (drift[2] - variance * drift[0]) + 3 * noise[1] + drift[0])
-        return jnp.stack(changes)
+    def integrate(self, stretch: Stretch, state: Cumulants, tally: Tally | None = None) -> Reached:
+        """Advance the state over a stretch, and integrate `tally` along with it. Forward mode only."""
 
-    def travel(self, stretch: Stretch, state: Array) -> tuple[Array, Array]:
-        """`advance`, differentiable in forward mode alone."""
-        stop = follow(
-            lambda queue, t, y: self.field(y, queue.at(t), above=False), stretch.queue, stretch, state
+        def field(queue: Any, t: Scalar, y: Array) -> Array:
+            state, rates = y[: self.cumulants], queue.at(t)
+            change = self.field(state, rates)
+            return (
+                change if tally is None else jnp.append(change, tally(queue, t, self.activity(state, rates)))
+            )
+
+        stop = self.run(field, stretch.queue, stretch, jnp.append(state, self.no_totals(stretch, tally)))
+        return Reached(stop.state[: self.cumulants], stop.state[self.cumulants :], stop.succeeded)
+
+    def no_totals(self, stretch: Stretch, tally: Tally | None) -> Float[Array, " totals"]:
+        """A zero for each rate that `tally` gives."""
+        idle = Activity(*[0.0] * len(Activity._fields))
+        return jnp.zeros(
+            0 if tally is None else jax.eval_shape(tally, stretch.queue, stretch.start, idle).shape
         )
-        return stop.state, stop.succeeded
 
-    def begin(self, initial: Array, states: int) -> Array:
-        if not initial.ndim:
+    def run(
+        self, field: ode.Function, given: Any, stretch: Stretch, y: Array, guard: ode.Function | None = None
+    ) -> ode.Stop:
+        """Run the ODE solver over a stretch, with a first step that suits the queue."""
+        queue, start, end, longest = stretch
+        first = jnp.minimum(longest, 0.25 / queue.at(start).service_rate)
+        return ode.integrate(field, given, y, start, end, first=first, longest=longest, guard=guard)
+
+    def begin(self, initial: Array, states: int) -> Cumulants:
+        if not jnp.ndim(initial):
             return jnp.zeros(self.cumulants).at[0].set(initial)
         law = Discrete(initial)
         third = initial @ (jnp.arange(len(initial)) - law.mean) ** 3
         return jnp.stack([law.mean, law.variance, third][: self.cumulants])
 
-    def advance(self, stretch: Stretch, state: Array) -> tuple[Array, Array]:
-        return _reversible(self.travel, stretch, state)
+    def advance(self, stretch: Stretch, state: Cumulants) -> tuple[Cumulants, Array]:
+        return _reversible(self.integrate, stretch, state)
 
-    def stabilize(self, stretch: Stretch, state: Array, target: Array) -> tuple[Array, Array]:
-        def field(given: tuple[Queue, Array], t: Array, y: Array) -> Array:
-            rates, target = given[0].at(t), given[1]
+    def stabilize(self, stretch: Stretch, state: Cumulants, target: Scalar) -> tuple[Cumulants, Array]:
+        def field(given: tuple[Queue, Scalar], t: Scalar, state: Cumulants) -> Cumulants:
+            queue, target = given
+            rates = queue.at(t)
             # The ceiling of the level exceeds it by ½ on average.
-            servers = jnp.maximum(self.level(y, rates, target), 0) + 0.5
-            return self.field(y, rates._replace(servers=servers), above=target > 0.5)
+            servers = jnp.maximum(self.level(state, rates, target), 0) + 0.5
+            return self.field_at_level(state, rates._replace(servers=servers), target)
 
-        def travel(stretch: Stretch, state: Array, target: Array) -> tuple[Array, Array]:
-            stop = follow(field, (stretch.queue, target), stretch, state)
-            return stop.state, stop.succeeded
+        def integrate(stretch: Stretch, state: Cumulants, target: Scalar) -> ode.Stop:
+            return self.run(field, (stretch.queue, target), stretch, state)
 
-        return _reversible(travel, stretch, state, target)
+        return _reversible(integrate, stretch, state, target)
 
     def wait(self, stretch: Stretch, wait: Wait) -> tuple[Wait, Array]:
-        """The time until the mean falls to c, with arrivals off (equations 99, 106 and 107)."""
+        """The wait lasts until the mean falls to c, with arrivals off (equations 99, 106 and 107)."""
 
-        def field(queue: Queue, t: Array, y: Array) -> Array:
-            return self.field(y, queue.at(t), above=True, watched=True)
+        def field(queue: Queue, t: Scalar, state: Cumulants) -> Cumulants:
+            return self.field_ahead(state, queue.at(t))
 
-        def guard(queue: Queue, t: Array, y: Array) -> Array:
+        def guard(queue: Queue, t: Scalar, state: Cumulants) -> Scalar:
             servers = queue.at(t).servers
-            return jnp.where(servers > 0, (y[0] - servers) / (1 + servers) - 1e-12, 1)
+            return jnp.where(servers > 0, (state[0] - servers) / (1 + servers) - 1e-12, 1)
 
-        def travel(stretch: Stretch, state: Array) -> tuple[Array, Array]:
-            stop = follow(field, stretch.queue.replace(arrival_rate=0.0), stretch, state, guard)
-            return jnp.append(
-                stop.state, jnp.array([stop.time - stretch.start, ~stop.guarded])
-            ), stop.succeeded
+        def integrate(stretch: Stretch, wait: Wait) -> ode.Stop:
+            stop = self.run(field, stretch.queue, stretch, wait.state, guard)
+            delay = wait.delay + stop.time - stretch.start
+            return stop._replace(state=Wait(stop.state, delay, 1.0 - stop.guarded))
 
-        result, okay = _reversible(travel, stretch, wait.state)
-        return Wait(result[:-2], wait.delay + result[-2], result[-1]), okay
+        return _reversible(integrate, stretch, wait)
 
     def serve(
         self, rates: Rates, state: Array, length: Array, midway: Array, states: int
     ) -> tuple[Arrivals, Array]:
-        """By Gauss's rule over the moment of arrival."""
+        """The law at each node of Gauss's rule says who arrives then, and joins the cohort that waits."""
         line = waiting.advancing(rates, states)
         joining = jnp.where(waiting.has_to_wait(rates, states), waiting.joins(rates, states), 0)
         times = jnp.append((_NODES + 1) / 2 * length, jnp.stack([length, midway]))
@@ -134,7 +166,7 @@ class Closure(Method):
 
         def step(carry: Any, node: tuple[Array, Array]) -> tuple[Any, tuple[Array, Array]]:
             (state, found, cohort), (span, weight) = carry, node
-            state, moved = self._hold(rates, state, span)
+            state, moved = self._advance_steadily(rates, state, span)
             cohort, flowed = advance((Block(line), Block(line, 1.0)), cohort, span, steps=2)
             law = weight * self.law(state, rates).probabilities(states)
             return (state, found + law, (cohort[0] + joining * law, cohort[1])), (state, moved & flowed)
@@ -148,14 +180,63 @@ class Closure(Method):
         self, rates: Rates, state: Array, length: Array, fractions: NDArray, states: int
     ) -> tuple[Array, Array, Array]:
         def step(state: Array, span: Array) -> Any:
-            state, okay = self._hold(rates, state, span)
+            state, okay = self._advance_steadily(rates, state, span)
             return state, (self.law(state, rates).probabilities(states), okay)
 
         state, (laws, okay) = lax.scan(step, state, length * np.diff(fractions, prepend=0, append=1))
         return state, laws[:-1], jnp.where(okay.all(), 0, jnp.inf)
 
-    def _hold(self, rates: Rates, state: Array, span: Array) -> tuple[Array, Array]:
+    def _advance_steadily(self, rates: Rates, state: Cumulants, span: Scalar) -> tuple[Cumulants, Array]:
         return self.advance(Stretch(Queue(*rates), jnp.zeros(()), span, jnp.array(jnp.inf)), state)
+
+
+# diffrax and each derivative trace a field again. `jit` does that work once.
+@functools.partial(jax.jit, static_argnames=("closure", "speedup_from"))
+def _field(closure: Closure, state: Cumulants, rates: Rates, speedup_from: float) -> Cumulants:
+    """The equations at the top of this file. The death rate steps up at c + `speedup_from`."""
+    law, c = closure.law(state, rates), rates.servers
+    mean, variance, third = (*state, 0.0, 0.0)[:3]
+    whole = [1.0, 0.0, variance, third]
+
+    def expected(line: Line, moments: list) -> Array:
+        """E[(Q − q) ** k · line(Q)] for each k below the number of cumulants, over a part of the law."""
+        return jnp.stack([line(mean) * moments[k] + line.slope * moments[k + 1] for k in range(len(state))])
+
+    def waits(x: ArrayLike) -> list[Array]:
+        """The part above x. With no servers everyone waits, whatever mass the law has below zero."""
+        return [jnp.where(c > 0, part, full) for part, full in zip(law.above(x), whole, strict=False)]
+
+    births, deaths = birth_lines(rates), death_lines(rates)
+    # Balking stops where it has taken every arrival. With all of them cut, that is at c for any δ.
+    balking = -births.above.slope
+    all_balk = jnp.minimum(c + births.above(c) / jnp.where(balking > 0, balking, 1), 1e30)
+    floor = expected(Line(0.0, balking, all_balk), law.above(all_balk))
+    balked = expected(_bend(births, c), law.above(c)) + jnp.where(
+        (balking > 0) | (births.above(c) <= 0), floor, 0
+    )
+
+    born = expected(births.below, whole) + _scaled_by(balking, balked)
+    born += _scaled_by(rates.arrival_cut, expected(_step(births, c), waits(c - 0.5)))
+    died = expected(deaths.below, whole) + expected(_bend(deaths, c), waits(c))
+    died += _scaled_by(rates.speedup, expected(_step(deaths, c), waits(c + speedup_from)))
+
+    drift, noise = born - died, born + died
+    changes = [drift[0]]
+    if len(state) > 1:
+        changes.append(noise[0] + 2 * drift[1])
+    if len(state) > 2:
+        changes.append(drift[0] + 3 * noise[1] + 3 * (drift[2] - variance * drift[0]))
+    return jnp.stack(changes)
+
+
+def _step(rate: Sides, c: Scalar) -> Line:
+    """The step that a rate takes at c."""
+    return Line(rate.above(c) - rate.below(c))
+
+
+def _bend(rate: Sides, c: Scalar) -> Line:
+    """What a rate gains above c by its change of slope there."""
+    return Line(0.0, rate.above.slope - rate.below.slope, c)
 
 
 @jax.custom_jvp
@@ -167,16 +248,13 @@ def _scaled_by(control: Array, term: Array) -> Array:
 _scaled_by.defjvp(lambda primals, tangents: (primals[1], tangents[1]))
 
 
-def follow(
-    field: Function, given: Any, stretch: Stretch, state: Array, guard: Function | None = None
-) -> Stop:
-    queue, start, end, longest = stretch
-    first = jnp.minimum(longest, 0.25 / queue.at(start).service_rate)
-    return integrate(field, given, state, start, end, first=first, longest=longest, guard=guard)
+def _reversible(integrate: Callable, stretch: Stretch, state: Any, *more: Any) -> tuple[Any, Array]:
+    """The `state` and `succeeded` that `integrate` returns, with reverse mode too: a stretch has few inputs."""
 
+    def flat(*arguments: Any) -> Array:
+        end = integrate(*arguments)
+        return jnp.append(ravel_pytree(end.state)[0], end.succeeded)
 
-def _reversible(travel: Any, stretch: Stretch, *arguments: Any) -> tuple[Array, Array]:
-    """Call `travel` in a way that has reverse mode too. One stretch depends on only a few numbers."""
-    stretch = stretch._replace(longest=lax.stop_gradient(stretch.longest))
-    result = by_jacobian(lambda *arguments: jnp.append(*travel(*arguments)))(stretch, *arguments)
-    return result[:-1], result[-1] > 0
+    stretch = stretch._replace(longest_step=lax.stop_gradient(stretch.longest_step))
+    result = by_jacobian(flat)(stretch, state, *more)
+    return ravel_pytree(state)[1](result[:-1]), result[-1] > 0

@@ -1,31 +1,35 @@
-"""The fluid limit with the variance of the diffusion about it (Massey and Pender 2018, equation 5).
+"""The fluid limit q, with the variance v of the diffusion about it (Massey and Pender 2018, section 2).
 
-While the fluid is stuck at c, the spread does not grow with the size of the queue, and so on the
-diffusion's scale the variance is 0.
+    (q′ + v′)/2 = λ − (μ 1{q < c} + β 1{q ≥ c}) v      (5)
+
+For any rates of birth b and death d, that is v′ = b + d + 2v ∂(b − d)/∂q. While the fluid is stuck
+at c, the spread does not grow with the size of the queue, and so on the diffusion's scale v is 0.
 """
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 from jax.typing import ArrayLike
 
-from dynq.models.birth_death import Rates
-from dynq.models.laws import Law, Normal
-from dynq.models.methods.fluid import Fluid, Sticky, flows
+from dynq.models.birth_death import Rates, births, deaths
+from dynq.models.methods.closure import Cumulants
+from dynq.models.methods.fluid import Fluid, Sticky, drift
+from dynq.models.methods.gva import Normal
+from dynq.models.number_present import NumberPresent, Scalar
 
 
 class Diffusion(Fluid):
     cumulants = 2
 
-    def law(self, state: Array, rates: Rates) -> Law:
-        return Sticky(Normal(state[0], state[1]), rates)
+    def law(self, state: Cumulants, rates: Rates) -> NumberPresent:
+        return Sticky(Normal(*state), rates)
 
-    def level(self, state: Array, rates: Rates, target: Array) -> Array:
-        return Normal(state[0], state[1]).level(target)
+    def level(self, state: Cumulants, rates: Rates, target: Scalar) -> Scalar:
+        return Normal(*state).level(target)
 
-    def field(self, state: Array, rates: Rates, *, above: ArrayLike, watched: bool = False) -> Array:
-        (born, died), slopes = jax.jvp(lambda q: flows(q, rates, above), (state[0],), (jnp.ones(()),))
-        return jnp.stack([born - died, born + died + 2 * (slopes[0] - slopes[1]) * state[1]])
+    def field_on_side(self, state: Cumulants, rates: Rates, above: ArrayLike) -> Cumulants:
+        q, v = state
+        change, slope = jax.jvp(lambda q: drift(rates, q, above), (q,), (jnp.ones(()),))
+        return jnp.stack([change, births(rates, q, above) + deaths(rates, q, above) + 2 * v * slope])
 
 
 METHOD = Diffusion()

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from dynq.models import waiting
 from dynq.models.birth_death import Rates, births, deaths
-from dynq.models.laws import Discrete, Law, between_neighbours
-from dynq.models.methods.base import Arrivals, Method, Stretch, Wait
+from dynq.models.methods.base import Arrivals, Method, Wait
+from dynq.models.number_present import Discrete, NumberPresent, between_neighbours
 from dynq.models.queue import Queue, varying
+from dynq.models.stretches import Stretch
 from dynq.numerics.banded import Band
 from dynq.numerics.exponential import Block, System, Vectors, advance, advance_varying, sample
 
@@ -39,11 +40,11 @@ class Exact(Method):
             return jnp.pad(initial[:states], (0, max(states - len(initial), 0)))
         return between_neighbours(initial, states)
 
-    def law(self, state: Array, rates: Rates) -> Law:
+    def law(self, state: Array, rates: Rates) -> NumberPresent:
         return Discrete(state / state.sum())
 
     def advance(self, stretch: Stretch, state: Array) -> tuple[Array, Array]:
-        (state,), okay = _follow(
+        (state,), okay = _advance(
             lambda rates: (Block(generator(rates, len(state), leaking=True)),), stretch, (state,)
         )
         return state, okay
@@ -78,7 +79,7 @@ class Exact(Method):
             return queue, (jnp.where(waiting.has_to_wait(queue.at(t), states), vectors[0], 0), vectors[1])
 
         _, vectors = admit(stretch.queue, stretch.start, (wait.state, jnp.zeros(states)))
-        vectors, okay = _follow(system, stretch, vectors, review=admit)
+        vectors, okay = _advance(system, stretch, vectors, review=admit)
         _, (state, delay) = admit(stretch.queue, stretch.end, vectors)
         return Wait(state, wait.delay + delay.sum(), state.sum()), okay
 
@@ -115,7 +116,7 @@ class Exact(Method):
         return sample(generator(rates, states, leaking=False), state, length, fractions)
 
 
-def _follow(system: Any, stretch: Stretch, vectors: Vectors, **review: Any) -> tuple[Vectors, Array]:
+def _advance(system: Any, stretch: Stretch, vectors: Vectors, **review: Any) -> tuple[Vectors, Array]:
     queue, start, end, longest = stretch
     if varying(queue):
         return advance_varying(

@@ -1,7 +1,9 @@
-"""The fluid limit (Massey and Pender 2018, equation 55), with congestion control.
+"""The fluid limit, or deterministic mean approximation (Massey and Pender 2018, section 4.2).
 
-The field is smooth on each side of q = c and jumps there, so each side is followed until q reaches
-c. Where both sides push towards c, the fluid sticks to it until one of them lets go.
+    q′ = λ − μ min(q, c) − β (q − c)⁺      (4), (54) and (55)
+
+That is births less deaths at q. With congestion control the field jumps at q = c, so it is integrated
+in spells: below c, above it, or stuck at it while both sides push towards it.
 """
 
 from typing import Any, NamedTuple
@@ -10,151 +12,192 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
+from jaxtyping import Bool, Float
 
-from dynq.models.birth_death import Rates
-from dynq.models.laws import Law, Normal, between_neighbours
-from dynq.models.methods.base import Stretch
-from dynq.models.methods.closure import Closure, follow
-from dynq.models.queue import Queue
+from dynq.models.birth_death import Rates, births, deaths
+from dynq.models.methods.closure import Activity, Closure, Cumulants, Reached, Tally
+from dynq.models.methods.gva import Normal
+from dynq.models.number_present import NumberPresent, Scalar, between_neighbours
+from dynq.models.stretches import Stretch
 
 # As shares of 1 + c: how near counts as at c, and how far past it a side is followed.
 AT_C, OVERSHOOT = 1e-6, 1e-10
-MOST_CROSSINGS = 100_000
+MOST_SPELLS = 100_000
 
 
-def flows(q: Array, rates: Rates, above: ArrayLike) -> tuple[Array, Array]:
-    """The birth and death rates on one side of c, continued across it."""
-    lam, mu, beta, c, cut, _, balk = rates
-    joining = (1 - cut) * lam - balk * (q - c)
-    born = jnp.where(above, jnp.where(joining >= 0, joining, 0), lam)
-    return born, jnp.where(above, rates.capacity + beta * (q - c), mu * q)
+def drift(rates: Rates, q: Scalar, above: ArrayLike) -> Scalar:
+    """q′ on one side of c, continued across it."""
+    return births(rates, q, above) - deaths(rates, q, above)
 
 
-def pushes(rates: Rates, climb: ArrayLike = 0.0) -> tuple[Array, Array]:
+def _pushes(rates: Rates, climb: ArrayLike = 0.0) -> tuple[Scalar, Scalar]:
     """The drift relative to c, which moves at `climb`, from just below it and from just above."""
-    below, above = (jnp.subtract(*flows(rates.servers, rates, side)) - climb for side in (False, True))
-    return below, above
+    return drift(rates, rates.servers, False) - climb, drift(rates, rates.servers, True) - climb
 
 
-def _gap(q: Array, rates: Rates) -> Array:
+def _gap(q: Scalar, rates: Rates) -> Scalar:
     return (q - rates.servers) / (1 + rates.servers)
 
 
-def is_stuck(q: Array, rates: Rates, climb: ArrayLike = 0.0) -> Array:
-    below, above = pushes(rates, climb)
+def _is_stuck(q: Scalar, rates: Rates, climb: ArrayLike = 0.0) -> Bool[Array, ""]:
+    below, above = _pushes(rates, climb)
     return (jnp.abs(_gap(q, rates)) < AT_C) & (below >= 0) & (above <= 0) & (below > above)
 
 
-class Point(Law):
+def _while_stuck(rates: Rates, stuck: Array) -> tuple[Scalar, Scalar, Scalar]:
+    """A large queue's probabilities fall geometrically from c: the ratios downwards and upwards, and P(Q ≥ c).
+
+    The last is (1 − s/R)(1 + τ)/(ε + τ) in Table 8 of Sasanuma et al.
+    """
+    down = jnp.where(stuck, deaths(rates, rates.servers), 1) / jnp.where(stuck, rates.arrival_rate, 2)
+    up = jnp.where(stuck, rates.joining, 1) / jnp.where(stuck, rates.capacity, 2)
+    return down, up, (1 - down) / (1 - down * up)
+
+
+class Point(NumberPresent):
     """All the mass at the mean."""
 
     def above(self, x: ArrayLike) -> list[Array]:
         return [jnp.where(self.mean > x, 1.0, 0.0), jnp.zeros(())]
 
-    def probabilities(self, states: int) -> Array:
+    def probabilities(self, states: int) -> Float[Array, " states"]:
         return between_neighbours(jnp.clip(self.mean, 0, states - 1), states)
 
 
-class Sticky(Law):
-    """A law that gives way to the large-scale limit of the true one while the fluid is stuck.
+class Sticky(NumberPresent):
+    """The law `free`, which gives way to that of a large queue while the fluid is stuck."""
 
-    That limit falls geometrically on each side of c. Its delay probability is the one in Table 8 of
-    Sasanuma et al., (1 - s/R)(1 + τ)/(ε + τ).
-    """
-
-    free: Law
+    free: NumberPresent
     rates: Rates
+    stuck: Bool[Array, ""]
 
-    def __init__(self, free: Law, rates: Rates) -> None:
+    def __init__(self, free: NumberPresent, rates: Rates) -> None:
         self.mean, self.variance, self.skewness = free.mean, free.variance, free.skewness
-        self.free, self.rates = free, rates
-
-    def _ratios(self) -> tuple[Array, Array, Array]:
-        lam, mu, _, c, cut, speedup, _ = self.rates
-        stuck = is_stuck(self.mean, self.rates) & (c > 0)
-        load = jnp.where(stuck, lam, 2) / jnp.where(stuck, c * mu, 1)
-        return stuck, 1 / load, jnp.where(stuck, load * (1 - cut) / (1 + speedup), 0.5)
+        self.free, self.rates, self.stuck = free, rates, _is_stuck(free.mean, rates) & (rates.servers > 0)
 
     def above(self, x: ArrayLike) -> list[Array]:
         return self.free.above(x)
 
-    def delay_probability(self, servers: Array) -> Array:
-        stuck, down, up = self._ratios()
-        return jnp.where(stuck, (1 - down) / (1 - down * up), self.free.delay_probability(servers))
+    def delay_probability(self, servers: Scalar) -> Scalar:
+        _, _, full = _while_stuck(self.rates, self.stuck)
+        return jnp.where(self.stuck, full, self.free.delay_probability(servers))
 
-    def probabilities(self, states: int) -> Array:
-        stuck, down, up = self._ratios()
-        place = jnp.arange(states) - lax.stop_gradient(jnp.where(stuck, jnp.round(self.mean), 0))
+    def probabilities(self, states: int) -> Float[Array, " states"]:
+        down, up, _ = _while_stuck(self.rates, self.stuck)
+        place = jnp.arange(states) - lax.stop_gradient(jnp.where(self.stuck, jnp.round(self.mean), 0))
         weights = jnp.where(place < 0, down, up + 1e-100) ** jnp.abs(place)
-        return jnp.where(stuck, weights / weights.sum(), self.free.probabilities(states))
+        return jnp.where(self.stuck, weights / weights.sum(), self.free.probabilities(states))
 
 
-class _Side(NamedTuple):
-    queue: Queue
-    above: Array
-    stuck: Array
+class _Spell(NamedTuple):
+    """A span of time on one side of c, or stuck at it."""
+
+    queue: Any
+    above: Bool[Array, ""]
+    stuck: Bool[Array, ""]
+
+    def activity(self, q: Scalar, rates: Rates, climb: Scalar) -> Activity:
+        _, _, full = _while_stuck(rates, self.stuck & (rates.servers > 0))
+        full = jnp.where(self.stuck, jnp.where(rates.servers > 0, full, 1), self.above)
+        joining = full * births(rates, q, True) + (1 - full) * births(rates, q, False)
+        served = deaths(rates._replace(abandon_rate=0.0), q, self.above)
+        waiting = jnp.where(self.above & ~self.stuck, q - rates.servers, 0)
+        return Activity(joining, jnp.where(self.stuck, joining - climb, served), q, waiting, full)
+
+
+class _Spells(NamedTuple):
+    """How far the spells so far have come."""
+
+    time: Scalar
+    reached: Reached
+    unfinished: Bool[Array, ""]
+    spells: int
 
 
 class Fluid(Closure):
     cumulants = 1
 
-    def law(self, state: Array, rates: Rates) -> Law:
+    def law(self, state: Cumulants, rates: Rates) -> NumberPresent:
         return Sticky(Point(state[0], jnp.zeros(()), jnp.zeros(())), rates)
 
-    def level(self, state: Array, rates: Rates, target: Array) -> Array:
+    def level(self, state: Cumulants, rates: Rates, target: Scalar) -> Scalar:
         """Square-root staffing: with no variance of its own, the fluid borrows a Poisson law's."""
         return Normal(state[0], state[0]).level(target)
 
-    def field(self, state: Array, rates: Rates, *, above: ArrayLike, watched: bool = False) -> Array:
-        return jnp.subtract(*flows(state[0], rates, above))[None]
+    def field_on_side(self, state: Cumulants, rates: Rates, above: ArrayLike) -> Cumulants:
+        """The field on one side of c, continued across it."""
+        return drift(rates, state[0], above)[None]
 
-    def steady_wait(self, state: Array, rates: Rates, within: Array) -> tuple[Array, Array]:
-        """Equation 100."""
+    def field(self, state: Cumulants, rates: Rates) -> Cumulants:
+        free = self.field_on_side(state, rates, state[0] >= rates.servers)
+        return jnp.where(_is_stuck(state[0], rates), 0, free)
+
+    def field_ahead(self, state: Cumulants, rates: Rates) -> Cumulants:
+        return self.field_on_side(state, rates, True)
+
+    def field_at_level(self, state: Cumulants, rates: Rates, target: Scalar) -> Cumulants:
+        return self.field_on_side(state, rates, target > 0.5)
+
+    def steady_wait(self, state: Cumulants, rates: Rates, within: Array) -> tuple[Scalar, Array]:
+        """The delay is log(1 + β (q − c)⁺ / cμ) / β (equation 100), for certain."""
         drain = jnp.where(_gap(state[0], rates) > 1e-12, state[0] - rates.servers, 0) / rates.capacity
         x = rates.abandon_rate * drain
         small = x < 1e-5
         delay = drain * jnp.where(small, 1 - x / 2 + x**2 / 3, jnp.log1p(x) / jnp.where(small, 1, x))
         return delay, (delay > within).astype(float)
 
-    def travel(self, stretch: Stretch, state: Array) -> tuple[Array, Array]:
-        def field(side: _Side, t: Array, y: Array) -> Array:
-            rates, climb = _rates_and_climb(side.queue, t)
-            return jnp.where(
-                side.stuck, jnp.zeros_like(y).at[0].set(climb), self.field(y, rates, above=side.above)
-            )
+    def integrate(self, stretch: Stretch, state: Cumulants, tally: Tally | None = None) -> Reached:
+        def field(spell: _Spell, t: Scalar, y: Array) -> Array:
+            (rates, climb), state = _rates_and_climb(spell.queue, t), y[: self.cumulants]
+            free = self.field_on_side(state, rates, spell.above)
+            change = jnp.where(spell.stuck, self.begin(climb, 0), free)
+            if tally is None:
+                return change
+            return jnp.append(change, tally(spell.queue, t, spell.activity(state[0], rates, climb)))
 
-        def guard(side: _Side, t: Array, y: Array) -> Array:
-            rates, climb = _rates_and_climb(side.queue, t)
-            gap, (below, above) = _gap(y[0], rates), pushes(rates, climb)
+        def guard(spell: _Spell, t: Scalar, y: Array) -> Scalar:
+            rates, climb = _rates_and_climb(spell.queue, t)
+            gap, (below, above) = _gap(y[0], rates), _pushes(rates, climb)
             grip = jnp.minimum(below, -above) / (rates.service_rate * (1 + rates.servers))
             held = jnp.where(jnp.abs(gap) < AT_C, grip, -1)
-            return jnp.where(side.stuck, held, jnp.where(side.above, gap, -gap)) + OVERSHOOT
+            return jnp.where(spell.stuck, held, jnp.where(spell.above, gap, -gap)) + OVERSHOOT
 
-        def leg(carry: tuple[Any, ...]) -> tuple[Any, ...]:
-            t, y, _, _, count = carry
-            rates, climb = _rates_and_climb(stretch.queue, t)
-            gap, stuck = _gap(y[0], rates), is_stuck(y[0], rates, climb)
-            at_c = jnp.abs(gap) < 100 * OVERSHOOT
-            side = _Side(stretch.queue, jnp.where(at_c, pushes(rates, climb)[1] >= 0, gap > 0), stuck)
-            y = y.at[0].add(lax.stop_gradient(jnp.where(at_c, rates.servers - y[0], 0)))
-            y = jnp.where(stuck, jnp.zeros_like(y).at[0].set(rates.servers), y)
-            stop = follow(field, side, stretch._replace(start=t), y, guard)
+        def next_spell(so_far: _Spells) -> _Spells:
+            spell, state = self._enter(stretch.queue, so_far.time, so_far.reached.state)
+            y = jnp.append(state, so_far.reached.totals)
+            stop = self.run(field, spell, stretch._replace(start=so_far.time), y, guard)
+            state, totals = jnp.split(stop.state, [self.cumulants])
+            state = self._leave(spell, stop.time, state, stop.guarded)
+            return _Spells(stop.time, Reached(state, totals, stop.succeeded), stop.guarded, so_far.spells + 1)
 
-            # Crossing into a slower drift squeezes any spread by the ratio of the two drifts.
-            rates, climb = _rates_and_climb(stretch.queue, stop.time)
-            below, above = pushes(rates, climb)
-            old, new = jnp.where(side.above, above, below), jnp.where(side.above, below, above)
-            crossed = stop.guarded & (jnp.abs(_gap(stop.state[0], rates)) < AT_C) & (jnp.abs(old) > 1e-9)
-            squeeze = jnp.clip(jnp.where(crossed, new, 1) / jnp.where(crossed, old, 1), 0, 10)
-            y = stop.state * jnp.append(1.0, squeeze**2)[: self.cumulants]
-            return stop.time, y, stop.guarded, stop.succeeded, count + 1
+        def going(so_far: _Spells) -> Array:
+            return so_far.unfinished & so_far.reached.succeeded & (so_far.spells < MOST_SPELLS)
 
-        start = (stretch.start, state, jnp.array(True), jnp.array(True), 0)
-        _, state, going, okay, _ = lax.while_loop(lambda c: c[2] & c[3] & (c[4] < MOST_CROSSINGS), leg, start)
-        return state, okay & ~going
+        start = Reached(state, self.no_totals(stretch, tally), jnp.array(True))
+        end = lax.while_loop(going, next_spell, _Spells(stretch.start, start, jnp.array(True), 0))
+        return end.reached._replace(succeeded=end.reached.succeeded & ~end.unfinished)
+
+    def _enter(self, queue: Any, t: Scalar, state: Cumulants) -> tuple[_Spell, Cumulants]:
+        """The spell that starts at `t`, and the state, put back on c if it has just overshot."""
+        rates, climb = _rates_and_climb(queue, t)
+        gap, stuck = _gap(state[0], rates), _is_stuck(state[0], rates, climb)
+        at_c, (_, push_above) = jnp.abs(gap) < 100 * OVERSHOOT, _pushes(rates, climb)
+        state = state.at[0].add(lax.stop_gradient(jnp.where(at_c, rates.servers - state[0], 0)))
+        spell = _Spell(queue, jnp.where(at_c, push_above >= 0, gap > 0), stuck)
+        return spell, jnp.where(stuck, self.begin(rates.servers, 0), state)
+
+    def _leave(self, spell: _Spell, t: Scalar, state: Cumulants, guarded: Array) -> Cumulants:
+        """The state after a spell. Crossing into a slower drift squeezes any spread by the ratio of the two."""
+        rates, climb = _rates_and_climb(spell.queue, t)
+        below, above = _pushes(rates, climb)
+        old, new = jnp.where(spell.above, above, below), jnp.where(spell.above, below, above)
+        crossed = guarded & (jnp.abs(_gap(state[0], rates)) < AT_C) & (jnp.abs(old) > 1e-9)
+        squeeze = jnp.clip(jnp.where(crossed, new, 1) / jnp.where(crossed, old, 1), 0, 10)
+        return state * jnp.append(1.0, squeeze**2)[: self.cumulants]
 
 
-def _rates_and_climb(queue: Queue, t: Array) -> tuple[Rates, Array]:
+def _rates_and_climb(queue: Any, t: Scalar) -> tuple[Rates, Scalar]:
+    """The rates at `t`, and how fast the number of servers rises then."""
     rates, slopes = jax.jvp(queue.at, (t,), (jnp.ones_like(t),))
     return rates, slopes.servers
 

@@ -1,4 +1,14 @@
-"""The Gaussian skewness approximation (Massey and Pender 2018, section 4.5)."""
+"""The Gaussian skewness approximation (Massey and Pender 2018, section 4.5).
+
+It takes Q = q + H √v, where H = G cos θ + (G² − 1) sin θ / √2 for a standard Gaussian G, and θ gives Q
+the third cumulant κ. With χ = (c − q)/√v and δ(H, χ) = μ min(H, χ) + β (H − χ)⁺:
+
+    q′                   = λ − μq − E δ(H, χ) √v          (89)
+    (q′ + v′)/2          = λ − Cov[H, δ(H, χ)] v          (90)
+    q′/6 + v′/2 + κ′/3   = λ − Cov[H², δ(H, χ)] v √v      (91)
+
+These are `Closure.field` with the partial moments below, which congestion control extends as it does GVA.
+"""
 
 import math
 
@@ -9,15 +19,16 @@ from jax.scipy.special import ndtr, ndtri
 from jax.typing import ArrayLike
 
 from dynq.models.birth_death import Rates
-from dynq.models.laws import Law, deviation, gaussian_tails, skewness
-from dynq.models.methods.closure import Closure
+from dynq.models.methods.closure import Closure, Cumulants
+from dynq.models.methods.gva import gaussian_tails
+from dynq.models.number_present import NumberPresent, Scalar, deviation, skewness
 
 # The law's skewness cannot pass 2√2, and its shape has an infinite slope there.
 MOST_SKEW = 2.8
 _GAUSSIAN_MOMENTS = (1, 0, 1, 0, 3, 0, 15)
 
 
-class Skewed(Law):
+class Skewed(NumberPresent):
     """Q = mean + H √variance, where H = aG + b(G² - 1) for a standard Gaussian G (equation 85)."""
 
     def _shape(self) -> tuple[Array, Array]:
@@ -26,7 +37,7 @@ class Skewed(Law):
         return jnp.sqrt(1 - sine**2), sine / math.sqrt(2)
 
     def above(self, x: ArrayLike) -> list[Array]:
-        """Equations 111 to 115, extended to negative skew and to an x beyond the parabola's vertex."""
+        """From the roots of H = χ (equations 111 to 115), extended to negative skew and to no root."""
         sd, (a, b) = deviation(self.variance), self._shape()
         chi = (x - self.mean) / sd
         discriminant = a**2 + 4 * b * (chi + b)
@@ -46,8 +57,8 @@ class Skewed(Law):
             parts = [b * (parts[m + 2] - parts[m]) + a * parts[m + 1] for m in range(len(parts) - 2)]
         return moments
 
-    def level(self, target: Array) -> Array:
-        """Equation 117, solved for the near root z, in which the tail is smooth and monotone."""
+    def level(self, target: Scalar) -> Scalar:
+        """The quantile of equation 117, by way of the near root z, in which the tail is smooth and monotone."""
         a, b = self._shape()
         gap = a / jnp.maximum(jnp.abs(b), 1e-3)  # The two roots add up to -a / b.
 
@@ -64,8 +75,9 @@ class Skewed(Law):
 class GaussianSkewness(Closure):
     cumulants = 3
 
-    def law(self, state: Array, rates: Rates) -> Law:
-        return Skewed(state[0], state[1], jnp.clip(skewness(state[1], state[2]), -MOST_SKEW, MOST_SKEW))
+    def law(self, state: Cumulants, rates: Rates) -> NumberPresent:
+        mean, variance, third = state
+        return Skewed(mean, variance, jnp.clip(skewness(variance, third), -MOST_SKEW, MOST_SKEW))
 
 
 METHOD = GaussianSkewness()

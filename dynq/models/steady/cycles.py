@@ -11,13 +11,13 @@ from jax.typing import ArrayLike
 
 from dynq.errors import InputError
 from dynq.models.birth_death import Rates
-from dynq.models.march import states_at
 from dynq.models.methods.base import Method
 from dynq.models.queue import Queue, varying
 from dynq.models.rates import Sinusoid, as_float
 from dynq.models.solve import Path, _solve
 from dynq.models.steady.arrays import Real
 from dynq.models.steady.inputs import not_negative
+from dynq.models.stretches import advance_through
 from dynq.models.transient import FAILED, Checks, compute, leak
 from dynq.numerics.precision import float64, is_traced, require
 
@@ -79,7 +79,7 @@ def _settle(method: Method, states: int, queue: Queue, state: Array, ts: Array) 
 
     def repeat(carry: _Carry) -> _Carry:
         _, before, _, periods = carry
-        after, okay = states_at(method, queue, before, ts[-1:])
+        after, okay = advance_through(method.advance, queue, before, ts[-1:])
         return before, after[0], okay, periods + 1
 
     _, state, okay, periods = lax.while_loop(moving, repeat, (state, state, jnp.array(True), jnp.array(0)))

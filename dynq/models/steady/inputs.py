@@ -9,11 +9,12 @@ import numpy as np
 
 from dynq.errors import InputError
 from dynq.models.birth_death import Rates
-from dynq.models.queue import RANGES, Queue, varying
+from dynq.models.queue import Queue, varying
 from dynq.models.rates import as_float
 from dynq.models.steady.arrays import Real
 from dynq.models.steady.core import is_stable
 from dynq.numerics.precision import is_traced, require
+from dynq.schema.planning import RATE_RANGES
 
 T = TypeVar("T")
 
@@ -47,11 +48,15 @@ def constant_rates(queue: Queue, *others: Real) -> Rates:
     return require(rates, run(_in_range, rates), _RANGES) if is_traced(rates) else rates
 
 
-_RANGES = "A rate is out of range. " + "; ".join(f"{name}: {words}" for name, (words, _) in RANGES.items())
+_RANGES = "A rate is out of range. " + "; ".join(
+    f"{name}: {words}" for name, (words, _) in RATE_RANGES.items()
+)
 
 
 def _in_range(rates: Rates) -> Real:
-    holds = (((value < np.inf) & RANGES[name][1](value)).all() for name, value in rates._asdict().items())
+    holds = (
+        ((value < np.inf) & RATE_RANGES[name][1](value)).all() for name, value in rates._asdict().items()
+    )
     return functools.reduce(lambda a, b: a & b, holds)
 
 

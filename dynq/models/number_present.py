@@ -1,36 +1,38 @@
-"""Laws of the number of customers, and the measures that follow from any of them."""
-
-import math
+"""The law of Q, the number of customers present, and the measures that follow from any such law."""
 
 import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import erfc, ndtri
 from jax.typing import ArrayLike
+from jaxtyping import Float
+
+Scalar = Float[Array, ""]
 
 # Keeps the standard deviation, and its derivative, finite at an empty start.
 LEAST_VARIANCE = 1e-9
 
 
-class Law(eqx.Module):
-    """The law of Q, the number of customers. A subclass supplies `above` and `level`."""
+class NumberPresent(eqx.Module):
+    """The law of Q, the number waiting or in service. A subclass supplies `above` and `level`."""
 
-    mean: Array
-    variance: Array
-    skewness: Array
+    mean: Scalar
+    variance: Scalar
+    skewness: Scalar
 
     def above(self, x: ArrayLike) -> list[Array]:
-        """E[(Q - mean) ** k; Q > x] for k = 0, 1, and up to 3 where a closure needs them."""
+        """The partial moments E[(Q − mean) ** k; Q > x], from k = 0 to the closure's number of cumulants."""
         raise NotImplementedError
 
-    def level(self, target: Array) -> Array:
+    def level(self, target: Scalar) -> Scalar:
         """The real number of servers whose ceiling holds the delay probability at `target`."""
         raise NotImplementedError
 
-    def delay_probability(self, servers: Array) -> Array:
+    def delay_probability(self, servers: Scalar) -> Scalar:
+        """P(Q ≥ c), where each whole number takes the mass within ½ of it."""
         return jnp.where(servers > 0, self.above(servers - 0.5)[0], 1)
 
-    def mean_queue(self, servers: Array) -> Array:
+    def mean_queue(self, servers: Scalar) -> Scalar:
+        """E(Q − c)⁺, the mean number waiting."""
         tail, moment, *_ = self.above(servers)
         waiting = jnp.where(servers > 0, moment + (self.mean - servers) * tail, self.mean)
         # A continuous law has mass below zero, which must not count as negative service.
@@ -38,17 +40,17 @@ class Law(eqx.Module):
         most = jnp.maximum(self.mean, 0)
         return jnp.where(waiting < -1e-12, 0, jnp.where(waiting > most + 1e-12, most, waiting))
 
-    def probabilities(self, states: int) -> Array:
+    def probabilities(self, states: int) -> Float[Array, " states"]:
         """P(Q = n) for each n below `states`. The first and last take the tails."""
         return -jnp.diff(self.above(jnp.arange(states - 1) + 0.5)[0], prepend=1.0, append=0.0)
 
 
-class Discrete(Law):
+class Discrete(NumberPresent):
     """A law given state by state."""
 
-    weights: Array
+    weights: Float[Array, " states"]
 
-    def __init__(self, weights: Array) -> None:
+    def __init__(self, weights: Float[Array, " states"]) -> None:
         n = jnp.arange(len(weights))
         self.weights = weights
         self.mean = weights @ n
@@ -60,51 +62,27 @@ class Discrete(Law):
         tail = jnp.where(n > x, self.weights, 0)
         return [tail.sum(), tail @ (n - self.mean)]
 
-    def level(self, target: Array) -> Array:
+    def level(self, target: Scalar) -> Scalar:
         """Where P(Q ≥ c), joined by straight lines between whole numbers c, meets the target."""
         tail = jnp.cumsum(self.weights[::-1])[::-1]
         last = jnp.maximum((tail > target).sum() - 1, 0)
         return last + (tail[last] - target) / self.weights[last]
 
-    def probabilities(self, states: int) -> Array:
+    def probabilities(self, states: int) -> Float[Array, " states"]:
         return self.weights
 
 
-class Normal(Law):
-    """Q = mean + G √variance, for a standard Gaussian G (Massey and Pender 2018, equation 71)."""
-
-    def __init__(self, mean: Array, variance: Array) -> None:
-        self.mean, self.variance, self.skewness = mean, variance, jnp.zeros(())
-
-    def above(self, x: ArrayLike) -> list[Array]:
-        sd = deviation(self.variance)
-        return [sd**k * tail for k, tail in enumerate(gaussian_tails((x - self.mean) / sd, 2))]
-
-    def level(self, target: Array) -> Array:
-        """Equation 116."""
-        return self.mean - ndtri(target) * deviation(self.variance)
-
-
-def between_neighbours(number: Array, states: int) -> Array:
+def between_neighbours(number: Scalar, states: int) -> Float[Array, " states"]:
     """The probabilities of a whole number; a fraction is shared between the numbers on each side."""
     n, below = jnp.arange(states), jnp.floor(number)
     return jnp.where(n == below, 1 + below - number, jnp.where(n == below + 1, number - below, 0))
 
 
-def deviation(variance: Array) -> Array:
+def deviation(variance: Scalar) -> Scalar:
+    """The standard deviation, kept just above 0."""
     return jnp.sqrt(jnp.where(variance > 0, variance, 0) + LEAST_VARIANCE)
 
 
-def skewness(variance: Array, third_cumulant: Array) -> Array:
-    """Zero where the law is a point, within rounding."""
+def skewness(variance: Scalar, third_cumulant: Scalar) -> Scalar:
+    """The third cumulant over the cube of the standard deviation, or 0 where the law is a point."""
     return jnp.where(variance > LEAST_VARIANCE, third_cumulant / deviation(variance) ** 3, 0)
-
-
-def gaussian_tails(z: Array, highest: int) -> list[Array]:
-    """E[G ** m; G > z] for m from 0 to `highest`, by Stein's lemma (equation 76)."""
-    z = jnp.clip(z, -30, 30)
-    density = jnp.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
-    tails = [erfc(z / math.sqrt(2)) / 2, density]
-    for m in range(2, highest + 1):
-        tails.append(z ** (m - 1) * density + (m - 1) * tails[m - 2])
-    return tails
