@@ -1,38 +1,29 @@
 """The Erlang calculator: one interval, taken as a steady state. Nothing here imports JAX."""
 
+from typing import Unpack
+
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from dynq.api.erlang import inputs
-from dynq.api.erlang.agents import USUAL_THRESHOLD, Centre, staff
+from dynq.api.erlang.agents import Centre, size_agents
 from dynq.api.erlang.lines import size_lines
 from dynq.control.evaluation.targets import Target
 from dynq.io.settings import parse_options
+from dynq.schema.commands import ErlangOptions
+from dynq.schema.option import declared, takes_options
 from dynq.schema.planning import BOUNDS
-from dynq.units import Duration, Share
+from dynq.units import Duration
+
+_ERLANG_B = ("load", "lines", "blocking")
 
 
+@takes_options
 def erlang(
     volume: ArrayLike | None = None,
     interval: Duration | None = None,
     aht: Duration | None = None,
-    *,
-    load: ArrayLike | None = None,
-    agents: ArrayLike | None = None,
-    service_level: str | None = None,
-    delay_probability: Share | None = None,
-    abandonment: Share | None = None,
-    asa: Duration | None = None,
-    max_occupancy: Share | None = None,
-    threshold: Duration | None = None,
-    patience: Duration | None = None,
-    waiting_room: int | str | None = None,
-    arrival_cut: Share | None = None,
-    speedup: Share | None = None,
-    balk_rate: str | None = None,
-    shrinkage: Share | None = None,
-    lines: ArrayLike | None = None,
-    blocking: Share | None = None,
+    **options: Unpack[ErlangOptions],
 ) -> pd.DataFrame:
     """The agents or lines for a target, or what a number of them delivers.
 
@@ -47,38 +38,21 @@ def erlang(
     Raises:
         InputError: If the given agents are overloaded and nobody hangs up.
     """
-    options = {
-        "service_level": service_level,
-        "delay_probability": delay_probability,
-        "abandonment": abandonment,
-        "asa": asa,
-        "max_occupancy": max_occupancy,
-        "threshold": threshold,
-        "patience": patience,
-        "arrival_cut": arrival_cut,
-        "speedup": speedup,
-        "balk_rate": balk_rate,
-        "shrinkage": shrinkage,
-    }
+    load, lines, blocking = options.get("load"), options.get("lines"), options.get("blocking")
     if lines is not None or blocking is not None:
-        reason = (
-            "does not go with --lines or --blocking, where a call that finds no line is lost. Leave it out."
+        inputs.refuse(
+            "does not go with --lines or --blocking, where a call that finds no line is lost. Leave it out.",
+            **{name: options.get(name) for name in declared(ErlangOptions) if name not in _ERLANG_B},
         )
-        inputs.refuse(reason, agents=agents, waiting_room=waiting_room, **options)
         no_traffic = volume is None and load is None and lines is not None and blocking is not None
         return size_lines(
-            None if no_traffic else inputs.traffic(volume, interval, aht, load), lines, blocking
+            None if no_traffic else inputs.offered(volume, interval, aht, load), lines, blocking
         )
 
-    settings = {
-        name: value for name, value in parse_options(options | {"aht": aht}).items() if value is not None
-    }
-    traffic = inputs.traffic(volume, interval, aht, load)
+    parsed = parse_options({**options, "aht": aht})
+    settings = {name: value for name, value in parsed.items() if value is not None}
     centre = Centre(
-        traffic,
-        inputs.rates(traffic.load, settings),
-        inputs.places(waiting_room),
-        settings.get("threshold", USUAL_THRESHOLD),
-        settings.get("shrinkage", 0.0),
+        inputs.offered(volume, interval, aht, load), settings, inputs.places(options.get("waiting_room"))
     )
-    return staff(centre, agents, [Target(name, settings[name]) for name in BOUNDS if name in settings])
+    targets = [Target(name, settings[name]) for name in BOUNDS if name in settings]
+    return size_agents(centre, options.get("agents"), targets)

@@ -1,14 +1,15 @@
 """Agents for calls that can wait: Erlang C, Erlang A and their variants."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from dynq.api.erlang import inputs
-from dynq.api.erlang.rows import around
 from dynq.control.evaluation.targets import Target
 from dynq.control.staffing.erlang import delivered, least_agents, meets
 from dynq.control.staffing.shrinkage import scheduled
@@ -16,37 +17,49 @@ from dynq.errors import InputError
 from dynq.models.birth_death import Rates
 from dynq.models.steady.core import most_overloaded
 from dynq.models.steady.patient import is_patient
+from dynq.schema.measures import MEASURES
+from dynq.schema.planning import BOUNDS, CONTROLS, SETTINGS
 from dynq.text import count, percent
 from dynq.units import format_duration
 
-USUAL_TARGET, USUAL_THRESHOLD = Target("service_level", 0.8), 20.0
-_WORDS = {
-    "service_level": "{bound} answered within {threshold}",
-    "delay_probability": "at most {bound} waiting",
-    "abandonment": "at most {bound} lost",
-    "asa": "a mean wait of at most {bound}",
-    "max_occupancy": "occupancy of at most {bound}",
-}
+USUAL_TARGET = Target("service_level", 0.8)
 
 
-class Centre(NamedTuple):
-    """All but the agents and the targets. Times are in seconds."""
+@dataclass
+class Centre:
+    """All but the agents and the targets. `settings` has the value of each option given, with times in seconds."""
 
-    traffic: inputs.Traffic
-    rates: Rates
+    offered: inputs.OfferedLoad
+    settings: Mapping[str, Any]
     places: int | None
-    threshold: float
-    shrinkage: float
+
+    @property
+    def threshold(self) -> float:
+        return self.settings.get("threshold", SETTINGS["threshold"].parse(SETTINGS["threshold"].default))
+
+    @property
+    def shrinkage(self) -> float:
+        return self.settings.get("shrinkage", 0.0)
+
+    @cached_property
+    def rates(self) -> Rates:
+        if (aht := self.settings.get("aht")) is None:
+            raise InputError("Waits depend on the handle time. Give --aht, such as --aht 3m.")
+        controls = {name: self.settings.get(name, 0.0) for name in CONTROLS}
+        return Rates(self.offered.load / aht, 1 / aht, 1 / self.settings.get("patience", np.inf), **controls)
 
     def least(self, targets: Sequence[Target]) -> NDArray[np.int64]:
+        """The fewest agents that meet the targets, for each load."""
         return least_agents(self.rates, targets, self.threshold, self.places)
 
     def fewest_steady(self) -> NDArray[np.int64]:
+        """The fewest agents with which there is a steady state, for each load."""
         overloaded = most_overloaded(self.rates) if self.places is None else 0
-        return np.where(self.traffic.load > 0, overloaded + 1, 0).astype(np.int64)
+        return np.where(self.offered.load > 0, overloaded + 1, 0).astype(np.int64)
 
 
-def staff(centre: Centre, agents: ArrayLike | None, targets: Sequence[Target]) -> pd.DataFrame:
+def size_agents(centre: Centre, agents: ArrayLike | None, targets: Sequence[Target]) -> pd.DataFrame:
+    """The calculator's table and summary: for the agents given, or else for the fewest that meet the targets."""
     assumptions = _assumptions(centre)
     if agents is None and not targets:
         targets = [USUAL_TARGET]
@@ -62,39 +75,29 @@ def staff(centre: Centre, agents: ArrayLike | None, targets: Sequence[Target]) -
 
 
 def _given(centre: Centre, agents: ArrayLike) -> NDArray[np.int64]:
-    given, fewest = inputs.servers(agents, "--agents", centre.traffic), centre.fewest_steady()
+    given, fewest = inputs.servers(agents, "--agents", centre.offered), centre.fewest_steady()
     if np.all(sound := given >= fewest):
         return given
     row, where = np.argmin(sound), inputs.position(sound)
-    if (
-        centre.places is not None
-        or centre.rates.abandon_rate + centre.rates.balk_rate > 0
-        or not given.flat[row]
-    ):
+    if not given.flat[row]:
         raise InputError(
             f"--agents is 0{where}, so no call is ever answered. Give {fewest.flat[row]:,} or more."
         )
     raise InputError(
         f"There is no steady state{where}: {count(given.flat[row], 'agent')} cannot keep up with "
-        f"{count(centre.traffic.load.flat[row], 'erlang')}, and nobody hangs up, so the queue grows without "
+        f"{count(centre.offered.load.flat[row], 'erlang')}, and nobody hangs up, so the queue grows without "
         f"end. Give --agents {fewest.flat[row]} or more, or --patience."
     )
 
 
 def _table(centre: Centre, answer: NDArray[np.int64], targets: Sequence[Target]) -> pd.DataFrame:
-    agents = around(answer, centre.fewest_steady())
+    agents = inputs.around(answer, centre.fewest_steady())
     measures = delivered(centre.rates._replace(servers=agents), centre.threshold, centre.places)
-    columns = centre.traffic.columns | {
-        "agents": agents,
-        "scheduled": scheduled(agents, centre.shrinkage),
-        "service_level": measures.service_level,
-        "delay_probability": measures.delay_probability,
-        "abandonment": measures.abandonment,
-        "turned_away": measures.turned_away,
-        "asa_s": measures.asa,
-        "occupancy": measures.occupancy,
-        "mean_queue": measures.mean_queue,
+    columns = centre.offered.columns | {"agents": agents, "scheduled": scheduled(agents, centre.shrinkage)}
+    columns |= {
+        one.column: getattr(measures, name) for name, one in MEASURES.items() if hasattr(measures, name)
     }
+    columns["mean_queue"] = measures.mean_queue
     if targets:
         columns["meets_target"] = meets(measures, targets)
     if not answer.ndim:
@@ -131,9 +134,8 @@ def _summary(centre: Centre, row: pd.Series, targets: Sequence[Target], *, chose
 
 def _goal(centre: Centre, targets: Sequence[Target]) -> str:
     return " and ".join(
-        _WORDS[target.name].format(
-            bound=(percent if target.is_share else format_duration)(target.bound),
-            threshold=format_duration(centre.threshold),
+        BOUNDS[target.name].asked.format(
+            value=SETTINGS[target.name].kind.show(target.bound), threshold=format_duration(centre.threshold)
         )
         for target in targets
     )
@@ -148,11 +150,8 @@ def _assumptions(centre: Centre) -> list[str]:
         lines.append(f"{model} hangs up. Give --patience if they do.")
     if centre.places is not None:
         lines.append(f"There is room for {count(centre.places, 'caller')} to wait.")
-    if rates.arrival_cut:
-        lines.append(f"While all agents are busy, {percent(rates.arrival_cut)} of calls are turned away.")
-    if rates.speedup:
-        pace = "faster" if rates.speedup > 0 else "slower"
-        lines.append(f"While someone waits, agents work {percent(abs(rates.speedup))} {pace}.")
-    if rates.balk_rate:
-        lines.append(f"Each caller waiting puts off {count(3600 * rates.balk_rate, 'call')} an hour.")
+    for name, value in centre.settings.items():
+        if value and (option := SETTINGS.get(name)) and option.assumption:
+            sentence = option.assumption.format(value=option.kind.show(value))
+            lines.append(sentence[0].upper() + sentence[1:])
     return [*lines, "Demand is taken to be steady. For a day in which it changes, use dynq staff."]

@@ -1,13 +1,11 @@
 """Turn the calculator's options into checked values."""
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dynq.errors import InputError
-from dynq.models.birth_death import Rates
 from dynq.models.steady.core import MOST_PLACES
 from dynq.models.steady.search import MOST_SERVERS
 from dynq.schema.option import flag
@@ -16,7 +14,7 @@ from dynq.units import Duration, parse_duration
 MOST_LOAD = 10**9
 
 
-class Traffic(NamedTuple):
+class OfferedLoad(NamedTuple):
     """The erlangs offered, as one number or a list, and the columns that say where they come from."""
 
     load: NDArray[np.float64]
@@ -48,22 +46,22 @@ def position(sound: NDArray[np.bool_]) -> str:
     return f" at index {np.argmin(sound)}" if sound.ndim else ""
 
 
-def servers(value: ArrayLike, name: str, traffic: Traffic | None) -> NDArray[np.int64]:
+def servers(value: ArrayLike, name: str, offered: OfferedLoad | None) -> NDArray[np.int64]:
     """A number of agents or lines for each load."""
     given = numbers(value, name, MOST_SERVERS, whole=True).astype(np.int64)
-    shape = () if traffic is None else traffic.load.shape
+    shape = () if offered is None else offered.load.shape
     if given.shape not in ((), shape):
         raise InputError(f"{name} has {given.size} values. Give one, or one for each in a list of volumes.")
     return np.broadcast_to(given, shape)
 
 
-def traffic(
+def offered(
     volume: ArrayLike | None, interval: Duration | None, aht: Duration | None, load: ArrayLike | None
-) -> Traffic:
+) -> OfferedLoad:
     if load is not None:
         refuse("does not go with --load. Give one or the other.", volume=volume, interval=interval)
         erlangs = numbers(load, "--load", MOST_LOAD)
-        return Traffic(erlangs, {"load": erlangs})
+        return OfferedLoad(erlangs, {"load": erlangs})
     if volume is None or interval is None or aht is None:
         given = {"--volume": volume, "--interval": interval, "--aht": aht}
         missing = next(name for name, value in given.items() if value is None)
@@ -77,15 +75,7 @@ def traffic(
             f"The load is {erlangs.max():.3g} erlangs, and dynq stops at {MOST_LOAD:,}. "
             "Check --volume, and the units of --interval and --aht."
         )
-    return Traffic(erlangs, {"volume": calls, "load": erlangs})
-
-
-def rates(load: NDArray[np.float64], settings: Mapping[str, Any]) -> Rates:
-    """The queue, in seconds."""
-    if "aht" not in settings:
-        raise InputError("Waits depend on the handle time. Give --aht, such as --aht 3m.")
-    control = {name: settings.get(name, 0.0) for name in ("arrival_cut", "speedup", "balk_rate")}
-    return Rates(load / settings["aht"], 1 / settings["aht"], 1 / settings.get("patience", np.inf), **control)
+    return OfferedLoad(erlangs, {"volume": calls, "load": erlangs})
 
 
 def places(waiting_room: int | str | None) -> int | None:
@@ -94,3 +84,11 @@ def places(waiting_room: int | str | None) -> int | None:
     if np.ndim(waiting_room):
         raise InputError("--waiting-room is a list. Give one number.")
     return int(numbers(waiting_room, "--waiting-room", MOST_PLACES, whole=True))
+
+
+def around(answer: NDArray[np.int64], least: Any) -> NDArray[np.int64]:
+    """The rows of the table: one answer with two neighbours a side from `least` on, or a list as it is."""
+    if answer.ndim:
+        return answer
+    neighbours = answer + np.arange(-2, 3)
+    return neighbours[neighbours >= min(least, answer)]

@@ -5,7 +5,6 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from dynq.api.erlang import inputs
-from dynq.api.erlang.rows import around
 from dynq.control.evaluation.targets import FINEST_SHARE, Target
 from dynq.control.staffing.erlang import delivered, least_agents, meets
 from dynq.errors import InputError
@@ -18,13 +17,13 @@ _ASSUMPTION = "Erlang B: a call that finds every line busy is lost, and is not t
 
 
 def size_lines(
-    traffic: inputs.Traffic | None, lines: ArrayLike | None, blocking: Share | None
+    offered: inputs.OfferedLoad | None, lines: ArrayLike | None, blocking: Share | None
 ) -> pd.DataFrame:
     """Of the traffic, the lines and the share blocked, any two give the third."""
     targets = [] if blocking is None else [_target(blocking)]
-    given = None if lines is None else inputs.servers(lines, "--lines", traffic)
-    if traffic is not None:
-        table, summary = _for_traffic(traffic, given, targets)
+    given = None if lines is None else inputs.servers(lines, "--lines", offered)
+    if offered is not None:
+        table, summary = _for_traffic(offered, given, targets)
     elif given:
         table, summary = _for_lines(given, targets[0].bound)
     else:
@@ -41,17 +40,17 @@ def _target(blocking: Share) -> Target:
 
 
 def _for_traffic(
-    traffic: inputs.Traffic, given: NDArray[np.int64] | None, targets: list[Target]
+    offered: inputs.OfferedLoad, given: NDArray[np.int64] | None, targets: list[Target]
 ) -> tuple[pd.DataFrame, list[str]]:
-    least = least_agents(Rates(traffic.load, 1.0), targets, 0.0, places=0)
+    least = least_agents(Rates(offered.load, 1.0), targets, 0.0, places=0)
     answer = least if given is None else given
-    table = _table(traffic, around(answer, 1), targets)
+    table = _table(offered, inputs.around(answer, 1), targets)
     if answer.ndim:
         return table, [f"Each of {count(answer.size, 'interval')} is taken as a steady state of its own."]
     table["answer"] = table["lines"] == answer
-    if traffic.load == 0:
+    if offered.load == 0:
         return table, ["There are no calls, so 0 lines are needed."]
-    row, load = table[table["answer"]].iloc[0], count(traffic.load, "erlang")
+    row, load = table[table["answer"]].iloc[0], count(offered.load, "erlang")
     summary = [f"With {count(answer, 'line')} for {load}, {100 * row['blocking']:.4g}% of calls are blocked."]
     if targets:
         need = (
@@ -62,18 +61,18 @@ def _for_traffic(
 
 
 def _for_lines(given: NDArray[np.int64], blocking: float) -> tuple[pd.DataFrame, list[str]]:
-    lines = around(given, 1)
+    lines = inputs.around(given, 1)
     loads = most_load(lines, blocking)
-    table = _table(inputs.Traffic(loads, {"load": loads}), lines, []).assign(answer=lines == given)
+    table = _table(inputs.OfferedLoad(loads, {"load": loads}), lines, []).assign(answer=lines == given)
     most = count(loads[lines == given][0], "erlang")
     return table, [
         f"Up to {most} can be offered to {count(given, 'line')} with at most {percent(blocking)} blocked."
     ]
 
 
-def _table(traffic: inputs.Traffic, lines: NDArray[np.int64], targets: list[Target]) -> pd.DataFrame:
-    measures = delivered(Rates(traffic.load, 1.0, servers=lines), 0.0, places=0)
-    columns = traffic.columns | {
+def _table(offered: inputs.OfferedLoad, lines: NDArray[np.int64], targets: list[Target]) -> pd.DataFrame:
+    measures = delivered(Rates(offered.load, 1.0, servers=lines), 0.0, places=0)
+    columns = offered.columns | {
         "lines": lines,
         "blocking": measures.delay_probability,
         "carried": measures.occupancy * lines,

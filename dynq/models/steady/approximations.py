@@ -23,7 +23,9 @@ from dynq.numerics.precision import float64, require
 ROUNDING = 1e-12
 
 
-class Estimate(NamedTuple):
+class ApproximateMeasures(NamedTuple):
+    """The three measures that the paper approximates."""
+
     delay_probability: Real
     loss_probability: Real
     mean_queue: Real
@@ -39,7 +41,7 @@ class Approximation(NamedTuple):
 
 
 def log_mills(x: Real) -> Real:
-    """−log h(x)."""
+    """The logarithm of Mills' ratio, −log h(x)."""
     xp = namespace(x)
     far = x > 1e3
     near, beyond = xp.where(far, 0.0, x), xp.where(far, x, 1e3)
@@ -55,7 +57,7 @@ def _normal_tails(s: Real, mean: Real) -> tuple[Real, Real]:
 
 
 def _wilson_hilferty_tails(s: Real, mean: Real) -> tuple[Real, Real]:
-    """The same by Remark 2, with the sign and the cube root that the print lost."""
+    """The logarithms that `_normal_tails` gives, by Remark 2, with the sign and the cube root that the print lost."""
     xp = namespace(s, mean)
     log_cdf = special(xp.asarray(s)).log_ndtr
     low, high = (3 * xp.sqrt(n) * (1 - 1 / (9 * n) - xp.cbrt(mean / n)) for n in (s + 1e-9, s + 1))
@@ -70,7 +72,7 @@ def _log_difference(a: Real, b: Real) -> Real:
     return a + xp.log(-xp.expm1(xp.minimum(b - a, -1e-100)))
 
 
-def _from_poisson(tails: Callable[[Real, Real], tuple[Real, Real]], rates: Rates) -> Estimate:
+def _from_poisson(tails: Callable[[Real, Real], tuple[Real, Real]], rates: Rates) -> ApproximateMeasures:
     """Lemma 2 with approximate Poisson tails. With θ = 0 the right side is geometric (Appendix C)."""
     xp = namespace(rates.servers)
     joining, capacity, theta = rates.joining + 1e-100 * rates.capacity, rates.capacity, _theta(rates)
@@ -87,15 +89,15 @@ def _from_poisson(tails: Callable[[Real, Real], tuple[Real, Real]], rates: Rates
     return _corollary_3(rates, delay, delay * logistic(-log_above), delay * logistic(log_above))
 
 
-def _corollary_3(rates: Rates, delay: Real, full: Real, queueing: Real) -> Estimate:
-    """(10) and (11), from the probabilities of n = s and n > s."""
+def _corollary_3(rates: Rates, delay: Real, full: Real, queueing: Real) -> ApproximateMeasures:
+    """The measures by their equations (10) and (11), from the probabilities of n = s and n > s."""
     xp = namespace(delay)
     joining, spare = rates.joining, rates.capacity - rates.joining
     giving_up = xp.where(_patient(rates), 0.0, xp.maximum(joining * full - spare * queueing, 0))
     geometric = queueing * rates.capacity / xp.where(spare > 0, spare, 1.0)
     loss = rates.arrival_cut * (full + queueing) + giving_up / rates.arrival_rate
     mean_queue = xp.where(_patient(rates), geometric, giving_up / _theta(rates))
-    return Estimate(xp.minimum(delay, 1), xp.minimum(loss, 1), mean_queue)
+    return ApproximateMeasures(xp.minimum(delay, 1), xp.minimum(loss, 1), mean_queue)
 
 
 def _patient(rates: Rates) -> Real:
@@ -118,20 +120,20 @@ def _garnett(rates: Rates) -> tuple[Real, Real]:
     return logistic(right - left), xp.exp(-xp.logaddexp(left, right)) / xp.sqrt(load)
 
 
-def _square_root(rates: Rates) -> Estimate:
-    """(23)."""
+def _square_root(rates: Rates) -> ApproximateMeasures:
+    """The square-root approximation, their equation (23)."""
     phi, full = _garnett(rates)
     return _corollary_3(rates, phi, full, phi)
 
 
-def _refined_square_root(rates: Rates) -> Estimate:
-    """(25)."""
+def _refined_square_root(rates: Rates) -> ApproximateMeasures:
+    """The square-root approximation with the mass at n = s added, their equation (25)."""
     phi, full = _garnett(rates)
     return _corollary_3(rates, phi + full, full, phi)
 
 
 def intervention(rates: Rates) -> Real:
-    """1 − R_Q/R."""
+    """The level of intervention, 1 − R_Q/R: the share of the load that congestion control removes."""
     return (rates.arrival_cut + rates.speedup) / (1 + rates.speedup)
 
 
@@ -141,7 +143,7 @@ def linear_delay(staffing: Real, intervention: Real) -> Real:
     return xp.clip((1 - staffing) / xp.maximum(intervention, ROUNDING), 0, 1)
 
 
-def _table_8(rates: Rates, *, fine: bool) -> Estimate:
+def _table_8(rates: Rates, *, fine: bool) -> ApproximateMeasures:
     """Without control the line is a step at s = R, which `fine` resolves on the square-root scale."""
     xp = namespace(rates.servers)
     staffing = rates.servers / rates.load
@@ -149,13 +151,15 @@ def _table_8(rates: Rates, *, fine: bool) -> Estimate:
     delay = xp.where(on_step, _garnett(rates)[0], linear_delay(staffing, intervention(rates)))
     excess = xp.maximum(rates.joining - rates.capacity, 0)
     # The table has no queue length. This is the fluid's, from Appendix C.
-    return Estimate(delay, rates.arrival_cut * delay + excess / rates.arrival_rate, excess / _theta(rates))
+    return ApproximateMeasures(
+        delay, rates.arrival_cut * delay + excess / rates.arrival_rate, excess / _theta(rates)
+    )
 
 
-class Method(NamedTuple):
+class Formula(NamedTuple):
     """An approximation, which queues it covers, and the same in words."""
 
-    estimate: Callable[[Rates], Estimate]
+    estimate: Callable[[Rates], ApproximateMeasures]
     covers: Callable[[Rates], Real] = lambda rates: True
     needs: str = ""
 
@@ -172,31 +176,31 @@ _ERLANG_C = (
 )
 
 METHODS = {
-    "normal": Method(partial(_from_poisson, _normal_tails)),
-    "wilson-hilferty": Method(partial(_from_poisson, _wilson_hilferty_tails)),
-    "asymptotic": Method(partial(_table_8, fine=True), *_CONTROL),
-    "linear": Method(partial(_table_8, fine=False), *_CONTROL),
-    "square-root": Method(_square_root, *_NO_CONTROL),
-    "refined-square-root": Method(_refined_square_root, *_NO_CONTROL),
-    "halfin-whitt": Method(_square_root, *_ERLANG_C),
+    "normal": Formula(partial(_from_poisson, _normal_tails)),
+    "wilson-hilferty": Formula(partial(_from_poisson, _wilson_hilferty_tails)),
+    "asymptotic": Formula(partial(_table_8, fine=True), *_CONTROL),
+    "linear": Formula(partial(_table_8, fine=False), *_CONTROL),
+    "square-root": Formula(_square_root, *_NO_CONTROL),
+    "refined-square-root": Formula(_refined_square_root, *_NO_CONTROL),
+    "halfin-whitt": Formula(_square_root, *_ERLANG_C),
 }
 
 
 def suited(rates: Rates, method: str) -> Rates:
     """The rates, if the method covers them."""
-    _, covers, needs = pick(METHODS, method)
+    formula = pick(METHODS, method)
     rates = require(
         rates,
         (rates.abandon_rate == 0) | (rates.balk_rate == 0),
         "The approximations cover reneging or balking, not both. Set abandon_rate or balk_rate to 0, "
         "or use steady_state.",
     )
-    return require(rates, run(covers, rates), f"{method!r} needs {needs}. Use 'normal'.")
+    return require(rates, run(formula.covers, rates), f"{method!r} needs {formula.needs}. Use 'normal'.")
 
 
-def estimate(rates: Rates, method: str) -> Estimate:
+def estimate(rates: Rates, method: str) -> ApproximateMeasures:
     found = core.elementwise(METHODS[method].estimate, rates)
-    return Estimate(*(measure * (rates.arrival_rate > 0) for measure in found))
+    return ApproximateMeasures(*(measure * (rates.arrival_rate > 0) for measure in found))
 
 
 @float64

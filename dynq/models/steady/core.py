@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from dynq.models.birth_death import Rates
+from dynq.models.birth_death import Rates, birth_lines, death_lines
 from dynq.models.steady.arrays import Real, frozen, logistic, namespace
 from dynq.models.steady.quadrature import hump, normalize
 from dynq.models.steady.waiting import Waiting, limited_room, unlimited_room
@@ -53,7 +53,7 @@ class SteadyState(NamedTuple):
 
 
 class Split(NamedTuple):
-    """How the probability divides. `queued` is P(n > c) / Λ, which has a limit as Λ goes to 0."""
+    """P(n < c), P(n ≥ c), P(n = c), and P(n > c) / Λ, which has a limit as Λ goes to 0."""
 
     idle: Real
     busy: Real
@@ -61,17 +61,21 @@ class Split(NamedTuple):
     queued: Real
 
 
+def is_held_back(rates: Rates) -> Real:
+    """Whether a longer queue loses more customers, so that one server is enough for a steady state."""
+    return birth_lines(rates).above.slope < death_lines(rates).above.slope
+
+
 def is_stable(rates: Rates) -> Real:
     """Whether there is a steady state. A load within rounding error of capacity has none."""
-    joining = rates.joining
-    balks = (rates.balk_rate > 0) & (rates.servers > 0)
-    return (joining < rates.capacity * _FULLEST) | (joining == 0) | (rates.abandon_rate > 0) | balks
+    keeps_up = (rates.joining < rates.capacity * _FULLEST) | (rates.joining == 0)
+    return keeps_up | (is_held_back(rates) & (rates.capacity + rates.abandon_rate > 0))
 
 
 def most_overloaded(rates: Rates) -> Real:
     """The whole number of servers above which there is always a steady state."""
     need = rates.joining / rates._replace(servers=_FULLEST).capacity
-    return np.where(rates.abandon_rate + rates.balk_rate > 0, 0.0, np.floor(need))
+    return np.where(is_held_back(rates), 0.0, np.floor(need))
 
 
 def log_idle_weight(servers: Real, load: Real) -> Real:
@@ -104,8 +108,8 @@ def split(rates: Rates, log_idle: Real, log_waiting: Real) -> Split:
 def measures(rates: Rates, log_idle: Real, waiting: Waiting) -> SteadyState:
     """Every measure, from the flows in and out of the states above c."""
     xp = namespace(log_idle)
-    idle, busy, _, queued = split(rates, log_idle, waiting.log_weight)
-    per_arrival = (1 - rates.arrival_cut) * queued
+    parts = split(rates, log_idle, waiting.log_weight)
+    idle, busy, per_arrival = parts.idle, parts.busy, (1 - rates.arrival_cut) * parts.queued
     answered_late = per_arrival * rates.capacity
     abandonment = per_arrival * rates.abandon_rate * waiting.length
     turned_away = rates.arrival_cut * busy + per_arrival * waiting.refusal_rate

@@ -16,13 +16,11 @@ from dynq.models.queue import Queue, varying
 from dynq.models.rates import Sinusoid, as_float
 from dynq.models.solve import Path, _solve
 from dynq.models.steady.arrays import Real
+from dynq.models.steady.core import is_held_back
 from dynq.models.steady.inputs import not_negative
 from dynq.models.stretches import advance_through
 from dynq.models.transient import FAILED, Checks, compute, leak
 from dynq.numerics.precision import float64, is_traced, require
-
-# The states before and after the last period, whether all went well, and the periods so far.
-_Carry = tuple[Array, Array, Array, Array]
 
 MOST_PERIODS = 5_000
 _SETTLED = 1e-8
@@ -48,8 +46,7 @@ def limit_cycle(queue: Queue, ts: ArrayLike, method: str = "gsa", *, period: flo
     if np.ndim(length) or not 0 < length < math.inf:
         raise InputError(f"period is {period!r}. Give one finite number above 0.")
     rates = Rates(*jax.device_get(queue.at(length * (np.arange(1024) + 0.5) / 1024)))
-    held_back = np.any(rates.abandon_rate + rates.balk_rate > 0)
-    if not held_back and 0 < np.mean(rates.joining) >= np.mean(rates.capacity) * (1 - 1e-9):
+    if not np.any(is_held_back(rates)) and 0 < np.mean(rates.joining) >= np.mean(rates.capacity) * (1 - 1e-9):
         raise InputError(
             "There is no limit cycle: more customers join in a period than the servers can serve, and "
             "nobody hangs up. Add servers, or give an abandon_rate."
@@ -70,21 +67,30 @@ def _period(queue: Queue) -> float:
     return period
 
 
+class _Settling(NamedTuple):
+    """The state before and after the last period, whether all went well, and the periods so far."""
+
+    before: Array
+    after: Array
+    okay: Array
+    periods: Array
+
+
 def _settle(method: Method, states: int, queue: Queue, state: Array, ts: Array) -> tuple[Path, Checks]:
-    def moving(carry: _Carry) -> Array:
-        before, after, okay, periods = carry
-        settled = jnp.abs(after - before).max() <= _SETTLED * jnp.abs(after).max()
-        contained = jnp.array([True, *leak(method, after).values()]).all()
-        return ((periods == 0) | ~settled) & okay & contained & (periods < MOST_PERIODS)
+    """Repeat the period, which is the last of `ts`, until the state comes back to itself. Then solve once more."""
 
-    def repeat(carry: _Carry) -> _Carry:
-        _, before, _, periods = carry
-        after, okay = advance_through(method.advance, queue, before, ts[-1:])
-        return before, after[0], okay, periods + 1
+    def moving(last: _Settling) -> Array:
+        settled = jnp.abs(last.after - last.before).max() <= _SETTLED * jnp.abs(last.after).max()
+        contained = jnp.array([True, *leak(method, last.after).values()]).all()
+        return ((last.periods == 0) | ~settled) & last.okay & contained & (last.periods < MOST_PERIODS)
 
-    _, state, okay, periods = lax.while_loop(moving, repeat, (state, state, jnp.array(True), jnp.array(0)))
-    path, checks = _solve(method, states, queue, state, ts)
-    return path, checks | {FAILED: okay & checks[FAILED], _UNSETTLED: periods < MOST_PERIODS}
+    def repeat(last: _Settling) -> _Settling:
+        after, okay = advance_through(method.advance, queue, last.after, ts[-1:])
+        return _Settling(last.after, after[0], okay, last.periods + 1)
+
+    last = lax.while_loop(moving, repeat, _Settling(state, state, jnp.array(True), jnp.array(0)))
+    path, checks = _solve(method, states, queue, last.after, ts)
+    return path, checks | {FAILED: last.okay & checks[FAILED], _UNSETTLED: last.periods < MOST_PERIODS}
 
 
 class Ellipse(NamedTuple):

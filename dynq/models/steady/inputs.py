@@ -61,7 +61,7 @@ def _in_range(rates: Rates) -> Real:
 
 
 def stable_rates(queue: Queue, *others: Real) -> Rates:
-    """The same, for a queue that must have a steady state."""
+    """The rates of a queue that does not change and has a steady state."""
     rates = constant_rates(queue, *others)
     stable, figures = run(is_stable, rates), ""
     if not is_traced(rates) and not np.all(stable):

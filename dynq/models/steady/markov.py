@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import gammaln, xlogy
 
 from dynq.errors import InputError
-from dynq.models.birth_death import Rates
+from dynq.models.birth_death import Rates, births, deaths
 from dynq.models.queue import Queue
 from dynq.models.rates import as_float
 from dynq.models.steady.arrays import Real, namespace
@@ -111,11 +111,12 @@ def birth_death_law(births: ArrayLike, deaths: ArrayLike) -> Real:
     return run(_product_form, births, require(deaths, deaths > 0, "Every death rate must be above 0."))
 
 
-def _product_form(births: Real, deaths: Real) -> Real:
-    xp = namespace(births, deaths)
-    start = xp.zeros((*births.shape[:-1], 1))
-    blocked = xp.cumsum(births == 0, axis=-1) > 0
-    steps = xp.where(blocked, 0.0, xp.log(xp.where(blocked, 1.0, births / deaths)))
+def _product_form(rising: Real, falling: Real) -> Real:
+    """The stationary law of a chain that moves up and down at these rates."""
+    xp = namespace(rising, falling)
+    start = xp.zeros((*rising.shape[:-1], 1))
+    blocked = xp.cumsum(rising == 0, axis=-1) > 0
+    steps = xp.where(blocked, 0.0, xp.log(xp.where(blocked, 1.0, rising / falling)))
     # Summed outwards from the mode, the logarithms that matter stay small, and so does their rounding.
     mode = xp.argmax(xp.concatenate([start, xp.cumsum(steps, axis=-1)], axis=-1), axis=-1, keepdims=True)
     above = xp.arange(steps.shape[-1]) >= mode
@@ -150,16 +151,10 @@ def queue_law(queue: Queue, *, waiting_room: int | None = None, states: int | No
 
 
 def _truncated(rates: Rates, room: Real, states: int) -> Real:
-    """Truncation keeps the proportions of a reversible chain."""
+    """The law on the first `states` states. Truncation keeps the proportions of a reversible chain."""
     xp = namespace(*rates)
     each, n = Rates(*(x[..., None] for x in xp.broadcast_arrays(*rates))), np.arange(states - 1.0)
-    waiting = n - each.servers
-    joining = xp.maximum(each.joining - each.balk_rate * waiting, 0) * (waiting < room)
-    leaving = each.capacity + each.abandon_rate * (waiting + 1) + 1e-300
-    free = waiting < 0
-    return _product_form(
-        xp.where(free, each.arrival_rate, joining), xp.where(free, (n + 1) * each.service_rate, leaving)
-    )
+    return _product_form(births(each, n) * (n < each.servers + room), deaths(each, n + 1) + 1e-300)
 
 
 def infinite_server_law(load: ArrayLike, n: ArrayLike) -> NDArray[np.float64]:

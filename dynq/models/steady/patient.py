@@ -7,6 +7,7 @@ from scipy.special import gammaincc, gammaln
 
 from dynq.models.birth_death import Rates
 from dynq.models.steady.arrays import Real
+from dynq.schema.planning import CONTROLS
 
 # Above this load the closed form loses its ninth digit.
 MOST_LOAD = 1e5
@@ -26,7 +27,7 @@ class ErlangC(NamedTuple):
 
 def is_patient(rates: Rates) -> bool:
     """Whether everybody joins and waits, and the servers keep their pace."""
-    return not any(np.any(x) for x in (rates.abandon_rate, rates.arrival_cut, rates.speedup, rates.balk_rate))
+    return not any(np.any(getattr(rates, name)) for name in ("abandon_rate", *CONTROLS))
 
 
 def erlang_c(servers: Real, load: Real, service_rate: Real, threshold: float) -> ErlangC:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynq.models.birth_death import Rates
+from dynq.models.birth_death import Rates, births, deaths
 from dynq.models.steady.arrays import Real, exp_shortfall, log_shortfall, namespace, only_if, special
 from dynq.models.steady.quadrature import hump, normalize, total
 
@@ -44,6 +44,7 @@ class Density(NamedTuple):
 
 
 def unlimited_room(rates: Rates, threshold: Real) -> Waiting:
+    """The states above c when any number can wait, by integrating over the wait."""
     xp = namespace(rates.servers)
     t, weights = rule(rates)
     at = density(rates, t)
@@ -55,11 +56,11 @@ def unlimited_room(rates: Rates, threshold: Real) -> Waiting:
 
 
 def limited_room(rates: Rates, threshold: Real, places: int) -> Waiting:
-    """The same for a waiting room of one place or more, by summing over its states."""
+    """The states above c when there are one or more `places` to wait in, summed state by state."""
     xp = namespace(rates.servers)
     k = np.arange(1.0, places + 1)
     log_weight, shares, refused = _room(rates, k)
-    leaving = rates.capacity + rates.abandon_rate * k
+    leaving = _leaving(rates, k)
     # A small tail is summed from its far end. It is log-concave, so thrice as far out it is cubed.
     steps = _steps(rates.capacity + rates.abandon_rate, rates.abandon_rate, threshold, 3 * places)
     rough = 1 - xp.cumsum(steps[..., :places], axis=-1)
@@ -74,7 +75,7 @@ def still_waiting(rates: Rates, t: Real, log_weight: Real, places: int | None) -
     if places:
         k = np.arange(1.0, places + 1)
         unserved = xp.cumsum(_steps(rates.capacity, beta, t, places), axis=-1)
-        return xp.exp(-beta * t) * total(_room(rates, k)[1] * (rates.capacity + beta * k) * unserved)
+        return xp.exp(-beta * t) * total(_room(rates, k)[1] * _leaving(rates, k) * unserved)
     # The offered wait has C e^βs times the density of the answered. Its tail is integrated by parts.
     later, weights = rule(rates, lower=t)
     tail = density(rates, later)
@@ -84,11 +85,15 @@ def still_waiting(rates: Rates, t: Real, log_weight: Real, places: int | None) -
 
 def _room(rates: Rates, k: Real) -> tuple[Real, Real, Real]:
     """The log weight of the states with `k` waiting, the share of each, and its refusal rate."""
-    xp = namespace(rates.servers)
-    balking = rates.balk_rate * k
-    refused = xp.where((balking <= rates.joining) & (k < k[-1]), balking, rates.joining)
-    ratios = (rates.joining - refused) / (rates.capacity + rates.abandon_rate * (k + 1))
-    return *normalize(_log_products(ratios) - xp.log(rates.capacity + rates.abandon_rate)), refused
+    # Counted from the first place in the queue, k stays exact beside any number of servers.
+    joining = births(rates._replace(servers=0.0), k) * (k < k[-1])
+    logs = _log_products(joining / _leaving(rates, k + 1)) - namespace(joining).log(_leaving(rates, 1))
+    return *normalize(logs), rates.joining - joining
+
+
+def _leaving(rates: Rates, k: Real) -> Real:
+    """The death rate with `k` waiting."""
+    return deaths(rates, rates.servers + k)
 
 
 def _steps(speed: Real, beta: Real, t: Real, terms: int) -> Real:
@@ -123,6 +128,7 @@ def rule(rates: Rates, lower: Real = 0.0, upper: Real = np.inf) -> tuple[Real, R
 
 
 def density(rates: Rates, t: Real) -> Density:
+    """The unscaled density of being answered after waiting `t`."""
     delta = rates.balk_rate
     growth = rates.joining - delta
     log, y = _exponent(rates, growth, t)
