@@ -95,7 +95,7 @@ def _trusted(curve: SurvivalCurve) -> SurvivalCurve:
     sound = (curve.at_risk >= _ENOUGH) | (step <= 2 * step[0])
     first_ending = np.argmax((curve.ended > 0) & (curve.time > 0))
     last = max(np.flatnonzero(sound)[-1], first_ending)
-    return SurvivalCurve(*(field[: last + 1] for field in curve))
+    return SurvivalCurve._make(field[: last + 1] for field in curve)
 
 
 def _late_rate(time: Floats, ended: NDArray[np.bool_], entered: Floats, until: float) -> float:

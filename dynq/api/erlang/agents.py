@@ -93,7 +93,8 @@ def _given(centre: Centre, agents: ArrayLike) -> NDArray[np.int64]:
 def _table(centre: Centre, answer: NDArray[np.int64], targets: Sequence[Target]) -> pd.DataFrame:
     agents = inputs.around(answer, centre.fewest_steady())
     measures = delivered(centre.rates._replace(servers=agents), centre.threshold, centre.places)
-    columns = centre.offered.columns | {"agents": agents, "scheduled": scheduled(agents, centre.shrinkage)}
+    columns: dict[str, Any] = {**centre.offered.columns, "agents": agents}
+    columns["scheduled"] = scheduled(agents, centre.shrinkage)
     columns |= {
         one.column: getattr(measures, name) for name, one in MEASURES.items() if hasattr(measures, name)
     }
