@@ -35,7 +35,7 @@ class Centre:
 
     @property
     def threshold(self) -> float:
-        return self.settings.get("threshold", SETTINGS["threshold"].parse(SETTINGS["threshold"].default))
+        return self.settings.get("threshold", SETTINGS["threshold"].parse_or_default(None))
 
     @property
     def shrinkage(self) -> float:
