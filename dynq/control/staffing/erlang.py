@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from dynq.control.evaluation.targets import Target
 from dynq.models.birth_death import Rates
 from dynq.models.steady import core, patient
-from dynq.models.steady.arrays import Real
 from dynq.models.steady.search import least_whole
+from dynq.numerics.arrays import Real
 
 Measures = core.SteadyState | patient.ErlangC
 

@@ -14,9 +14,9 @@ from jax.typing import ArrayLike
 from dynq.models.birth_death import Rates
 from dynq.models.queue import Queue
 from dynq.models.steady import core
-from dynq.models.steady.arrays import Real, logistic, namespace, special
 from dynq.models.steady.core import SteadyState
 from dynq.models.steady.inputs import not_negative, pick, run, stable_rates
+from dynq.numerics.arrays import Real, logistic, namespace, special
 from dynq.numerics.precision import float64, require
 
 # A cut and a speed-up this close to cancelling do cancel.

@@ -14,9 +14,9 @@ from dynq.errors import InputError
 from dynq.models.birth_death import Rates
 from dynq.models.queue import Queue
 from dynq.models.steady import core, jumps
-from dynq.models.steady.arrays import Real, logistic, namespace, smooth
 from dynq.models.steady.inputs import constant_rates, not_negative, pick, run
 from dynq.models.steady.jumps import Busy
+from dynq.numerics.arrays import Real, logistic, namespace, smooth
 from dynq.numerics.precision import float64, is_traced, require
 
 

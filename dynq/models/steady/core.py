@@ -10,9 +10,9 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from dynq.models.birth_death import Rates, birth_lines, death_lines
-from dynq.models.steady.arrays import Real, frozen, logistic, namespace
 from dynq.models.steady.quadrature import hump, normalize
 from dynq.models.steady.waiting import Waiting, limited_room, unlimited_room
+from dynq.numerics.arrays import Real, frozen, logistic, namespace
 
 T = TypeVar("T", bound=tuple)
 

@@ -15,11 +15,11 @@ from dynq.models.methods.base import Method
 from dynq.models.queue import Queue, varying
 from dynq.models.rates import Sinusoid, as_float
 from dynq.models.solve import Path, _solve
-from dynq.models.steady.arrays import Real
 from dynq.models.steady.core import is_held_back
 from dynq.models.steady.inputs import not_negative
 from dynq.models.stretches import advance_through
 from dynq.models.transient import FAILED, Checks, compute, leak
+from dynq.numerics.arrays import Real
 from dynq.numerics.precision import float64, is_traced, require
 
 MOST_PERIODS = 5_000

@@ -7,10 +7,10 @@ from jax.typing import ArrayLike
 from dynq.models.birth_death import Rates
 from dynq.models.queue import Queue
 from dynq.models.steady import core
-from dynq.models.steady.arrays import Real, logistic, namespace
 from dynq.models.steady.core import MOST_PLACES, SteadyState
 from dynq.models.steady.inputs import constant_rates, not_negative, run, stable_rates, whole
 from dynq.models.steady.waiting import still_waiting
+from dynq.numerics.arrays import Real, logistic, namespace
 from dynq.numerics.precision import float64, require
 
 

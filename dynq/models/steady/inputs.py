@@ -11,8 +11,8 @@ from dynq.errors import InputError
 from dynq.models.birth_death import Rates
 from dynq.models.queue import Queue, varying
 from dynq.models.rates import as_float
-from dynq.models.steady.arrays import Real
 from dynq.models.steady.core import is_stable
+from dynq.numerics.arrays import Real
 from dynq.numerics.precision import is_traced, require
 from dynq.schema.planning import RATE_RANGES
 

@@ -15,8 +15,8 @@ from scipy.optimize import brentq
 
 from dynq.errors import InputError
 from dynq.models.rates import as_float
-from dynq.models.steady.arrays import Real
 from dynq.models.steady.quadrature import normalize
+from dynq.numerics.arrays import Real
 
 Excess = Callable[[Real], Real]
 

@@ -13,10 +13,10 @@ from dynq.errors import InputError
 from dynq.models.birth_death import Rates, births, deaths
 from dynq.models.queue import Queue
 from dynq.models.rates import as_float
-from dynq.models.steady.arrays import Real, namespace
 from dynq.models.steady.exact import steady_state
 from dynq.models.steady.inputs import constant_rates, not_negative, run, whole
 from dynq.models.steady.quadrature import normalize
+from dynq.numerics.arrays import Real, namespace
 from dynq.numerics.precision import float64, is_traced, require
 
 MOST_STATES = 2**24

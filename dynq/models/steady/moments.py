@@ -16,8 +16,8 @@ from dynq.models import chain
 from dynq.models.queue import Queue
 from dynq.models.rates import as_float
 from dynq.models.solve import solve
-from dynq.models.steady.arrays import Real, frozen, namespace
 from dynq.models.steady.inputs import not_negative, whole
+from dynq.numerics.arrays import Real, frozen, namespace
 from dynq.numerics.precision import float64, require
 
 # Each order cancels more digits than the one before.

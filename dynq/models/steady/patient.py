@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import gammaincc, gammaln
 
 from dynq.models.birth_death import Rates
-from dynq.models.steady.arrays import Real
+from dynq.numerics.arrays import Real
 from dynq.schema.planning import CONTROLS
 
 # Above this load the closed form loses its ninth digit.

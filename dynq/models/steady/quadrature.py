@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dynq.models.steady.arrays import Real, frozen, namespace
+from dynq.numerics.arrays import Real, frozen, namespace
 
 # The hump is followed until it has fallen by a factor of e to this power.
 _DEPTH = 38.0

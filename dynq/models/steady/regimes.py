@@ -11,9 +11,9 @@ from dynq.errors import InputError
 from dynq.models.queue import Queue
 from dynq.models.rates import as_float
 from dynq.models.steady.approximations import ROUNDING, intervention
-from dynq.models.steady.arrays import Real
 from dynq.models.steady.exact import steady_state
 from dynq.models.steady.inputs import constant_rates, not_negative
+from dynq.numerics.arrays import Real
 
 _STEP = 1e-6
 

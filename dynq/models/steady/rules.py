@@ -12,10 +12,10 @@ from dynq.models.queue import Queue
 from dynq.models.rates import as_float
 from dynq.models.steady import core
 from dynq.models.steady.approximations import METHODS, estimate, halfin_whitt, suited
-from dynq.models.steady.arrays import Real
 from dynq.models.steady.exact import erlang_c
 from dynq.models.steady.inputs import constant_rates, not_negative, pick
 from dynq.models.steady.search import falling_root, least_whole, most_load
+from dynq.numerics.arrays import Real
 from dynq.numerics.precision import is_traced
 
 

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from dynq.errors import InputError
 from dynq.models.birth_death import Rates
-from dynq.models.steady.arrays import Real
 from dynq.models.steady.core import solve
+from dynq.numerics.arrays import Real
 
 MOST_SERVERS = 10**12
 

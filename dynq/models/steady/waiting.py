@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dynq.models.birth_death import Rates, births, deaths
-from dynq.models.steady.arrays import Real, exp_shortfall, log_shortfall, namespace, only_if, special
 from dynq.models.steady.quadrature import hump, normalize, total
+from dynq.numerics.arrays import Real, exp_shortfall, log_shortfall, namespace, only_if, special
 
 # Where the last term of the series has a share below e^−28, the series is as good as endless.
 # Elsewhere its last 80 terms hold all of it but 1e-15.
