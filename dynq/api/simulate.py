@@ -21,7 +21,6 @@ from dynq.io.actuals import load_actuals
 from dynq.io.problem import StaffingProblem
 from dynq.io.scenario import Layout, as_forecast, as_it_was
 from dynq.io.settings import place
-from dynq.models.distributions import Distribution, parse_distribution
 from dynq.models.simulation.runs import Simulation
 from dynq.models.simulation.scenario import Scenario
 from dynq.reporting import words
@@ -43,9 +42,6 @@ _ERRORS = ("forecast_error", "shape_error", "confidence")
 class _Request(NamedTuple):
     runs: int | None
     seed: int
-    service: Distribution
-    patience: Distribution
-    finish_calls: bool
     actuals: reader.Reading | None
 
 
@@ -78,9 +74,6 @@ def simulate(
     request = _Request(
         given.get("runs"),
         given.get("seed", 0),
-        parse_distribution(given.get("service_distribution"), "--service-distribution"),
-        parse_distribution(given.get("patience_distribution"), "--patience-distribution"),
-        given.get("shift_end") == "finish",
         None if replay is None else load_actuals(replay, options),
     )
     results = for_each_queue(functools.partial(_simulate, request), plan, options, executor)
@@ -94,10 +87,6 @@ def simulate(
 
 
 def _simulate(request: _Request, problem: StaffingProblem) -> Result:
-    if request.patience.name != "exponential" and "patience" not in problem.settings:
-        raise InputError(
-            "--patience-distribution needs a mean patience. Add --patience, such as --patience 5m."
-        )
     agents, played = problem.agents(), problem
     if request.actuals is None:
         layout = as_forecast(problem)
@@ -132,11 +121,11 @@ def _simulation(request: _Request, problem: StaffingProblem, layout: Layout) -> 
         layout.periods,
         problem.timeline.threshold,
         problem.timeline.start,
-        request.service,
-        request.patience,
+        problem.timeline.service,
+        problem.timeline.patience,
         problem.uncertainty.level,
         problem.uncertainty.shape,
-        request.finish_calls,
+        problem.timeline.finish_calls,
     )
     # A queue's result does not depend on the other queues in the file.
     name = zlib.crc32((problem.forecast.queue or "").encode())
@@ -197,7 +186,7 @@ def _describe(
         f"Finishing the work after closing takes {replications.overtime / 3600:,.1f} agent hours of overtime."
     )
     calls = f"{replications.interrupted:,.1f} calls in progress"
-    if request.finish_calls:
+    if problem.timeline.finish_calls:
         lines.append(
             f"{closing} Agents who leave finish {calls}, in {replications.unfinished / 3600:,.1f} hours more."
         )
@@ -218,10 +207,10 @@ def _against_goal(problem: StaffingProblem, replications: Replications) -> str:
 
 
 def _assumptions(problem: StaffingProblem, request: _Request) -> list[str]:
-    patience = f"; patience is {request.patience.description}" * ("patience" in problem.settings)
+    patience = f"; patience is {problem.timeline.patience.description}" * ("patience" in problem.settings)
     lines = [
         *words.assumptions(problem),
-        f"handle times are {request.service.description}{patience}. The seed is {request.seed}.",
+        f"handle times are {problem.timeline.service.description}{patience}. The seed is {request.seed}.",
     ]
     if request.actuals is not None:
         lines += [

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from dynq.schema.measures import MEASURES
 from dynq.schema.planning import SETTINGS
 
-# The version of the plans that dynq writes, and the newest that it reads.
-PLAN_FORMAT = 1
+# The newest version of a plan. One is written in the oldest version that has all its columns.
+PLAN_FORMAT = max(setting.plan_format for setting in SETTINGS.values())
 # Columns that a plan carries back in, beside its start, volume, aht_s and interval_s.
 CARRIED_TEXT = tuple(setting.column for setting in SETTINGS.values() if setting.kind.cell_format is None)
 CARRIED_NUMBERS = (

@@ -14,8 +14,10 @@ from dynq.control.evaluation.uncertainty import Uncertainty
 from dynq.control.staffing.least_plan import MOST_AGENTS
 from dynq.errors import InputError
 from dynq.io.forecast import Forecast
+from dynq.io.opening_hours import open_rows
 from dynq.io.settings import Columns, place, settle
 from dynq.models.birth_death import Rates
+from dynq.models.distributions import EXPONENTIAL
 from dynq.schema.planning import BOUNDS, CONTROLS
 from dynq.units import DAY, format_duration
 
@@ -111,13 +113,13 @@ def make_problem(forecast: Forecast, parsed: Mapping[str, Any]) -> StaffingProbl
             f"{MOST_LOAD:,}. Check the volume and the unit of the handle time."
         )
     rates = Rates(arrivals, 1 / aht, 1 / patience, **control)
-    threshold = one.get("threshold", DEFAULT_THRESHOLD)
-    day = forecast.clock_s // DAY
-    timeline = lay_out(rates, forecast.elapsed_s, forecast.interval_s, day, threshold, one.get("start"))
-    if timeline.crossings > MOST_CROSSINGS:
+    _check_agreement(one)
+    timeline = _timeline(forecast, rates, one)
+    if timeline.crossings > MOST_CROSSINGS and not timeline.carry:
         raise InputError(
-            f"{place(forecast)}: a threshold of {format_duration(threshold)} spans more than {MOST_CROSSINGS} "
-            "intervals, which is dynq's limit. Regroup them with --interval, or check the threshold's unit."
+            f"{place(forecast)}: a threshold of {format_duration(timeline.threshold)} spans more than "
+            f"{MOST_CROSSINGS} intervals, which is dynq's limit. Regroup them with --interval, or check the "
+            "threshold's unit. For work that waits, give --closing carry."
         )
     uncertainty = Uncertainty(
         one.get("forecast_error", 0.0), one.get("shape_error", 0.0), one.get("confidence")
@@ -125,6 +127,57 @@ def make_problem(forecast: Forecast, parsed: Mapping[str, Any]) -> StaffingProbl
     if parsed.get("confidence") is not None and not uncertainty:
         raise InputError("--confidence needs to know how wrong the forecast may be. Add --forecast-error 6%.")
     return StaffingProblem(forecast, aht, settings, timeline, _goal(one), uncertainty)
+
+
+def _check_agreement(settings: Mapping[str, Any]) -> None:
+    """Refuse settings that contradict each other."""
+    get = settings.get
+    carry = get("closing") == "carry" or "open" in settings
+    contradictions = {
+        "--patience-distribution needs a mean patience. Add --patience, such as --patience 5m.":
+            "patience" not in settings and not get("patience_distribution", EXPONENTIAL).is_exponential,
+        "--chat-slowdown has no effect on an agent who holds one chat. Add --concurrency, such as --concurrency 3.":
+            get("chat_slowdown") and get("concurrency", 1) == 1,
+        "With --open work waits for the next opening, but with --closing finish agents stay to do it. Leave one out.":
+            "open" in settings and get("closing") == "finish",
+        "--business-hours is for work that waits while it is closed. Add --closing carry, or --open.":
+            get("business_hours") and not carry,
+        f"--present and --start {get('start')} both say who is there at first. Leave one out.":
+            "present" in settings and get("start", "empty") != "empty",
+        "Work that is carried over has no steady state. Leave --start out, or give today's backlog with --present.":
+            carry and get("start") == "steady",
+    }  # fmt: skip
+    for message, holds in contradictions.items():
+        if holds:
+            raise InputError(message)
+
+
+def _timeline(forecast: Forecast, rates: Rates, settings: Mapping[str, Any]) -> Timeline:
+    carry = settings.get("closing") == "carry" or "open" in settings
+    start = settings.get("start", "empty" if "present" in settings else "cyclic" if carry else None)
+    # Work that is carried over meets the same forecast again, a whole number of days later.
+    night = (forecast.clock_s[0] - forecast.clock_s[-1] - forecast.interval_s[-1]) % DAY if carry else 0.0
+    timeline = lay_out(
+        rates,
+        forecast.elapsed_s,
+        forecast.interval_s,
+        forecast.clock_s // DAY,
+        settings.get("threshold", DEFAULT_THRESHOLD),
+        start,
+        last_gap=night,
+        is_open=open_rows(forecast, settings["open"]) if "open" in settings else None,
+    )
+    return replace(
+        timeline,
+        service=settings.get("service_distribution", EXPONENTIAL),
+        patience=settings.get("patience_distribution", EXPONENTIAL),
+        finish_calls=settings.get("shift_end") == "finish",
+        concurrency=int(settings.get("concurrency", 1)),
+        chat_slowdown=settings.get("chat_slowdown", 0.0),
+        present=int(settings.get("present", 0)),
+        carry=carry,
+        business_hours=bool(settings.get("business_hours")),
+    )
 
 
 def _first(settings: Columns) -> dict[str, Any]:

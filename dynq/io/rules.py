@@ -1,10 +1,7 @@
 """Read a file of shift rules."""
 
-import calendar
 import math
-import re
 from collections.abc import Callable, Mapping
-from datetime import date, datetime, time
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
@@ -13,48 +10,16 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from dynq.control.shifts.rules import Break, Days, Premium, Rules, Shift, Window
 from dynq.io import toml
+from dynq.io.opening_hours import parse_days, parse_window
 from dynq.io.toml import KEY, Fraction, Number, Seconds, SecondsOrZero, Table, Whole
 from dynq.units import DAY, format_duration
 
 RulesSource = str | Path | Mapping[str, Any]
 
-_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_GROUPS = {"weekdays": range(calendar.SATURDAY), "weekend": range(calendar.SATURDAY, 7)}
-_GROUPS |= {"weekday": _GROUPS["weekdays"], "weekends": _GROUPS["weekend"]}
-_DASH = r"\s*(?:[-–—]|\bto\b)\s*"
 _MOST_MONEY, _MOST_KINDS = 1e9, 200
 
 
-def _window(value: Any) -> Window:
-    """`07:00-10:00`, or a single time. One that ends before it begins runs past midnight."""
-    text = value.strftime("%H:%M") if isinstance(value, time) else str(value).strip()
-    found = [re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(?::00)?|(24):(00)", p) for p in re.split(_DASH, text)]
-    times = [3600.0 * int(m[1] or m[3]) + 60 * int(m[2] or m[4]) for m in found if m]
-    if len(times) < len(found) or len(times) > 2:
-        raise ValueError(f'{KEY} has "{text}". Write a time like "07:00", or a window like "07:00-10:30".')
-    first, last = times[0], times[-1]
-    return first % DAY, first % DAY + (last - first if last >= first else last + DAY - first)
-
-
-def _days(value: Any) -> list[int | date]:
-    """`sat`, `mon-fri`, `weekend` or a date."""
-    if isinstance(value, date):
-        return [value.date() if isinstance(value, datetime) else value]
-    text = str(value).strip().lower()
-    if re.fullmatch(r"\d{4}-\d\d-\d\d", text):
-        return [date.fromisoformat(text)]
-    if text in _GROUPS:
-        return list(_GROUPS[text])
-    words = re.split(_DASH, text)
-    ends = [
-        day for word in words for day, name in enumerate(_WEEKDAYS) if len(word) > 1 and name.startswith(word)
-    ]
-    if len(ends) < len(words) or len(ends) > 2:
-        raise ValueError(f'{KEY} has "{value}". Write days like "sat", "mon-fri", "weekend" or "2026-12-25".')
-    return [(ends[0] + later) % 7 for later in range((ends[-1] - ends[0]) % 7 + 1)]
-
-
-def _several(read: Callable[[Any], Any]) -> Callable[[Any], list[Any]]:
+def _several(read: Callable[[Any, str], Any]) -> Callable[[Any], list[Any]]:
     """A list, or its items in one text with commas between."""
 
     def several(value: Any) -> list[Any]:
@@ -67,7 +32,7 @@ def _several(read: Callable[[Any], Any]) -> Callable[[Any], list[Any]]:
         )
         if not items:
             raise ValueError(f"{KEY} is empty. Fill it in, or leave it out.")
-        return [read(item) for item in items]
+        return [read(item, KEY) for item in items]
 
     return several
 
@@ -85,8 +50,8 @@ Offset = Annotated[SecondsOrZero, AfterValidator(_in_minutes)]
 Count = Annotated[Whole, Field(ge=0, le=10**7)]
 Share = Annotated[Fraction, Field(ge=0, le=1)]
 Money = Annotated[Number, Field(gt=0, le=_MOST_MONEY)]
-Windows = Annotated[tuple[Window, ...], BeforeValidator(_several(_window))]
-DayList = Annotated[Days, BeforeValidator(lambda value: frozenset().union(*_several(_days)(value)))]
+Windows = Annotated[tuple[Window, ...], BeforeValidator(_several(parse_window))]
+DayList = Annotated[Days, BeforeValidator(lambda value: frozenset().union(*_several(parse_days)(value)))]
 
 
 class BreakTable(Table):

@@ -9,7 +9,10 @@ from numpy.typing import NDArray
 
 from dynq.errors import InputError
 from dynq.io.forecast import Forecast
+from dynq.io.opening_hours import parse_opening_hours
+from dynq.models.distributions import parse_distribution
 from dynq.schema import option
+from dynq.schema.kinds import LAW
 from dynq.schema.option import flag
 from dynq.schema.planning import SETTINGS, PlanOptions
 from dynq.units import parse_service_level
@@ -26,7 +29,20 @@ def parse_options(given: Mapping[str, Any]) -> dict[str, Any]:
             raise InputError(
                 "--service-level and --threshold give different thresholds. Leave --threshold out."
             )
+    for name, value in parsed.items():
+        if value is not None and name in SETTINGS:
+            parsed[name] = _typed(name, value, flag(name))
     return parsed
+
+
+def _typed(name: str, value: Any, called: str) -> Any:
+    """A setting that the schema leaves as text, as one checked value. A message calls it `called`."""
+    if SETTINGS[name].kind is LAW:
+        return parse_distribution(value, called)
+    if name == "open":
+        value = value if isinstance(value, str) else "; ".join(map(str, value))
+        parse_opening_hours(value, called)
+    return value
 
 
 def settle(forecast: Forecast, parsed: Mapping[str, Any]) -> Columns:
@@ -40,8 +56,26 @@ def settle(forecast: Forecast, parsed: Mapping[str, Any]) -> Columns:
             filled = np.array([value != "" and not _is_nan(value) for value in values])
             if filled.any():
                 _check_column(forecast, name, values, filled)
-                columns[name] = values if setting.varies else np.full(len(values), values[filled][0])
+                first = _typed(name, values[filled][0], f"{place(forecast)}: {setting.column}")
+                columns[name] = values if setting.varies else np.full(len(values), first)
+    _drop_what_is_overruled(columns, parsed)
     return columns
+
+
+def _drop_what_is_overruled(columns: Columns, parsed: Mapping[str, Any]) -> None:
+    """A file's setting goes when an option changes another one that it rests on."""
+    given = {name for name, value in parsed.items() if value is not None}
+    overruled = {
+        "start": given & {"present", "open", "closing"},
+        "present": parsed.get("start") in ("steady", "cyclic"),
+        "patience_distribution": "patience" not in columns,
+        "chat_slowdown": parsed.get("concurrency", 0) in (None, 1),
+        "open": parsed.get("closing") == "finish",
+        "business_hours": parsed.get("closing") == "finish",
+    }
+    for name in overruled.keys() - given:
+        if overruled[name]:
+            columns.pop(name, None)
 
 
 def _is_nan(value: Any) -> bool:
@@ -50,7 +84,7 @@ def _is_nan(value: Any) -> bool:
 
 def _check_column(forecast: Forecast, name: str, values: NDArray, filled: NDArray[np.bool_]) -> None:
     setting = SETTINGS[name]
-    if (bad := filled & ~setting.kind.range.allowed(values)).any():
+    if (bad := filled & np.logical_not(setting.kind.range.allowed(values))).any():
         raise InputError(
             f"{place(forecast, int(bad.argmax()))}: {setting.column} is {values[bad][0]}. It has to be "
             f"{setting.kind.range.wanted}. Correct it, or override it with {flag(name)}."

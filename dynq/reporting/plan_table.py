@@ -1,5 +1,7 @@
 """A plan as a table."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -8,8 +10,8 @@ from dynq.control.evaluation.timeline import Floats, Staff
 from dynq.control.evaluation.trajectory import Trajectory
 from dynq.control.staffing.fractional_agents import fractional_agents
 from dynq.control.staffing.shrinkage import scheduled
-from dynq.io.forecast import PLAN_FORMAT
 from dynq.io.problem import StaffingProblem
+from dynq.schema.kinds import LAW
 from dynq.schema.measures import MEASURES
 from dynq.schema.planning import SETTINGS
 
@@ -42,9 +44,17 @@ def measure_columns(trajectory: Trajectory) -> dict[str, Floats]:
 
 
 def carried_columns(problem: StaffingProblem) -> dict[str, object]:
-    in_force = problem.settings | {"threshold": problem.timeline.threshold, "start": problem.timeline.start}
-    columns = {setting.column: in_force[name] for name, setting in SETTINGS.items() if name in in_force}
-    return {"interval_s": problem.forecast.interval_s} | columns | {"plan_format": PLAN_FORMAT}
+    in_force: dict[str, Any] = problem.settings | {
+        "threshold": problem.timeline.threshold,
+        "start": problem.timeline.start,
+    }
+    carried = [setting for name, setting in SETTINGS.items() if name in in_force]
+    columns = {
+        setting.column: in_force[setting.name][0].text if setting.kind is LAW else in_force[setting.name]
+        for setting in carried
+    }
+    version = max(setting.plan_format for setting in carried)
+    return {"interval_s": problem.forecast.interval_s} | columns | {"plan_format": version}
 
 
 def _need(problem: StaffingProblem, assessment: Assessment) -> Floats:

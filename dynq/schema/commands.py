@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Annotated, Any, TypedDict
 
-from dynq.schema.kinds import DURATION, choice, whole
+from dynq.schema.kinds import DURATION, whole
 from dynq.schema.option import Option
 from dynq.schema.planning import PlanOptions, SteadyOptions
 from dynq.schema.reading import ReadOptions
@@ -38,13 +38,6 @@ class ShiftsOptions(ForecastOptions, total=False):
 class SimulateOptions(ForecastOptions, total=False):
     runs: Annotated[int | None, _simulation("1000", "How many times.", whole(1), "Ten million calls' worth")]
     seed: Annotated[int | None, _simulation("1", "The same seed gives the same result.", whole(0), "0")]
-    service_distribution: Annotated[Any, _simulation(
-        "lognormal:1.2", "Handle times: exponential, fixed, or lognormal, gamma or hyperexponential with a "
-        "coefficient of variation.", default="exponential")]
-    patience_distribution: Annotated[Any, _simulation("gamma:0.7", "The same for patience.", default="exponential")]
-    shift_end: Annotated[str | None, _simulation(
-        "finish", "Whether an agent who leaves sends the call back or finishes it.", choice("requeue", "finish"),
-        "requeue")]
     replay: Annotated[Any, _simulation("FILE", "Use these true counts in place of the forecast.")]
 
 

@@ -59,7 +59,11 @@ def whole(least: int, most: float = math.inf) -> Kind:
 
 # Passed on as it is, to be checked where it is used.
 TEXT = Kind(lambda value, _: value, Range("text", lambda _: True))
-SWITCH = Kind(lambda value, _: bool(value), TEXT.range)
+SWITCH = Kind(
+    lambda value, _: int(bool(value)), Range("1 or 0", lambda x: (x == 0) | (x == 1)), cell_format="0"
+)
+# A law of times. `models.distributions` parses it, since the schema imports no NumPy.
+LAW = Kind(TEXT.parse, TEXT.range, lambda law: law.description)
 SHARE = share("a share from 0% to 100%", lambda x: (x >= 0) & (x <= 1))
 DURATION = Kind(
     parse_duration,

@@ -54,6 +54,7 @@ class Option:
         assumption: What a summary says when it is set, with `{value}` for its value.
         rate_range: If it is also a field of `Queue`, the range of that field.
         bound: If it is a target, what it bounds.
+        plan_format: The first version of the plan's format that has its column.
         name: Its key in the `TypedDict`, which `declared` fills in.
     """
 
@@ -68,6 +69,7 @@ class Option:
     assumption: str = ""
     rate_range: Range | None = None
     bound: Bound | None = None
+    plan_format: int = 1
     name: str = ""
 
     def parse(self, written: Any) -> Any:
@@ -105,12 +107,15 @@ def parse_options(options: Any, given: Mapping[str, Any]) -> dict[str, Any]:
     The word none gives None, which removes a setting that a plan carries.
     """
     return {
-        name: None
-        if option.column and str(given[name]).strip().lower() == "none"
-        else option.parse(given[name])
+        name: None if option.column and _is_none(given[name]) else option.parse(given[name])
         for name, option in declared(options).items()
         if given.get(name) is not None
     }
+
+
+def _is_none(written: Any) -> bool:
+    words = written if isinstance(written, list | tuple) else [written]
+    return len(words) == 1 and isinstance(words[0], str) and words[0].strip().lower() == "none"
 
 
 def takes_options(function: F) -> F:

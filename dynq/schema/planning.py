@@ -1,13 +1,17 @@
 """What a plan aims for and assumes."""
 
+from collections.abc import Sequence
 from functools import partial
-from typing import Annotated, TypedDict
+from typing import Annotated, Any, TypedDict
 
-from dynq.schema.kinds import DURATION, RATE, SHARE, WAIT, Range, choice, share
+from dynq.schema.kinds import DURATION, LAW, RATE, SHARE, SWITCH, WAIT, Range, choice, share, whole
 from dynq.schema.option import Bound, Option, declared
 from dynq.units import Duration, Share, parse_service_level
 
 _target, _queue, _error = (partial(Option, section) for section in ("Targets", "The queue", "Forecast error"))
+_law, _chats, _waiting = (
+    partial(Option, section, plan_format=2) for section in ("Laws of times", "Chats", "Work that waits")
+)
 _NOT_NEGATIVE = Range("0 or more", lambda x: x >= 0)
 _SPREAD = share("a share from 0% to 50%", lambda x: (x >= 0) & (x <= 0.5))
 
@@ -54,6 +58,16 @@ class SteadyOptions(TypedDict, total=False):
     balk_rate: Annotated[str | None, _queue(
         "2/h", "Fall in the arrival rate for each caller waiting.", RATE, "0/h", column="balk_rate_per_s",
         varies=True, assumption="each caller waiting puts off {value} others.", rate_range=_NOT_NEGATIVE)]
+    service_distribution: Annotated[Any, _law(
+        "lognormal:1.2", "The law of handle times: exponential, fixed, or lognormal, gamma or hyperexponential "
+        "with a coefficient of variation.", LAW, "exponential", column="service_distribution")]
+    patience_distribution: Annotated[Any, _law(
+        "gamma:0.7", "The law of patience, in the same forms.", LAW, "exponential", column="patience_distribution")]
+    concurrency: Annotated[int | str | None, _chats(
+        "3", "How many chats an agent can hold at once.", whole(1, 20), "1", column="chat_concurrency")]
+    chat_slowdown: Annotated[Share | None, _chats(
+        "15%", "How much longer each chat takes for every other one in the agent's hands.", SHARE, "0%",
+        column="chat_slowdown")]
 
 
 class HandleTime(TypedDict, total=False):
@@ -81,6 +95,23 @@ class PlanOptions(HandleTime, SteadyOptions, total=False):
     per: Annotated[str | None, _target(
         "day", "Hold the targets in each interval, or over each day.", choice("interval", "day"), "interval",
         column="target_per")]
+    shift_end: Annotated[str | None, _queue(
+        "finish", "Whether an agent who leaves sends the call back to the queue, or finishes it.",
+        choice("requeue", "finish"), "requeue", column="shift_end", plan_format=2)]
+    present: Annotated[int | str | None, _queue(
+        "80", "Start with this many there: today's census or backlog.", whole(0, 200_000), "By --start",
+        column="present_at_start", plan_format=2)]
+    words: Annotated[str | None, _queue(
+        "patients", "What summaries and reports call the work. Patients are in beds.",
+        choice("calls", "chats", "emails", "patients"), "calls, or chats", column="wording", plan_format=2)]
+    closing: Annotated[str | None, _waiting(
+        "carry", "At closing, agents stay to finish the work, or it is carried over to the next opening.",
+        choice("finish", "carry"), "finish", column="closing_rule")]
+    open: Annotated[str | Sequence[str] | None, _waiting(
+        '"Mon-Fri 08:00-18:00"', "Opening hours, if work also arrives outside them. Implies --closing carry.",
+        default="Whenever work arrives", repeatable=True, column="opening_hours")]
+    business_hours: Annotated[bool | None, _waiting(
+        "", "Count waits only while open.", SWITCH, "By the clock", column="business_hours")]
 # fmt: on
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dynq.models.birth_death import Rates, births
+from dynq.models.distributions import EXPONENTIAL, Distribution
 from dynq.models.measures import most_crossings
 
 Floats = NDArray[np.float64]
@@ -27,10 +28,17 @@ class Timeline:
     Attributes:
         rates: For each segment. `servers` is not used: the staff is held apart, as `Staff`.
         row: The forecast's row, or -1 for a gap.
-        closed: Whether it is closed. The staff before it then stay until the work is done.
+        closed: Whether it is closed. The staff before it then stay until the work is done, unless `carry`.
         day: Which day it belongs to.
         threshold: The longest wait that counts towards the service level.
         start: "empty", "steady" or "cyclic".
+        service, patience: The laws of those times. Their means are in `rates`.
+        finish_calls: Whether an agent who leaves finishes the call, or sends it back to the queue.
+        concurrency: How many customers an agent can hold.
+        chat_slowdown: With k in hand, each takes 1 + `chat_slowdown` × (k − 1) times as long.
+        present: How many are there at an "empty" start.
+        carry: Whether work waits for the next opening. Work may then arrive in a closed segment.
+        business_hours: Whether waits count only while open.
     """
 
     rates: Rates
@@ -40,6 +48,14 @@ class Timeline:
     day: NDArray[np.intp]
     threshold: float
     start: str
+    service: Distribution = EXPONENTIAL
+    patience: Distribution = EXPONENTIAL
+    finish_calls: bool = False
+    concurrency: int = 1
+    chat_slowdown: float = 0.0
+    present: int = 0
+    carry: bool = False
+    business_hours: bool = False
 
     def __len__(self) -> int:
         return len(self.length)
@@ -47,6 +63,11 @@ class Timeline:
     @property
     def cyclic(self) -> bool:
         return self.start == "cyclic"
+
+    @property
+    def round_the_clock(self) -> bool:
+        """Whether it lasts a day or more and never closes, so that its end is only where the forecast stops."""
+        return bool(self.length.sum() >= DAY and not self.closed.any())
 
     @cached_property
     def volume(self) -> Floats:
@@ -114,23 +135,33 @@ class Timeline:
     def _kept(self, staff: Staff, own: NDArray[np.bool_]) -> Staff:
         source = np.maximum.accumulate(np.where(own, np.arange(len(self)), -1))
         before_opening = staff[source[-1]] if self.cyclic and own.any() else 0
-        return np.where(source >= 0, staff[source], before_opening)
+        return np.where(self.closed & self.carry, 0, np.where(source >= 0, staff[source], before_opening))
 
 
 def lay_out(
-    rates: Rates, elapsed: Floats, length: Floats, day: NDArray, threshold: float, start: str | None = None
+    rates: Rates,
+    elapsed: Floats,
+    length: Floats,
+    day: NDArray,
+    threshold: float,
+    start: str | None = None,
+    last_gap: float = 0.0,
+    is_open: NDArray[np.bool_] | None = None,
 ) -> Timeline:
-    """The timeline of rows that begin at `elapsed`. With no `start`, it is chosen as the forecast suggests."""
-    gap = np.append(np.diff(elapsed) - length[:-1], 0)
+    """The timeline of rows that begin at `elapsed`, and of a gap after the last one if `last_gap` is given.
+
+    The forecast suggests the `start`, and whether each row `is_open`, unless they are given.
+    """
+    gap = np.append(np.diff(elapsed) - length[:-1], last_gap)
     source = np.repeat(np.arange(len(length)), 1 + (gap > 1e-3))
     is_gap = np.diff(source, prepend=-1) == 0
     rates = Rates(*(np.broadcast_to(np.asarray(field, float), length.shape)[source] for field in rates))
     rates = rates._replace(arrival_rate=np.where(is_gap, 0, rates.arrival_rate))
     lengths = np.where(is_gap, gap[source], length[source])
-    closed = _closed(rates, lengths, is_gap)
-    start = start or ("steady" if lengths.sum() >= DAY and not closed.any() else "empty")
+    closed = _closed(rates, lengths, is_gap) if is_open is None else is_gap | ~is_open[source]
     days = np.unique(day, return_inverse=True)[1][source]
-    return Timeline(rates, lengths, np.where(is_gap, -1, source), closed, days, threshold, start)
+    timeline = Timeline(rates, lengths, np.where(is_gap, -1, source), closed, days, threshold, "empty")
+    return dataclasses.replace(timeline, start=start or ("steady" if timeline.round_the_clock else "empty"))
 
 
 def _closed(rates: Rates, length: Floats, is_gap: NDArray[np.bool_]) -> NDArray[np.bool_]:
