@@ -12,7 +12,7 @@ import dynq
 from dynq.models.distributions import EXPONENTIAL, parse_distribution
 from dynq.models.simulation.estimates import Counts, Tally
 from dynq.models.simulation.runs import Simulation
-from dynq.models.simulation.scenario import Periods, Scenario
+from dynq.models.simulation.scenario import Periods, Population, Scenario
 
 MAX_WAIT, RUN, WARM_UP = 2, 100_000, 100
 PHASES = np.array([4, 2, 1, 0.8, 0.5])
@@ -44,7 +44,7 @@ def simulated(law, servers, load):
     rate = load * servers
     length = np.array([WARM_UP, RUN / rate])
     periods = Periods(length, rate * length, servers, service_rate=1.0, abandon_rate=1 / MAX_WAIT)
-    scenario = Scenario(periods, service=law, patience=parse_distribution("fixed", ""))
+    scenario = Scenario(periods, [Population(service=law, patience=parse_distribution("fixed", ""))])
     simulation, tally = Simulation(scenario, [servers, round(10 * load)]), Tally()
     for batch in simulation.batches(MOST_RUNS):
         tally.add(Counts(*(field[:, 1] for field in simulation.batch(*batch))))

@@ -22,7 +22,7 @@ from dynq.io.problem import StaffingProblem
 from dynq.io.scenario import Layout, as_forecast, as_it_was
 from dynq.io.settings import place
 from dynq.models.simulation.runs import Simulation
-from dynq.models.simulation.scenario import Scenario
+from dynq.models.simulation.scenario import Population, Scenario
 from dynq.reporting import words
 from dynq.reporting.pages import check_destination
 from dynq.reporting.plan_table import carried_columns
@@ -117,16 +117,9 @@ def _simulate(request: _Request, problem: StaffingProblem) -> Result:
 
 
 def _simulation(request: _Request, problem: StaffingProblem, layout: Layout) -> Simulation:
-    scenario = Scenario(
-        layout.periods,
-        problem.timeline.threshold,
-        problem.timeline.start,
-        problem.timeline.service,
-        problem.timeline.patience,
-        problem.uncertainty.level,
-        problem.uncertainty.shape,
-        problem.timeline.finish_calls,
-    )
+    timeline, error = problem.timeline, problem.uncertainty
+    population = Population(timeline.threshold, timeline.service, timeline.patience, error.level, error.shape)
+    scenario = Scenario(layout.periods, (population,), timeline.start, timeline.finish_calls)
     # A queue's result does not depend on the other queues in the file.
     name = zlib.crc32((problem.forecast.queue or "").encode())
     try:

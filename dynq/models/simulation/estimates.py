@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 CONFIDENCE = 0.95
+_SHARES_OF_CUSTOMERS = ("service_level", "delay_probability", "abandonment", "turned_away")
 
 
 class SimulatedMeasures(NamedTuple):
@@ -24,8 +25,11 @@ class Counts(NamedTuple):
 
     Attributes:
         wait: The total, of those answered.
-        busy, staffed: Agents' time.
+        busy, staffed: Agents' time with at least one customer, and on duty.
         interrupted, unfinished: The calls in hand of agents who left as it began, and the time they still needed.
+        busy_places: Agents' time, counted once for each customer in hand.
+        completed: The services that ended in it.
+        backlog, oldest, in_hand: At its end: how many wait, the longest of their waits, and how many are in service.
     """
 
     offered: Any
@@ -38,12 +42,28 @@ class Counts(NamedTuple):
     staffed: Any
     interrupted: Any
     unfinished: Any
+    busy_places: Any
+    completed: Any
+    backlog: Any
+    oldest: Any
+    in_hand: Any
+
+    @property
+    def hung_up(self) -> Any:
+        return self.offered - self.answered - self.turned_away
 
     def fractions(self) -> tuple[np.ndarray, np.ndarray]:
         """The numerators and the denominators of `SimulatedMeasures`."""
-        hung_up = self.offered - self.answered - self.turned_away
-        above = SimulatedMeasures(self.in_time, self.delayed, hung_up, self.turned_away, self.wait, self.busy)
-        return np.array(above), np.array([*[self.offered] * 4, self.answered, self.staffed])
+        fractions = SimulatedMeasures(
+            service_level=(self.in_time, self.offered),
+            delay_probability=(self.delayed, self.offered),
+            abandonment=(self.hung_up, self.offered),
+            turned_away=(self.turned_away, self.offered),
+            asa=(self.wait, self.answered),
+            occupancy=(self.busy, self.staffed),
+        )
+        above, below = zip(*fractions, strict=True)
+        return np.array(above), np.array(below)
 
     def measures(self) -> SimulatedMeasures:
         """Each is 0 where there is nothing to measure."""
@@ -51,7 +71,8 @@ class Counts(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    """
+    """The measures, and how well they are known.
+
     Attributes:
         mean: Over the customers of all runs together.
         margin: Half the width of its confidence interval. NaN with only one run to go by.
@@ -61,6 +82,19 @@ class Estimate(NamedTuple):
     mean: SimulatedMeasures
     margin: SimulatedMeasures
     spread: SimulatedMeasures
+
+
+class _Sums(NamedTuple):
+    """Over runs, for each measure x/y. `each` is one run's own ratio, and `seen` counts the runs that have one."""
+
+    x: Any
+    y: Any
+    xx: Any
+    xy: Any
+    yy: Any
+    each: Any
+    each_squared: Any
+    seen: Any
 
 
 class Tally:
@@ -75,24 +109,35 @@ class Tally:
         x, y = counts.fractions()
         each = _ratio(x, y)
         self.runs += len(counts.offered)
-        self._sums += np.array([term.sum(1) for term in (x, y, x * x, x * y, y * y, each, each**2, y > 0)])
+        self._sums += np.array(
+            [term.sum(1) for term in _Sums(x, y, x * x, x * y, y * y, each, each**2, y > 0)]
+        )
+
+    def merge(self, other: "Tally") -> None:
+        """Add the runs of another."""
+        self.runs += other.runs
+        self._sums += other._sums
 
     def estimate(self) -> Estimate:
         """The customers of one run are not independent, so the error of a ratio comes from whole runs."""
-        x, y, xx, xy, yy, each, each_squared, seen = self._sums
-        mean = _ratio(x, y)
+        sums = _Sums(*self._sums)
+        mean = _ratio(sums.x, sums.y)
         if self.runs == 1:
-            return Estimate(SimulatedMeasures(*mean), *[SimulatedMeasures(*np.full_like(mean, np.nan))] * 2)
-        variance = np.maximum(xx - 2 * mean * xy + mean**2 * yy, 0) / (self.runs - 1)
-        margin = stdtrit(np.maximum(seen - 1, 1), (1 + CONFIDENCE) / 2) * _ratio(
-            np.sqrt(variance * self.runs), y
-        )
+            unknown = SimulatedMeasures(*np.full_like(mean, np.nan))
+            return Estimate(SimulatedMeasures(*mean), unknown, unknown)
+        variance = np.maximum(sums.xx - 2 * mean * sums.xy + mean**2 * sums.yy, 0) / (self.runs - 1)
+        student = stdtrit(np.maximum(sums.seen - 1, 1), (1 + CONFIDENCE) / 2)
+        margin = SimulatedMeasures(*student * _ratio(np.sqrt(variance * self.runs), sums.y))
+        offered, runs_answered = SimulatedMeasures(*sums.y).service_level, SimulatedMeasures(*sums.seen).asa
         # What never happened to n customers may still happen to 3 in n.
-        margin[:4] = np.maximum(margin[:4], np.minimum(_ratio(3.0, y[:4]), 1))
-        # The mean wait is unknown if hardly anyone was answered.
-        margin[4] = np.where((y[0] > 0) & (seen[4] < 2), np.nan, margin[4])
-        spread = np.sqrt(np.maximum(_ratio(each_squared - _ratio(each**2, seen), seen - 1), 0))
-        return Estimate(SimulatedMeasures(*mean), SimulatedMeasures(*margin), SimulatedMeasures(*spread))
+        least = np.minimum(_ratio(3.0, offered), 1)
+        margin = margin._replace(
+            **{name: np.maximum(getattr(margin, name), least) for name in _SHARES_OF_CUSTOMERS},
+            asa=np.where((offered > 0) & (runs_answered < 2), np.nan, margin.asa),
+        )
+        scatter = sums.each_squared - _ratio(sums.each**2, sums.seen)
+        spread = np.sqrt(np.maximum(_ratio(scatter, sums.seen - 1), 0))
+        return Estimate(SimulatedMeasures(*mean), margin, SimulatedMeasures(*spread))
 
 
 def _ratio(above: Any, below: np.ndarray) -> np.ndarray:

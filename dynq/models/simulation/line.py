@@ -1,250 +1,338 @@
 """The compiled loop, in which customers meet agents. It draws nothing, and knows no measure.
 
-First come first served means that a customer's fate depends only on those ahead, so customers are
-settled one at a time, in order (Kiefer and Wolfowitz's recursion). A heap holds when each agent is
-next free. Since agents' speed changes, that is on a work clock, which gains one unit in a mean
-handle time, and runs faster or slower while someone waits.
+Within a queue it is first come first served, so a customer's fate depends only on those ahead. Customers are
+therefore settled one at a time from the heads of the queues, as in Kiefer and Wolfowitz's recursion: next is
+the head who is first answered or gives up. That gives the routing rules with no list of events.
 
-A table has a column for each entry. XLA copies a table that a loop reads and then overwrites, unless
-the write depends on the read, so each loop reads what it needs next after it has written.
+Agents' speed changes, so when they come free is kept on a work clock. It gains one unit in a mean handle time
+of the first queue, and runs faster or slower while someone waits.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
-from jax import Array, lax
-from jax.experimental.xla_metadata import set_xla_metadata
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int
+
+from dynq.models.simulation.agents import Agent, Heap, Load, either
+from dynq.models.simulation.records import (
+    Customer,
+    Effort,
+    Fate,
+    Intake,
+    Period,
+    Script,
+    Sizes,
+    Switches,
+)
+from dynq.models.simulation.tables import Index, Scalar, Table, change, first_by, pick, read, write
+from dynq.numerics.compiled import one_kernel
 
 
-class Customer(NamedTuple):
-    """`work` is in mean handle times. The customer joins the line only if it is shorter than `room`."""
+class _Wait(NamedTuple):
+    """An entry of the log: a wait that is settled, and the time up to which all was settled after it."""
 
-    arrives: Any
-    gives_up: Any
-    work: Any
-    room: Any
-
-
-class Period(NamedTuple):
-    """A time with fixed staff. One that begins at 0 begins a run, with nobody there.
-
-    Attributes:
-        first, after: Its customers, by their place in the table.
-        spare: Its first `Spare`. It has one for each agent who leaves as it begins.
-    """
-
+    queue: Any
     begins: Any
     ends: Any
-    servers: Any
-    service_rate: Any
-    speedup: Any
-    first: Any
-    after: Any
-    spare: Any
+    now: Any
 
 
-class Spare(NamedTuple):
-    """For an agent who leaves: a uniform number that picks the call, and when that caller would give up."""
+class _Floor(NamedTuple):
+    """The state of a run. All before `now` is settled."""
 
-    pick: Any
-    gives_up: Any
+    now: Scalar
+    clock: Scalar
+    customers: Table
+    fates: Table
+    head: Int[Array, " queues"]
+    fresh: Int[Array, " queues"]  # Customers from `head` to here have been sent back.
+    agents: Table
+    staff: Int[Array, " teams"]
+    booked: Float[Array, "load teams"]  # The `Load` at the start of the period, and all taken on since.
+    pressed: Scalar  # For how long in the period someone has waited.
+    spares_used: Index
+    log: Table
+    logged: Index
 
+    def heap(self, team: Index) -> Heap:
+        slots = self.agents.shape[1] // len(self.staff)
+        return Heap(self.agents, team * slots, pick(self.staff, team))
 
-class Fate(NamedTuple):
-    """Of a customer's first wait, which is endless for one who is never answered."""
+    def with_heap(self, team: Index, heap: Heap) -> "_Floor":
+        return self._replace(agents=heap.table, staff=change(self.staff, team, heap.size))
 
-    wait: Any
-    delayed: Any
-    turned_away: Any
-
-
-class Effort(NamedTuple):
-    """What the agents do in a period. Work is in mean handle times.
-
-    Attributes:
-        interrupted, dropped: The calls that lose their agent as it begins, and the work left in them.
-        taken, in_hand: The work that is taken on, and that is still to do at the end.
-        pressed: The time for which someone waits.
-    """
-
-    interrupted: Any
-    dropped: Any
-    taken: Any
-    in_hand: Any
-    pressed: Any
+    def booking(self, team: Index, load: Any) -> "_Floor":
+        return self._replace(booked=write(self.booked, team, read(self.booked, team) + jnp.asarray(load)))
 
 
-class _State(NamedTuple):
-    now: Array  # All before this time is settled.
-    clock: Array
-    agents: Array
-    heap: Array
-    head: Array
-    fresh: Array  # Customers from `head` to here have been sent back.
-    customers: Array
-    fates: Array
-    logged: Array
-    log: Array  # For each wait that is settled: its start, its end, and `now` after it.
+class _Rules(NamedTuple):
+    """All that holds throughout one period."""
+
+    script: Script
+    switches: Switches
+    period: Period
+    intake: Intake
+    balking: bool
+
+    @property
+    def pace(self) -> Scalar:
+        """How fast the work clock runs while nobody waits."""
+        return self.intake.service_rate[0]
+
+    @property
+    def handle_time(self) -> Float[Array, " queues"]:
+        """The mean of each queue, on the work clock."""
+        return self.pace / self.intake.service_rate
 
 
-def play(customers: Array, periods: Array, spares: Array, settings: Array) -> tuple[Array, Array]:
-    """The `Fate` of each customer and the `Effort` in each period, for runs laid end to end.
-
-    Args:
-        customers: In order of arrival, with an unused entry for each spare, and one more.
-        settings: The number of periods in use, and whether an agent who leaves finishes the call.
-    """
-    # This asks XLA for one native function. Otherwise it dispatches each operation, many times slower.
-    results = jax.jit(_play)(customers, periods, spares, settings)
-    return set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
+def play(sizes: Sizes, *tables: Array) -> tuple[Table, Table]:
+    """The `Fate` of each customer, and each team's `Effort` in each period, from the tables of a `Script`."""
+    return one_kernel(partial(_play, sizes))(Script(*tables))
 
 
-def _play(customers: Array, periods: Array, spares: Array, settings: Array) -> tuple[Array, Array]:
-    def follow(index: Array, carried: tuple[_State, Array]) -> tuple[_State, Array]:
-        (s, efforts), period = carried, Period(*_get(periods, index))
-        first = period.first.astype(int)
-        anew = {"clock": 0, "agents": 0, "logged": 0, "head": first, "fresh": first}
-        s = s._replace(**{k: jnp.where(period.begins == 0, v, getattr(s, k)) for k, v in anew.items()})
-        s = _add_agents(s._replace(now=period.begins), period)
-        s, interrupted, dropped = _remove_agents(s, period, spares, sends_back=settings[1] == 0)
-        s, taken, pressed = _serve(s, period)
-        s = s._replace(clock=s.clock + (period.ends - s.now) * period.service_rate)
-        in_hand = lax.fori_loop(
-            0, s.agents, lambda k, total: total + jnp.maximum(_get(s.heap, k) - s.clock, 0), 0.0
+def _play(sizes: Sizes, script: Script) -> tuple[Table, Table]:
+    switches, (teams, queues) = Switches(*script.switches), script.barred.shape
+
+    def rules_of(index: Index) -> _Rules:
+        period, intake = Period(*read(script.periods, index)), Intake(*read(script.intakes, index))
+        return _Rules(script, switches, period, intake, sizes.balking)
+
+    def play_period(index: Index, carried: tuple[_Floor, Table]) -> tuple[_Floor, Table]:
+        (floor, efforts), rules = carried, rules_of(index)
+        floor = _begin(floor, rules)
+        if queues > 1:
+            floor = _rescale(
+                floor, rules, rules.handle_time / rules_of(jnp.maximum(index - 1, 0)).handle_time
+            )
+        floor, dropped = _change_staff(floor, rules, pick(script.servers, index).astype(int))
+        floor = _serve(floor, rules)
+        in_hand = _loads(floor)
+        done = Load(*floor.booked - in_hand)
+        effort = Effort(
+            interrupted=dropped.customers,
+            dropped=dropped.agent_time,
+            completed=done.customers,
+            agent_time=done.agent_time,
+            place_time=done.place_time,
+            in_hand=Load(*in_hand).customers,
+            pressed=jnp.full(teams, floor.pressed),
         )
-        return s, _put(efforts, index, jnp.stack(Effort(interrupted, dropped, taken, in_hand, pressed)))
+        return floor._replace(booked=in_hand), write(efforts, index, effort)
 
-    size, time, count = customers.shape[1], jnp.zeros(()), jnp.zeros((), int)
-    fates, log = jnp.tile(jnp.array(Fate(jnp.inf, 1, 0))[:, None], size), jnp.zeros((3, size))
-    start = _State(time, time, count, jnp.zeros(size), count, count, customers, fates, count, log)
-    efforts = jnp.zeros((len(Effort._fields), periods.shape[1]))
-    end, efforts = lax.fori_loop(0, settings[0].astype(int), follow, (start, efforts))
-    return end.fates, efforts
+    customers, time, count = script.customers.shape[1], jnp.zeros(()), jnp.zeros((), int)
+    empty = _Floor(
+        now=time,
+        clock=time,
+        customers=script.customers,
+        fates=jnp.tile(jnp.array(Fate(wait=jnp.inf, turned_away=0))[:, None], customers),
+        head=jnp.zeros(queues, int),
+        fresh=jnp.zeros(queues, int),
+        agents=jnp.zeros((len(Agent._fields) if queues > 1 else 1, teams * sizes.slots, sizes.places)),
+        staff=jnp.zeros(teams, int),
+        booked=jnp.zeros((len(Load._fields), teams)),
+        pressed=time,
+        spares_used=count,
+        log=jnp.zeros((len(_Wait._fields), customers + len(script.picks) if sizes.balking else 1)),
+        logged=count,
+    )
+    efforts = jnp.zeros((len(Effort._fields), *script.servers.shape))
+    floor, efforts = lax.fori_loop(0, switches.periods.astype(int), play_period, (empty, efforts))
+    return floor.fates, efforts
 
 
-def _serve(s: _State, period: Period) -> tuple[_State, Array, Array]:
-    """Settle customers until the period ends. One who is still waiting then stays at the head."""
-    fast, nobody = period.service_rate * (1 + period.speedup), len(s.heap) - 1
+def _begin(floor: _Floor, rules: _Rules) -> _Floor:
+    """The floor as a period begins: cleared, if a run begins with it."""
+    first = rules.intake.first.astype(int)
+    cleared = {"clock": 0, "staff": 0, "booked": 0, "logged": 0, "head": first, "fresh": first}
+    fields = {
+        name: jnp.where(rules.period.opens_run, value, getattr(floor, name))
+        for name, value in cleared.items()
+    }
+    return floor._replace(now=rules.period.begins, pressed=jnp.zeros(()), **fields)
 
-    def next_free(heap: Array) -> Array:
-        return jnp.where(s.agents > 0, heap[0], jnp.inf)
 
-    def settle(carried: tuple[_State, Array, Array, Array]) -> tuple[_State, Array, Array, Array]:
-        s, free, taken, pressed = carried
-        customer = Customer(*_get(s.customers, s.head))
-        at_head = jnp.maximum(s.now, customer.arrives)
-        clock = s.clock + (at_head - s.now) * period.service_rate
-        delayed = (customer.arrives < s.now) | (free > clock)
-        joins = _finds_room(s, customer.arrives, jnp.where(delayed, customer.room, 1 + s.logged))
-        turn = at_head + jnp.maximum(free - clock, 0) / fast
-        leaves = jnp.where(joins, jnp.minimum(turn, customer.gives_up), customer.arrives)
-        settled = leaves < period.ends
-        answered = settled & joins & (turn <= customer.gives_up)
-        now = jnp.clip(leaves, at_head, period.ends)
-        clock += (now - at_head) * fast
-        heap = _sink(s.heap, s.agents, jnp.where(answered, clock + customer.work, free))
-        fate = Fate(jnp.where(answered, leaves - customer.arrives, jnp.inf), delayed, ~joins)
-        s = s._replace(
-            now=now,
-            clock=clock,
-            heap=heap,
-            head=s.head + settled,
-            fates=_put(s.fates, jnp.where(s.head < s.fresh, nobody, s.head), jnp.stack(fate)),
-            logged=s.logged + settled,
-            log=_put(s.log, s.logged, jnp.stack([customer.arrives, leaves, now])),
+def _loads(floor: _Floor) -> Float[Array, "load teams"]:
+    def measure(team: Index, loads: Table) -> Table:
+        return write(loads, team, floor.heap(team).load(floor.clock))
+
+    return lax.fori_loop(0, len(floor.staff), measure, jnp.zeros_like(floor.booked))
+
+
+def _rescale(floor: _Floor, rules: _Rules, factor: Float[Array, " queues"]) -> _Floor:
+    """Stretch the work in hand by each queue's factor, when the handle times have changed unequally."""
+    clock, slowdown = floor.clock, rules.switches.chat_slowdown
+
+    def stretched(agent: Agent) -> Agent:
+        own_factor = jnp.where(agent.queue[:, None] == jnp.arange(len(factor)), factor, 0).sum(1)
+        work = agent.work_left(clock, slowdown) * own_factor
+        return Agent.holding(work, agent.queue, clock, slowdown)
+
+    def rescale_team(team: Index, floor: _Floor) -> _Floor:
+        heap = floor.heap(team).mapped(stretched)
+        return floor.with_heap(team, heap)._replace(booked=write(floor.booked, team, heap.load(clock)))
+
+    return lax.fori_loop(0, jnp.where((factor == 1).all(), 0, len(floor.staff)), rescale_team, floor)
+
+
+class _Leaving(NamedTuple):
+    """The agents of a team go one by one. `slot` and `agent` are the next to go."""
+
+    floor: _Floor
+    slot: Index
+    agent: Agent
+
+
+def _change_staff(floor: _Floor, rules: _Rules, servers: Int[Array, " teams"]) -> tuple[_Floor, Load]:
+    """Bring each team to its number, and give the `Load` that it loses. The least busy leave first, at random."""
+
+    def next_to_go(floor: _Floor, team: Index) -> _Leaving:
+        heap = floor.heap(team)
+        start = (pick(rules.script.picks, floor.spares_used) * heap.size).astype(int)
+        return _Leaving(floor, *heap.least_busy(floor.clock, start))
+
+    def leave(team: Index, leaving: _Leaving) -> _Leaving:
+        floor, slot, agent = leaving
+        floor = floor.with_heap(team, floor.heap(team).without(slot))
+        floor = floor.booking(team, -jnp.asarray(agent.load(floor.clock)))
+        return next_to_go(_send_back(floor, rules, agent), team)
+
+    def change_team(team: Index, floor: _Floor) -> _Floor:
+        heap, wanted = floor.heap(team), pick(servers, team)
+        heap = lax.while_loop(lambda heap: heap.size < wanted, Heap.with_idle, heap)
+        leaving = next_to_go(floor.with_heap(team, heap), team)
+        return lax.while_loop(
+            lambda at: pick(at.floor.staff, team) > wanted, partial(leave, team), leaving
+        ).floor
+
+    changed = lax.fori_loop(0, len(servers), change_team, floor)
+    return changed, Load(*floor.booked - changed.booked)
+
+
+def _send_back(floor: _Floor, rules: _Rules, agent: Agent) -> _Floor:
+    """Put the customers of an agent who leaves at the heads of their queues, unless the agent finishes them."""
+    work_left = agent.work_left(floor.clock, rules.switches.chat_slowdown)
+
+    def send(place: Index, floor: _Floor) -> _Floor:
+        queue, work = pick(agent.queue, place).astype(int), pick(work_left, place)
+        goes_back = (work > 0) & (rules.switches.finish_calls == 0)
+        gives_up = pick(pick(rules.script.gives_up_again, floor.spares_used), queue)
+        customer = Customer(floor.now, gives_up, work / pick(rules.handle_time, queue), room=jnp.inf)
+        # The column before the head is free, since whoever was there is settled.
+        head = pick(floor.head, queue) - goes_back
+        return floor._replace(
+            customers=write(floor.customers, jnp.where(goes_back, head, _scrap(floor.customers)), customer),
+            head=change(floor.head, queue, head),
+            spares_used=floor.spares_used + 1,
         )
-        return s, next_free(heap), taken + jnp.where(answered, customer.work, 0), pressed + now - at_head
 
-    def anyone(carried: tuple[_State, Array, Array, Array]) -> Array:
-        return (carried[0].head < period.after) & (carried[0].now < period.ends)
-
-    start = s, next_free(s.heap), jnp.zeros(()), jnp.zeros(())
-    s, _, taken, pressed = lax.while_loop(anyone, settle, start)
-    return s._replace(fresh=jnp.maximum(s.fresh, s.head)), taken, pressed
+    return lax.fori_loop(0, len(work_left), send, floor)
 
 
-def _finds_room(s: _State, time: Array, room: Array) -> Array:
-    """Whether fewer than `room` were waiting at `time`. It reads the log backwards only while that is in doubt."""
+class _Serving(NamedTuple):
+    """The floor, with the customer at the head of each queue and the agent on top of each team's heap."""
 
-    def in_doubt(count: tuple[Array, Array]) -> Array:
-        unread, places = count
-        return (places > 0) & (places <= unread) & (_get(s.log, unread - places)[2] > time)
-
-    def read(count: tuple[Array, Array]) -> tuple[Array, Array]:
-        unread, places = count
-        start, end, _ = _get(s.log, unread - 1)
-        return unread - 1, places - ((start <= time) & (time < end))
-
-    places = jnp.ceil(jnp.clip(room, 0, len(s.heap))).astype(int)
-    return lax.while_loop(in_doubt, read, (s.logged, places))[1] > 0
+    floor: _Floor
+    heads: Float[Array, "customer queues"]
+    tops: Float[Array, "agent teams places"]
 
 
-def _add_agents(s: _State, period: Period) -> _State:
-    servers = period.servers.astype(int)
-    heap = lax.fori_loop(s.agents, servers, lambda place, heap: _free(heap, place), s.heap)
-    return s._replace(heap=heap, agents=jnp.maximum(s.agents, servers))
+def _serve(floor: _Floor, rules: _Rules) -> _Floor:
+    """Settle customers until the period ends. Those who are still waiting then stay where they are."""
+
+    def anyone_due(serving: _Serving) -> Bool[Array, ""]:
+        return (Customer(*serving.heads).arrives.min() < jnp.inf) & (serving.floor.now < rules.period.ends)
+
+    heads = lax.map(partial(_head, floor, rules), jnp.arange(len(floor.head))).T
+    tops = jnp.stack(lax.map(lambda team: floor.heap(team).agent(0), jnp.arange(len(floor.staff))))
+    floor = lax.while_loop(anyone_due, partial(_settle, rules), _Serving(floor, heads, tops)).floor
+    clock = floor.clock + (rules.period.ends - floor.now) * rules.pace
+    return floor._replace(clock=clock, fresh=jnp.maximum(floor.fresh, floor.head))
 
 
-def _remove_agents(
-    s: _State, period: Period, spares: Array, sends_back: Array
-) -> tuple[_State, Array, Array]:
-    """Idle agents leave first, and then busy ones at random. A call that is sent back keeps the work left in it."""
-
-    def spare(gone: Array) -> Spare:
-        return Spare(*_get(spares, period.spare.astype(int) + gone))
-
-    def choose(heap: Array, gone: Array) -> tuple[Array, Array]:
-        place = jnp.where(heap[0] > s.clock, (spare(gone).pick * (s.agents - gone)).astype(int), 0)
-        return place, jnp.maximum(_get(heap, place) - s.clock, 0)
-
-    def leave(gone: Array, carried: Any) -> Any:
-        heap, (place, work), customers, head, interrupted, dropped = carried
-        heap, staying = _free(heap, place), s.agents - gone - 1
-        heap = _sink(heap, staying, _get(heap, staying))
-        back = sends_back & (work > 0)
-        customer = Customer(s.now, spare(gone).gives_up, work, jnp.inf)
-        customers = _put(customers, jnp.where(back, head - 1, len(heap) - 1), jnp.stack(customer))
-        return heap, choose(heap, gone + 1), customers, head - back, interrupted + (work > 0), dropped + work
-
-    servers = period.servers.astype(int)
-    start = s.heap, choose(s.heap, jnp.zeros((), int)), s.customers, s.head, 0.0, 0.0
-    heap, _, customers, head, interrupted, dropped = lax.fori_loop(0, s.agents - servers, leave, start)
-    return s._replace(agents=servers, heap=heap, customers=customers, head=head), interrupted, dropped
+def _head(floor: _Floor, rules: _Rules, queue: Index) -> Float[Array, " customer"]:
+    """The first `Customer` of a queue. With none left in this period, one who never comes."""
+    head = pick(floor.head, queue)
+    return jnp.where(head < pick(rules.intake.after, queue), read(floor.customers, head), jnp.inf)
 
 
-def _free(heap: Array, place: Array) -> Array:
-    """The heap with the entry at `place` made 0, which brings it to the top."""
+def _settle(rules: _Rules, serving: _Serving) -> _Serving:
+    """Decide the fate of one customer, or find that it is not decided within the period."""
+    floor, heads, period = serving.floor, Customer(*serving.heads), rules.period
+    fast = rules.pace * (1 + period.speedup)
 
-    def lower(at: tuple[Array, Array]) -> tuple[Array, Array]:
-        heap, hole = at
-        return _put(heap, hole, _get(heap, (hole - 1) >> 1)), (hole - 1) >> 1
+    # From `since` someone waits, if only for no time at all.
+    since = jnp.maximum(floor.now, heads.arrives.min())
+    clock = floor.clock + (since - floor.now) * rules.pace
+    free = jnp.where(floor.staff > 0, Agent(*serving.tops).ends[:, 0], jnp.inf)
+    free_at = since + jnp.maximum(free - clock, 0) / fast
+    turns = jnp.maximum(heads.arrives, (free_at[:, None] + rules.script.barred).min(0))
 
-    heap, top = lax.while_loop(lambda at: at[1] > 0, lower, (heap, place))
-    return _put(heap, top, jnp.zeros(()))
+    sent_back = floor.head < floor.fresh
+    seniority = jnp.where(sent_back, -jnp.inf, heads.arrives)
+    queue = first_by(jnp.minimum(turns, heads.gives_up), rules.script.priority, seniority)
+    customer, turn = Customer(*read(serving.heads, queue)), pick(turns, queue)
+    team = first_by(free_at + read(rules.script.barred, queue) > turn)
+
+    joins = _finds_room(floor, queue, customer, delayed=turn > customer.arrives) if rules.balking else True
+    leaves = jnp.where(joins, jnp.minimum(turn, customer.gives_up), customer.arrives)
+    settled = leaves < period.ends
+    answered = settled & joins & (turn <= customer.gives_up)
+    now = jnp.clip(leaves, since, period.ends)
+    # Rounding must not leave the clock short of the moment at which the place came free.
+    clock = jnp.maximum(clock + (now - since) * fast, jnp.where(answered, pick(free, team), 0))
+
+    head = pick(floor.head, queue)
+    fate = Fate(jnp.where(answered, leaves - customer.arrives, jnp.inf), jnp.logical_not(joins))
+    floor = floor._replace(
+        now=now,
+        clock=clock,
+        pressed=floor.pressed + now - since,
+        head=change(floor.head, queue, head + settled),
+        fates=write(floor.fates, jnp.where(pick(sent_back, queue), _scrap(floor.fates), head), fate),
+    )
+    if rules.balking:
+        log = write(floor.log, floor.logged, _Wait(queue, customer.arrives, leaves, now))
+        floor = floor._replace(log=log, logged=floor.logged + settled)
+
+    # A branch would cost more than putting the agent back unchanged when the customer is not answered.
+    heap, top = floor.heap(team), Agent(*read(serving.tops, team))
+    slot, agent = (jnp.zeros((), int), top) if len(top.ends) == 1 else heap.least_busy(clock)
+    work = customer.work * pick(rules.handle_time, queue)
+    busier = agent.taking(work, queue, clock, rules.switches.chat_slowdown)
+    taken = Load(*jnp.asarray(busier.load(clock)) - jnp.asarray(agent.load(clock)))._replace(
+        customers=jnp.ones(())
+    )
+    heap = heap.replaced(slot, either(answered, busier, agent))
+    floor = floor._replace(agents=heap.table).booking(team, jnp.where(answered, jnp.asarray(taken), 0))
+    heads_after = write(serving.heads, queue, _head(floor, rules, queue))
+    return _Serving(floor, heads_after, write(serving.tops, team, heap.agent(0)))
 
 
-def _sink(heap: Array, count: Array, value: Array) -> Array:
-    """A heap of `count` entries, with `value` in place of its least."""
+class _LookingBack(NamedTuple):
+    """How much of the log is unread, and how many more must be found waiting to fill the room."""
 
-    def lesser_child(heap: Array, hole: Array) -> tuple[Array, Array]:
-        left = 2 * hole + 1
-        one, other = (jnp.where(k < count, _get(heap, k), jnp.inf) for k in (left, left + 1))
-        return left + (other < one), jnp.where(other < one, other, one)
-
-    def lift(at: Any) -> Any:
-        heap, hole, (child, least) = at
-        heap = _put(heap, hole, least)
-        return heap, child, lesser_child(heap, child)
-
-    top = jnp.zeros((), int)
-    heap, hole, _ = lax.while_loop(lambda at: at[2][1] < value, lift, (heap, top, lesser_child(heap, top)))
-    return _put(heap, hole, value)
+    unread: Index
+    places: Index
 
 
-def _get(table: Array, index: Array) -> Array:
-    return lax.dynamic_index_in_dim(table, index, table.ndim - 1, False, allow_negative_indices=False)
+def _finds_room(floor: _Floor, queue: Index, customer: Customer, delayed: Array) -> Bool[Array, ""]:
+    """Whether a customer joins: at once, or behind fewer than `room`. The log is read only while that is in doubt."""
+
+    def in_doubt(back: _LookingBack) -> Bool[Array, ""]:
+        latest_needed = _Wait(*read(floor.log, back.unread - back.places))
+        return (back.places > 0) & (back.places <= back.unread) & (latest_needed.now > customer.arrives)
+
+    def look(back: _LookingBack) -> _LookingBack:
+        wait = _Wait(*read(floor.log, back.unread - 1))
+        ahead = (wait.queue == queue) & (wait.begins <= customer.arrives) & (customer.arrives < wait.ends)
+        return _LookingBack(back.unread - 1, back.places - ahead)
+
+    places = jnp.ceil(jnp.clip(jnp.where(delayed, customer.room, jnp.inf), 0, floor.logged + 1)).astype(int)
+    return lax.while_loop(in_doubt, look, _LookingBack(floor.logged, places)).places > 0
 
 
-def _put(table: Array, index: Array, value: Array) -> Array:
-    return lax.dynamic_update_index_in_dim(table, value, index, table.ndim - 1, allow_negative_indices=False)
+def _scrap(table: Table) -> int:
+    """The last column, which takes the writes that are not wanted."""
+    return table.shape[1] - 1

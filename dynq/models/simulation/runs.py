@@ -1,165 +1,201 @@
-"""Draw the customers of many runs, play them, and count what happened in each period."""
+"""Independent runs of a scenario, in batches that each fill the tables of the compiled loop."""
 
+import copy
+import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.random import Generator
+from jaxtyping import Float
+from numpy.typing import ArrayLike
 
 from dynq.errors import InputError
-from dynq.models.distributions.base import Floats
+from dynq.models.simulation import line
+from dynq.models.simulation.arrivals import Crowd, Streams, draw_crowd, draw_gives_up, spread
 from dynq.models.simulation.estimates import Counts
-from dynq.models.simulation.line import Customer, Effort, Fate, Period, Spare, play
+from dynq.models.simulation.playback import Playback
+from dynq.models.simulation.records import Customer, Effort, Fate, Intake, Period, Script, Sizes, Switches
 from dynq.models.simulation.scenario import Scenario
 from dynq.numerics.compiled import compiled
+from dynq.schema.option import flag
+
+Servers = Float[np.ndarray, "teams periods"]
 
 # A run is held in memory whole, at about 200 bytes a customer.
 MOST_CUSTOMERS = 8_000_000
+MOST_KEPT_BYTES = 400_000_000
 # Tables are padded to these sizes, or to a power of two above, so that one compilation serves most plans.
-_CUSTOMERS, _PERIODS = 2**17, 2**13
+# Queues and teams share the columns for periods.
+_CUSTOMERS, _PERIODS, _SPARES, _SLOTS = 2**17, 2**14, 2**15, 2**12
 
 
-class _Streams(NamedTuple):
-    """One for each purpose, so that two plans with one seed meet the same customers."""
+class _Batch(NamedTuple):
+    """All of a batch that does not depend on the staff. The crowd's customers are a view of their table."""
 
-    arrivals: Generator
-    work: Generator
-    patience: Generator
-    room: Generator
-    spares: Generator
+    crowd: Crowd
+    customers: np.ndarray
+    periods: np.ndarray
+    intakes: np.ndarray
 
 
 class Simulation:
-    """Independent runs of a scenario, in batches. A batch's result depends only on the seed and its number."""
+    """A batch's customers depend only on the seed and its number, so any staff can be tried on the same ones.
 
-    def __init__(self, scenario: Scenario, seed: Sequence[int]) -> None:
-        self.scenario, self.seed = scenario, seed
-        self.periods, self.own = scenario.whole_run()
-        self.edges = np.append(0, np.cumsum(self.periods.length))
-        calls = self.periods.volume.sum()
-        falls = _falls(np.minimum(self.periods.servers, 4 * calls + 100)).sum()
-        if calls + falls > MOST_CUSTOMERS:
-            own = self.periods.volume[self.own].sum()
-            remedy = "Simulate a part of it" if 2 * own > calls else "Most are to warm up: give --start empty"
+    With `keep` they are drawn only once, as far as memory allows. The scenario's own staff settles the
+    warm-up and the size of a batch.
+    """
+
+    def __init__(self, scenario: Scenario, seed: Sequence[int], keep: bool = False) -> None:
+        self.scenario, self.seed, self.run = scenario, seed, scenario.whole_run()
+        self._kept: dict[tuple[int, int], _Batch] = {}
+        self._bytes_to_spare = MOST_KEPT_BYTES if keep else 0
+        periods, self._groups = self.run.periods, max(np.shape(scenario.serves))
+        calls = periods.volume.sum()
+        spares = scenario.concurrency * _falls(np.minimum(self._staff(None), 4 * calls + 100)).sum()
+        if calls + spares > MOST_CUSTOMERS:
+            warm_up = 2 * periods.volume[:, self.run.own].sum() <= calls
+            remedy = (
+                f"Most are to warm up: give {flag('start')} empty" if warm_up else "Simulate a part of it"
+            )
             raise InputError(
-                f"one run takes {calls + falls:,.0f} calls and changes of staff, and the simulator's limit is "
+                f"one run takes {calls + spares:,.0f} calls and changes of staff, and the simulator's limit is "
                 f"{MOST_CUSTOMERS:,}. {remedy}."
             )
         # The work of one run, in customers.
-        self.size = float(max(calls, 8 * falls, _CUSTOMERS / _PERIODS * len(self.periods.length)))
+        self.size = float(max(calls, 8 * spares, _CUSTOMERS / _PERIODS * self._groups * len(periods.length)))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy, such as a worker's, draws for itself."""
+        return self.__dict__ | {"_kept": {}, "_bytes_to_spare": 0}
+
+    def varied(self, volume: float = 1, service_rate: float = 1, abandon_rate: float = 1) -> "Simulation":
+        """The same customers under rates that are these factors of its own, for derivatives by differences.
+
+        Customers can be left out but not added, so `volume` is at most 1.
+        """
+        periods, other = self.run.periods, copy.copy(self)
+        periods = periods._replace(
+            thinning=1 - volume * (1 - periods.thinning),
+            service_rate=service_rate * periods.service_rate,
+            abandon_rate=abandon_rate * periods.abandon_rate,
+        )
+        other.run = self.run._replace(periods=periods)
+        return other
 
     def batches(self, runs: int) -> list[tuple[int, int]]:
         """The number of each batch, and how many runs it has."""
-        each = max(int(0.85 * _CUSTOMERS / self.size), 1)
+        # The busier the forecast error can make a batch, the more room it needs.
+        error = max(population.level_error for population in self.scenario.populations)
+        few = _CUSTOMERS / self.size
+        each = max(int(few * min(0.85, 1 / (1 + 3.5 * error / few**0.5))), 1)
         return list(enumerate(min(each, runs - done) for done in range(0, runs, each)))
 
-    def batch(self, number: int, runs: int) -> Counts:
+    def batch(self, number: int, runs: int, servers: ArrayLike | None = None) -> Counts:
         """Arrays with a row for each run. The columns are the scenario's periods, and the time after them."""
-        random = _Streams(*np.random.default_rng([*self.seed, number]).spawn(len(_Streams._fields)))
-        p, (volume, offered) = self.periods, self._volumes(random.arrivals, runs)
+        return self.play(number, runs, servers).counts()
+
+    def play(self, number: int, runs: int, servers: ArrayLike | None = None) -> Playback:
+        """What happens in a batch with these agents in each of the scenario's periods: by default, its own."""
+        scenario, random = self.scenario, Streams.seeded(*self.seed, number)
+        batch, staff = self._draw(number, runs, random), self._staff(servers)
         # Agents beyond the number of customers change nothing.
-        servers = np.minimum(p.servers, offered.sum(1).max() + 1)
-        falls = np.tile(_falls(servers), (runs, 1))
-        after, spares_after = (np.cumsum(x).reshape(x.shape) for x in (offered, falls))
-        places = after - offered, after, spares_after - falls
-        periods = Period(self.edges[:-1], self.edges[1:], servers, p.service_rate, p.speedup, *places)
-        left_at = _spread(self.edges[:-1], falls)
-        tables = (
-            _table(self._customers(random, volume, offered), _CUSTOMERS, len(left_at) + 1),
-            _table([np.broadcast_to(field, offered.shape).ravel() for field in periods], _PERIODS),
+        useful = np.minimum(staff, batch.crowd.offered.sum((0, 2)).max() + 1)
+        self._seat_those_present(batch.crowd, useful)
+        picks, gives_up_again = self._draw_spares(random, useful, runs)
+        in_use = runs * staff.shape[1]
+        script = Script(
+            customers=batch.customers,
+            periods=batch.periods,
+            intakes=batch.intakes,
+            servers=_padded(np.tile(useful.T, (runs, 1)), batch.periods.shape[1]),
+            barred=np.where(scenario.serves, 0, np.inf),
+            priority=np.array([population.priority for population in scenario.populations], float),
+            picks=picks,
+            gives_up_again=gives_up_again,
+            switches=np.array(Switches(in_use, scenario.finish_calls, scenario.chat_slowdown), float),
+        )
+        sizes = Sizes(
+            _room_for(int(useful.max()) + 1, _SLOTS), scenario.concurrency, self.run.periods.turns_away
+        )
+        fates, efforts = compiled(line.play, (sizes,), *map(np.shape, script))(*script)
+        effort = Effort(*(field[:in_use].T.reshape(len(staff), runs, -1) for field in efforts))
+        return Playback(
+            scenario, self.run, staff, batch.crowd, Fate(*fates[:, : batch.crowd.offered.sum()]), effort
+        )
+
+    def _staff(self, servers: ArrayLike | None) -> Servers:
+        """The agents of each team in each period of the whole run."""
+        own = self.scenario.periods.servers if servers is None else servers
+        shape = len(self.scenario.serves), self.run.own.stop - self.run.own.start
+        staff = np.broadcast_to(np.asarray(own, float), shape)[:, self.run.source]
+        if self.scenario.start == "cyclic":
+            staff[:, -1] = staff.max(1)
+        return staff
+
+    def _draw(self, number: int, runs: int, random: Streams) -> _Batch:
+        if (number, runs) in self._kept:
+            return self._kept[number, runs]
+        periods, edges = self.run.periods, self.run.periods.edges
+        crowd = draw_crowd(self.scenario, periods, random, runs)
+        offered, after, count = crowd.offered, crowd.after, len(periods.length)
+        customers = _table(crowd.customers, _room_for(offered.sum() + 1, _CUSTOMERS))
+        columns = _room_for(runs * count, _PERIODS // self._groups)
+        period = Period(edges[:-1], edges[1:], periods.speedup, opens_run=np.arange(count) == 0)
+        intake = Intake(after - offered, after, np.atleast_2d(periods.service_rate)[:, None])
+        batch = _Batch(
+            crowd._replace(customers=Customer(*customers[:, : offered.sum()])),
+            customers,
+            _table([np.tile(field, runs) for field in period], columns),
             _table(
-                Spare(random.spares.random(len(left_at)), self._gives_up(random.spares, left_at)),
-                2 * _PERIODS,
+                [np.broadcast_to(field, offered.shape).reshape(len(offered), -1).T for field in intake],
+                columns,
             ),
-            np.array([offered.size, self.scenario.finish_calls], float),
         )
-        fates, efforts = compiled(play, (), *(table.shape for table in tables))(*tables)
-        effort = Effort(*efforts[:, : offered.size].reshape(-1, *offered.shape))
-        return self._counts(offered, Fate(*fates[:, : offered.sum()]), effort, servers)
+        self._bytes_to_spare -= customers.nbytes + batch.periods.nbytes + batch.intakes.nbytes
+        if self._bytes_to_spare > 0:
+            self._kept[number, runs] = batch
+        return batch
 
-    def _volumes(self, random: Generator, runs: int) -> tuple[Floats, np.ndarray]:
-        """The mean number who arrive in each period of each run, and the number who do."""
+    def _seat_those_present(self, crowd: Crowd, staff: Servers) -> None:
+        """Of those there at the start, the ones in service have only the rest of their work."""
+        places = self.scenario.concurrency * staff[:, 0] @ np.array(self.scenario.serves)
+        for queue, present in enumerate(crowd.present):
+            in_service = self.scenario.populations[queue].in_service
+            begun = np.arange(present.column.shape[1]) < (places[queue] if in_service is None else in_service)
+            crowd.customers.work[present.column] = np.where(begun, present.remaining, present.whole)
 
-        def factors(cv: float, count: int) -> Floats:
-            return random.gamma(cv**-2, cv**2, (runs, count)) if cv > 1e-9 else np.ones((runs, count))
-
-        p, scenario = self.periods, self.scenario
-        days, day = np.unique(p.day, return_inverse=True)
-        error = factors(scenario.level_error, len(days))[:, day] * factors(scenario.shape_error, len(day))
-        volume = p.volume * np.where(p.exact | (p.day < 0), 1, error)
-        return volume, np.where(p.exact, p.volume, random.poisson(volume)).astype(np.int64)
-
-    def _customers(self, random: _Streams, volume: Floats, offered: np.ndarray) -> Customer:
-        p, count = self.periods, offered.sum()
-        # Given their number, Poisson arrivals are uniform. One sort orders them in all periods at once.
-        period = np.repeat(np.arange(offered.size, dtype=float), offered.ravel())
-        within = np.sort(period + random.arrivals.random(count)) - period
-        arrives = _spread(self.edges[:-1], offered) + within * _spread(p.length, offered)
-        room = np.full(count, np.inf)
-        if p.arrival_cut.any() or p.balk_rate.any():
-            # With q waiting, the share who join is 1 − ε − δq/λ.
-            keenness = _spread(1 - p.arrival_cut, offered) - random.room.random(count)
-            with np.errstate(all="ignore"):
-                room = np.where(keenness > 0, keenness * _spread(volume / p.length / p.balk_rate, offered), 0)
-        work = self.scenario.service.draw(random.work, count)
-        return Customer(arrives, self._gives_up(random.patience, arrives), work, room)
-
-    def _gives_up(self, random: Generator, since: Floats) -> Floats:
-        """Patience is used up at the rate of the period in which the customer is waiting."""
-        rate = self.periods.abandon_rate
-        if not rate.any():
-            return np.full(len(since), np.inf)
-        patience = self.scenario.patience.draw(random, len(since))
-        if (rate == rate[0]).all():
-            return since + patience / rate[0]
-        used = np.append(0, np.cumsum(rate * self.periods.length))
-        return np.maximum(np.interp(np.interp(since, self.edges, used) + patience, used, self.edges), since)
-
-    def _counts(self, offered: np.ndarray, fate: Fate, effort: Effort, servers: Floats) -> Counts:
-        p, some = self.periods, offered > 0
-        firsts = (np.cumsum(offered) - offered.ravel())[some.ravel()]
-
-        def total(values: np.ndarray) -> Floats:
-            totals = np.zeros(offered.shape)
-            totals[some] = np.add.reduceat(values, firsts, dtype=float)
-            return totals
-
-        answered = fate.wait < np.inf
-        done = effort.taken - effort.dropped - np.diff(effort.in_hand, prepend=0)
-        counts = Counts(
-            offered=offered,
-            in_time=total(fate.wait <= self.scenario.threshold * (1 + 1e-9)),
-            delayed=total(fate.delayed),
-            turned_away=total(fate.turned_away),
-            answered=total(answered),
-            wait=total(np.where(answered, fate.wait, 0)),
-            # While someone waits every agent is busy, and does 1 + τ times the usual work.
-            busy=np.maximum(done / p.service_rate - effort.pressed * servers * p.speedup, 0),
-            staffed=np.broadcast_to(p.servers * p.length, offered.shape),
-            interrupted=effort.interrupted,
-            unfinished=effort.dropped / p.service_rate,
-        )
-        counts = Counts(*(np.array(field[:, self.own.start : self.own.stop + 1], float) for field in counts))
-        counts.staffed[:, -1] = 0
-        if self.scenario.start == "cyclic":  # Then what follows is the next lap.
-            for field in counts:
-                field[:, -1] = 0
-        return counts
+    def _draw_spares(self, random: Streams, staff: Servers, runs: int) -> tuple[np.ndarray, np.ndarray]:
+        """A `Script`'s `picks` and `gives_up_again`."""
+        periods, populations = self.run.periods, self.scenario.populations
+        left_at = spread(periods.edges[:-1], np.tile(self.scenario.concurrency * _falls(staff), (runs, 1)))
+        picks = random.spares.random(len(left_at))
+        gives_up = [
+            draw_gives_up(periods.of_queue(queue), population, random.spares, left_at)
+            for queue, population in enumerate(populations)
+        ]
+        rows = _room_for(len(left_at) + 1, _SPARES)
+        return _padded(picks, rows), _padded(np.transpose(gives_up), rows)
 
 
-def _falls(servers: np.ndarray) -> np.ndarray:
+def _falls(staff: Servers) -> np.ndarray:
     """How many agents leave as each period begins."""
-    return np.maximum(-np.diff(servers, prepend=0), 0).astype(np.int64)
+    return np.maximum(-np.diff(staff, prepend=0), 0).sum(0).astype(np.int64)
 
 
-def _spread(values: np.ndarray, counts: np.ndarray) -> Floats:
-    """Each period's value, once for each of the things counted in it."""
-    return np.repeat(np.broadcast_to(values, counts.shape).ravel(), counts.ravel())
+def _room_for(count: int, least: int) -> int:
+    return least if count <= least else 1 << int(count - 1).bit_length()
 
 
-def _table(fields: Sequence[np.ndarray], least: int, unused: int = 0) -> Floats:
-    count = len(fields[0])
-    table = np.zeros((len(fields), max(least, 1 << (count + unused - 1).bit_length())))
+def _padded(values: np.ndarray, length: int) -> np.ndarray:
+    return _table([values], length)[0]
+
+
+def _table(fields: Sequence[np.ndarray], columns: int) -> np.ndarray:
+    """A row for each field, padded with zeros."""
+    shape = len(fields), columns, *fields[0].shape[1:]
+    # JAX copies an array unless it begins on a multiple of 64 bytes.
+    memory = np.zeros(math.prod(shape) + 8)
+    table = memory[-memory.ctypes.data % 64 // 8 :][: math.prod(shape)].reshape(shape)
     for row, field in zip(table, fields, strict=True):
-        row[:count] = field
+        row[: len(field)] = field
     return table

@@ -1,13 +1,16 @@
 """What to simulate, and the periods before and after it that each kind of start needs."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from jaxtyping import Float, Int
 
 from dynq.errors import InputError
 from dynq.models.distributions import EXPONENTIAL, Distribution
+from dynq.schema.option import flag
 
 # The length of the period in which the last of the work is finished.
 _FOR_EVER = 1e18
@@ -15,11 +18,18 @@ MOST_PERIODS = 2_000_000
 
 
 class Periods(NamedTuple):
-    """Consecutive periods, as arrays. The rates are those of `Queue`.
+    """Consecutive periods. A field is one value, or an array whose last axis is the period.
+
+    The rates are those of `Queue`. With several queues, `volume` and the rates may have a row for each, and
+    `servers` has a row for each team.
 
     Attributes:
         volume: The mean number who arrive, or the very number where `exact`.
+        servers: The agents on duty.
+        speedup: Of every agent, while anyone waits.
         day: Periods of one day share a forecast error. A negative day has none.
+        counted: Whether its time counts in a wait. Out of business hours it may not.
+        thinning: The share of those drawn who stay away.
     """
 
     length: Any
@@ -32,76 +42,168 @@ class Periods(NamedTuple):
     balk_rate: Any = 0.0
     day: Any = 0
     exact: Any = False
+    counted: Any = True
+    thinning: Any = 0.0
 
     def take(self, index: Any) -> "Periods":
         """Some of the periods, with every field an array."""
-        return Periods(*(field[index] for field in np.broadcast_arrays(*map(np.atleast_1d, self))))
+        fields = [np.atleast_1d(field) for field in self]
+        count = max(field.shape[-1] for field in fields)
+        return Periods(*(np.broadcast_to(field, (*field.shape[:-1], count))[..., index] for field in fields))
+
+    def of_queue(self, queue: int) -> "Periods":
+        """As one queue sees them: with no rows, and all the teams' agents together."""
+        together = self._replace(servers=np.atleast_2d(self.servers).sum(0))
+        return Periods(*(field[queue] if np.ndim(field) == 2 else field for field in together))
+
+    @property
+    def edges(self) -> Float[np.ndarray, " periods+1"]:
+        """When each begins, and when the last ends."""
+        return np.append(0, np.cumsum(self.length))
+
+    @property
+    def turns_away(self) -> bool:
+        """Whether anyone may decline to join the line."""
+        return bool(np.any(self.arrival_cut) or np.any(self.balk_rate))
+
+    def longest_line(self, volume: np.ndarray) -> np.ndarray:
+        """The line that nobody would join if this many came, but for `arrival_cut`: λ/δ."""
+        return volume * (1 - self.thinning) / self.length / self.balk_rate
 
 
-@dataclass(frozen=True)
-class Scenario:
-    """
+class Population(NamedTuple):
+    """The customers of one queue.
+
     Attributes:
-        periods: Customers hang up in all of them, or in none.
         threshold: The longest wait that is in time.
-        start: "empty", "steady" or "cyclic".
         level_error, shape_error: The coefficients of variation of gamma factors on each day and each period.
-        finish_calls: Whether an agent who leaves finishes the call. If not, it goes back to the line.
+            A busy day is busy in every queue.
+        present: How many are there at an empty start. Those who find a place are part way through their service.
+        in_service: How many of them are in service whatever the places. Any beyond the places are a surplus,
+            and nobody begins until it has gone.
+        ages: For how long each of those has been in service, in mean handle times, if it is known.
+        priority: An agent who comes free serves the lowest that has anyone waiting.
     """
 
-    periods: Periods
     threshold: float = 0.0
-    start: str = "empty"
     service: Distribution = EXPONENTIAL
     patience: Distribution = EXPONENTIAL
     level_error: float = 0.0
     shape_error: float = 0.0
-    finish_calls: bool = False
+    present: int = 0
+    in_service: int | None = None
+    ages: Float[np.ndarray, " in_service"] | None = None
+    priority: int = 1
 
-    def whole_run(self) -> tuple[Periods, slice]:
-        """The periods of a run that starts and ends empty, and where the scenario's own are among them."""
+
+class WholeRun(NamedTuple):
+    """The periods of a run that starts and ends empty.
+
+    Attributes:
+        own: Where the scenario's own periods are among them.
+        source: The scenario's period that each one copies.
+    """
+
+    periods: Periods
+    own: slice
+    source: Int[np.ndarray, " periods"]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Queues, the teams that serve them, and the rules of the house.
+
+    Attributes:
+        populations: One for each queue.
+        start: "empty", "steady" or "cyclic".
+        finish_calls: Whether an agent who leaves finishes the call. If not, it goes back to the line.
+        concurrency: How many customers an agent can hold.
+        chat_slowdown: With k in hand, each takes 1 + `chat_slowdown` × (k − 1) times as long.
+        serves: For each team, whether it serves each queue. A call goes to the first that has a free place.
+        laps: How many times over the periods hold a cycle. More laps in a run share the cost of its warm-up.
+    """
+
+    periods: Periods
+    populations: Sequence[Population] = (Population(),)
+    start: str = "empty"
+    finish_calls: bool = False
+    concurrency: int = 1
+    chat_slowdown: float = 0.0
+    serves: Sequence[Sequence[bool]] = ((True,),)
+    laps: int = 1
+
+    @property
+    def anyone_present(self) -> bool:
+        return self.start == "empty" and any(population.present for population in self.populations)
+
+    def whole_run(self) -> WholeRun:
+        """With a warm-up before the scenario's periods, and the time after them to finish the work."""
         own = self.periods.take(slice(None))
-        before = after = own.take(slice(0))
-        last = own.take([-1])._replace(length=[_FOR_EVER], volume=[0])
-        if self.start == "steady":
-            first = own.take([0])
-            span = self._memory(first, "in the first interval")
-            volume = first.volume * span / first.length
-            before = first._replace(length=[span], volume=volume, day=[-1], exact=[False])
-        elif self.start == "cyclic":
+        own = own._replace(volume=np.broadcast_to(own.volume, (len(self.populations), len(own.length))))
+        count, before, after = len(own.length), np.zeros(0, int), np.zeros(0, int)
+        if self.start == "cyclic":
             span = self._memory(own, "over the whole cycle")
-            earlier = np.arange(-_spanning(own.length[::-1], span), 0)
-            before = own.take(earlier % len(own.length))
-            laps_back = -(earlier // len(own.length))
-            before = before._replace(day=before.day + laps_back * (own.day.max() + 1))
-            # Those who come later cannot change a wait, but the staff who come later can.
-            after = own.take(np.arange(_spanning(own.length, span)) % len(own.length))
-            after, last = after._replace(volume=0 * after.volume), last._replace(servers=[own.servers.max()])
-        whole = Periods(*map(np.concatenate, zip(before, own, after, last, strict=True)))
-        return whole, slice(len(before.length), len(before.length) + len(own.length))
+            before, after = (
+                np.arange(-_spanning(own.length[::-1], span), 0),
+                np.arange(_spanning(own.length, span)),
+            )
+        elif self.start == "steady" or self.anyone_present:
+            before = np.zeros(1, int)
+        source = np.concatenate([before, np.arange(count), after, [count - 1]]) % count
+        whole = own.take(source)
+        whole = whole._replace(length=whole.length.astype(float), volume=whole.volume.astype(float))
+        whole.length[-1], whole.volume[:, -1], whole.counted[-1] = _FOR_EVER, 0, True
+        if self.start == "cyclic":
+            whole.day[: len(before)] -= before // count * (own.day.max() + 1)
+            # The staff who come later can change a wait. In a lone queue, the customers who come later cannot.
+            whole.volume[:, len(before) + count :] *= len(self.populations) > 1
+        elif self.start == "steady":
+            span = self._memory(own.take([0]), "in the first interval")
+            whole.volume[:, 0] *= span / whole.length[0]
+            whole.length[0], whole.day[0], whole.exact[0] = span, -1, False
+        elif self.anyone_present:  # They all arrive in a period of no length.
+            whole.volume[:, 0] = [population.present for population in self.populations]
+            whole.length[0], whole.exact[0] = 0, True
+        return WholeRun(whole, slice(len(before), len(before) + count), source)
 
     def _memory(self, periods: Periods, where: str) -> float:
-        """A generous time for the queue to forget that it began empty, if these periods repeat."""
-        lap, scatter = periods.length.sum(), 1 + self.service.cv**2
-        slowest = (periods.service_rate * np.minimum(1 + periods.speedup, 1)).min()
-        joining = periods.volume @ (1 - periods.arrival_cut)
-        capacity = periods.length @ (periods.servers * periods.service_rate * (1 + periods.speedup))
-        leaving = periods.length @ (periods.abandon_rate / (1 + self.patience.cv**2) + periods.balk_rate / 2)
+        """A generous time for the queues to forget that they began empty, if these periods repeat."""
+        stretch = 1 + self.chat_slowdown * (self.concurrency - 1)
+        queues = [(periods.of_queue(k), population) for k, population in enumerate(self.populations)]
+        scatter = max(1 + population.service.cv**2 for population in self.populations)
+        slowest = (periods.service_rate * np.minimum(1 + periods.speedup, 1)).min() / stretch
+        joining = np.array([own.volume @ (1 - own.arrival_cut) for own, _ in queues])
+        total = joining.sum()
+        # How many the agents could serve of each queue alone, and so of the queues as they are mixed.
+        alone = np.array(
+            [own.length @ (own.servers * own.service_rate * (1 + own.speedup)) for own, _ in queues]
+        )
+        capacity = (
+            total / (joining / alone).sum() * self.concurrency / stretch if total and alone.all() else 0
+        )
+        leaving = min(
+            own.length @ (own.abandon_rate / (1 + population.patience.cv**2) + own.balk_rate / 2)
+            for own, population in queues
+        )
         # A line is forgotten as its customers give up, or as a random walk with a drift comes back to 0.
         laps = [5 / leaving] if leaving > 0 else []
-        variance = joining * scatter
+        variance = total * scatter
         if self.start == "cyclic":
-            variance += joining**2 * (self.level_error**2 + self.shape_error**2)
-        if joining == 0:
+            variance += (
+                total**2
+                / self.laps
+                * max(each.level_error**2 + each.shape_error**2 for each in self.populations)
+            )
+        if total == 0:
             laps.append(0)
-        elif joining < capacity * (1 - 1e-12):
-            laps.append(10 * variance / (capacity - joining) ** 2 + (len(periods.length) > 1))
+        elif total < capacity * (1 - 1e-12):
+            laps.append(10 * variance / (capacity - total) ** 2 + (len(periods.length) > 1) / self.laps)
         if not laps:
             raise InputError(
-                f"with --start {self.start} there is no state to start from, because the agents cannot keep up "
-                f"{where} and nobody hangs up. Give --start empty or --patience, or add agents."
+                f"with {flag('start')} {self.start} there is no state to start from, because the agents cannot keep "
+                f"up {where} and nobody hangs up. Give {flag('start')} empty or {flag('patience')}, or add agents."
             )
-        return 10 * scatter / slowest + min(laps) * lap
+        return 10 * scatter / slowest + min(laps) * periods.length.sum()
 
 
 def _spanning(lengths: np.ndarray, span: float) -> int:
@@ -110,7 +212,7 @@ def _spanning(lengths: np.ndarray, span: float) -> int:
     count = math.floor(laps) * len(lengths) + int(np.searchsorted(np.cumsum(lengths), rest)) + 1
     if count > MOST_PERIODS:
         raise InputError(
-            "with --start cyclic the queue takes too long to settle into a cycle, because the staff barely "
-            "keeps up. Give --patience, add agents, or use --start empty."
+            f"with {flag('start')} cyclic the queue takes too long to settle into a cycle, because the staff "
+            f"barely keeps up. Give {flag('patience')}, add agents, or use {flag('start')} empty."
         )
     return count
