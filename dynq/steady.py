@@ -1,7 +1,13 @@
 """Queues whose rates stay the same: exact measures, the papers' approximations, and staffing rules."""
 
-from dynq.models.steady.approximations import Approximation, approximate, halfin_whitt
-from dynq.models.steady.balking import WaitBalking, wait_balking
+from dynq.models.steady.approximations import (
+    Approximation,
+    PoissonTerms,
+    approximate,
+    halfin_whitt,
+    poisson_by_normal,
+)
+from dynq.models.steady.balking import WaitBalking, WaitDensity, wait_balking, wait_density
 from dynq.models.steady.core import SteadyState
 from dynq.models.steady.cycles import Ellipse, ellipse, limit_cycle
 from dynq.models.steady.exact import (
@@ -42,10 +48,12 @@ __all__ = [
     "Decomposition",
     "Ellipse",
     "Phase",
+    "PoissonTerms",
     "Policies",
     "Staffing",
     "SteadyState",
     "WaitBalking",
+    "WaitDensity",
     "WaitDistribution",
     "approximate",
     "birth_death_law",
@@ -66,11 +74,13 @@ __all__ = [
     "limit_cycle",
     "phase",
     "phase_diagram",
+    "poisson_by_normal",
     "queue_law",
     "staffing",
     "stationary_law",
     "steady_state",
     "transient_law",
     "wait_balking",
+    "wait_density",
     "wait_distribution",
 ]

@@ -5,6 +5,7 @@ Plain numbers go through NumPy, which answers at once. Traced ones go through JA
 
 import importlib
 import math
+import sys
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar
 
@@ -19,11 +20,17 @@ _ORDERS = range(9, 0, -1)
 
 def namespace(*values: Real) -> Any:
     """`numpy`, or `jax.numpy` if any of the values belongs to JAX."""
-    plain = all(isinstance(value, int | float | np.ndarray | np.generic) for value in values)
-    return np if plain else importlib.import_module("jax.numpy")
+    jax = sys.modules.get("jax")
+    return jax.numpy if jax and any(isinstance(value, jax.Array) for value in values) else np
+
+
+def floats(value: Real) -> Real:
+    """The value as an array of floats, in the library that it belongs to."""
+    return namespace(value).asarray(value, float)
 
 
 def special(value: Real) -> Any:
+    """The special functions of the library that the value belongs to."""
     return importlib.import_module("scipy.special" if namespace(value) is np else "jax.scipy.special")
 
 
@@ -39,6 +46,15 @@ def only_if(needed: Real, work: Callable[[], T], otherwise: T) -> T:
     import jax
 
     return jax.lax.cond(needed.any(), jax.checkpoint(work), lambda: otherwise)
+
+
+def iterate(step: Callable[[T], T], state: T, times: int, xp: Any) -> T:
+    """Apply `step` some number of times. JAX compiles it only once."""
+    if xp is not np:
+        return importlib.import_module("jax.lax").fori_loop(0, times, lambda _, state: step(state), state)
+    for _ in range(times):
+        state = step(state)
+    return state
 
 
 def logistic(x: Real) -> Real:

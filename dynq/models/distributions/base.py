@@ -16,6 +16,8 @@ TINY = 1e-300
 class Distribution(ABC):
     """The law of a time with mean 1. It is immutable and hashable, and its functions act on whole arrays.
 
+    `survival` and `limited_mean` also take JAX's arrays, and can be traced.
+
     Attributes:
         name: The family, such as `lognormal`.
         cv: The coefficient of variation: the standard deviation divided by the mean.

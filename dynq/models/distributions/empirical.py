@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dynq.models.distributions.base import TINY, Distribution, Floats, digits
+from dynq.numerics.arrays import floats, namespace
 
 PIECES = 16
 
@@ -43,10 +44,11 @@ class Observed(Distribution):
         return math.sqrt(self._shares @ (self.breaks - 1) ** 2)
 
     def survival(self, x: ArrayLike) -> Floats:
-        return self._outlasting[np.searchsorted(self.breaks, np.asarray(x), "right")]
+        xp = namespace(x)
+        return xp.take(self._outlasting, xp.searchsorted(self.breaks, x, "right"))
 
     def limited_mean(self, x: ArrayLike) -> Floats:
-        return np.minimum.outer(x, self.breaks) @ self._shares
+        return namespace(x).minimum(floats(x)[..., None], self.breaks) @ self._shares
 
     def hazard(self, x: ArrayLike) -> Floats:
         return np.where(np.isin(x, self.breaks) | (self.survival(x) == 0), np.inf, 0)
@@ -84,11 +86,11 @@ class _Pieces(NamedTuple):
         return float(self.area[-1] + np.exp(-self.cumulative[-1]) / self.rate[-1])
 
     def take(self, index: NDArray[np.intp]) -> "_Pieces":
-        return _Pieces(*(field[index] for field in self))
+        return _Pieces(*(namespace(index).take(field, index) for field in self))
 
     def at(self, x: ArrayLike) -> "_Pieces":
         """The piece that each time lies in."""
-        return self.take(np.searchsorted(self.start, np.asarray(x), "right") - 1)
+        return self.take(namespace(x).searchsorted(self.start, x, "right") - 1)
 
 
 @dataclass(frozen=True)
@@ -132,11 +134,11 @@ class Fitted(Distribution):
 
     def survival(self, x: ArrayLike) -> Floats:
         piece = self._pieces.at(x)
-        return np.exp(-piece.cumulative - piece.rate * (np.asarray(x) - piece.start))
+        return namespace(x).exp(-piece.cumulative - piece.rate * (floats(x) - piece.start))
 
     def limited_mean(self, x: ArrayLike) -> Floats:
         piece = self._pieces.at(x)
-        return piece.area + np.exp(-piece.cumulative) * _area(piece.rate, np.asarray(x) - piece.start)
+        return piece.area + namespace(x).exp(-piece.cumulative) * _area(piece.rate, floats(x) - piece.start)
 
     def hazard(self, x: ArrayLike) -> Floats:
         return self._pieces.at(x).rate
@@ -208,7 +210,8 @@ def _knots(time: Floats, level: Floats) -> NDArray[np.intp]:
 
 def _area(rate: Floats, width: Floats) -> Floats:
     """The integral of exp(−rate × x) from 0 to `width`."""
-    return np.where(rate > 0, -np.expm1(-rate * width) / np.maximum(rate, TINY), width)
+    xp = namespace(width)
+    return xp.where(rate > 0, -xp.expm1(-rate * width) / xp.where(rate > 0, rate, 1), width)
 
 
 def _rounded(numbers: Floats, places: int) -> tuple[float, ...]:

@@ -10,6 +10,7 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from dynq.models.distributions.base import TINY, Distribution, Floats, digits
+from dynq.numerics.arrays import floats, namespace, special
 
 
 @dataclass(frozen=True)
@@ -22,10 +23,10 @@ class Exponential(Distribution):
     is_exponential = True
 
     def survival(self, x: ArrayLike) -> Floats:
-        return np.exp(-np.asarray(x, float))
+        return namespace(x).exp(-floats(x))
 
     def limited_mean(self, x: ArrayLike) -> Floats:
-        return -np.expm1(-np.asarray(x, float))
+        return -namespace(x).expm1(-floats(x))
 
     def hazard(self, x: ArrayLike) -> Floats:
         return np.ones(np.shape(x))
@@ -65,16 +66,17 @@ class Lognormal(Family):
         return math.sqrt(math.log1p(self.cv**2))
 
     def _score(self, x: ArrayLike) -> Floats:
-        return np.log(np.maximum(x, TINY)) / self._sigma + self._sigma / 2
+        xp = namespace(x)
+        return xp.log(xp.maximum(x, TINY)) / self._sigma + self._sigma / 2
 
     def _time(self, score: Floats) -> Floats:
         return np.exp(self._sigma * score - math.log1p(self.cv**2) / 2)
 
     def survival(self, x: ArrayLike) -> Floats:
-        return scipy.special.ndtr(-self._score(x))
+        return special(x).ndtr(-self._score(x))
 
     def limited_mean(self, x: ArrayLike) -> Floats:
-        return scipy.special.ndtr(self._score(x) - self._sigma) + self.survival(x) * np.asarray(x)
+        return special(x).ndtr(self._score(x) - self._sigma) + self.survival(x) * floats(x)
 
     def hazard(self, x: ArrayLike) -> Floats:
         inverse_mills = math.sqrt(2 / math.pi) / scipy.special.erfcx(self._score(x) / math.sqrt(2))
@@ -101,11 +103,11 @@ class Gamma(Family):
         return self.cv**-2
 
     def survival(self, x: ArrayLike) -> Floats:
-        return scipy.special.gammaincc(self._shape, self._shape * np.asarray(x))
+        return special(x).gammaincc(self._shape, self._shape * floats(x))
 
     def limited_mean(self, x: ArrayLike) -> Floats:
-        x = np.asarray(x)
-        return scipy.special.gammainc(self._shape + 1, self._shape * x) + self.survival(x) * x
+        x = floats(x)
+        return special(x).gammainc(self._shape + 1, self._shape * x) + self.survival(x) * x
 
     def hazard(self, x: ArrayLike) -> Floats:
         k, x, survival = self._shape, np.asarray(x, float), self.survival(x)
@@ -137,14 +139,14 @@ class Hyperexponential(Family):
         return 1 - gap, 1 + gap
 
     def _log_survival(self, x: ArrayLike) -> Floats:
-        return np.logaddexp(*(math.log(rate / 2) - rate * np.asarray(x) for rate in self._rates))
+        return namespace(x).logaddexp(*(math.log(rate / 2) - rate * floats(x) for rate in self._rates))
 
     def survival(self, x: ArrayLike) -> Floats:
-        return np.exp(np.minimum(self._log_survival(x), 0))
+        return namespace(x).exp(self._log_survival(x) - self._log_survival(0.0))
 
     def limited_mean(self, x: ArrayLike) -> Floats:
-        slow, fast = self._rates
-        return -(np.expm1(-slow * np.asarray(x)) + np.expm1(-fast * np.asarray(x))) / 2
+        slow, fast = (EXPONENTIAL.limited_mean(rate * floats(x)) for rate in self._rates)
+        return (slow + fast) / 2
 
     def hazard(self, x: ArrayLike) -> Floats:
         slow, fast = self._rates

@@ -156,6 +156,22 @@ def _table_8(rates: Rates, *, fine: bool) -> ApproximateMeasures:
     )
 
 
+def _appendix_c(rates: Rates, queueing: Real) -> ApproximateMeasures:
+    """Corollary 3 with no mass at n = s, from the probability of n > s."""
+    return _corollary_3(rates, queueing, 0 * queueing, queueing)
+
+
+def _heavy_traffic(rates: Rates) -> ApproximateMeasures:
+    """Everyone waits, the share p is lost, and (λ_Q − sμ_Q)/θ queue. With servers to spare, nobody waits."""
+    return _appendix_c(rates, 1.0 * (rates.joining > rates.capacity))
+
+
+def _refined_heavy_traffic(rates: Rates) -> ApproximateMeasures:
+    """The heavy-traffic measures, each times the exact probability of n > s."""
+    rates, log_idle, waiting = core.sides(rates, 0 * rates.servers)
+    return _appendix_c(rates, rates.joining * core.split(rates, log_idle, waiting.log_weight).queued)
+
+
 class Formula(NamedTuple):
     """An approximation, which queues it covers, and the same in words."""
 
@@ -183,6 +199,8 @@ METHODS = {
     "square-root": Formula(_square_root, *_NO_CONTROL),
     "refined-square-root": Formula(_refined_square_root, *_NO_CONTROL),
     "halfin-whitt": Formula(_square_root, *_ERLANG_C),
+    "heavy-traffic": Formula(_heavy_traffic),
+    "refined-heavy-traffic": Formula(_refined_heavy_traffic),
 }
 
 
@@ -210,11 +228,49 @@ def approximate(queue: Queue, method: str = "normal") -> Approximation:
     Args:
         queue: A queue with reneging, balking or neither.
         method: "normal" (Table 5), "wilson-hilferty" (Remark 2), "asymptotic" (Table 8), "linear"
-            (Table 8 on the linear scale alone), "square-root" (23), "refined-square-root" (25), or for
-            Erlang C "halfin-whitt" (Janssen et al., 0.4).
+            (Table 8 on the linear scale alone), "square-root" (23), "refined-square-root" (25),
+            "heavy-traffic" and "refined-heavy-traffic" (Appendix C), or for Erlang C
+            "halfin-whitt" (Janssen et al., 0.4).
     """
     rates = suited(stable_rates(queue), method)
     return Approximation(*run(estimate, rates, method=method), exact=run(core.solve, rates, 0.0))
+
+
+class PoissonTerms(NamedTuple):
+    """Four functions of a Poisson variable X at s.
+
+    Attributes:
+        cdf: P(X ≤ s).
+        pmf: P(X = s).
+        hazard: P(X = s) / P(X > s), the paper's modified hazard.
+        blocking: P(X = s) / P(X ≤ s), which is Erlang's B.
+    """
+
+    cdf: Real
+    pmf: Real
+    hazard: Real
+    blocking: Real
+
+
+@float64
+def poisson_by_normal(s: ArrayLike, mean: ArrayLike) -> PoissonTerms:
+    """The normal approximation to a Poisson law with this mean (Sasanuma et al., Proposition 1).
+
+    It has a continuity correction, so it serves from a mean of about 10. `s` may be any real number.
+    """
+    mean = not_negative(mean, "mean")
+    return run(_poisson_by_normal, not_negative(s, "s"), require(mean, mean > 0, "mean must be above 0."))
+
+
+def _poisson_by_normal(s: Real, mean: Real) -> PoissonTerms:
+    """Their equations (15) to (18)."""
+    xp = namespace(s, mean)
+    root = xp.sqrt(mean)
+    x = (s + 0.5 - mean) / root
+    density = xp.exp(-(x**2) / 2) / math.sqrt(2 * math.pi)
+    return PoissonTerms(
+        special(x).ndtr(x), density / root, xp.exp(-log_mills(x)) / root, xp.exp(-log_mills(-x)) / root
+    )
 
 
 @float64

@@ -10,6 +10,8 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from dynq.models.birth_death import Rates, birth_lines, death_lines
+from dynq.models.distributions import EXPONENTIAL, Distribution
+from dynq.models.steady.any_patience import OfferedWait
 from dynq.models.steady.quadrature import hump, normalize
 from dynq.models.steady.waiting import Waiting, limited_room, unlimited_room
 from dynq.numerics.arrays import Real, frozen, logistic, namespace
@@ -111,7 +113,7 @@ def measures(rates: Rates, log_idle: Real, waiting: Waiting) -> SteadyState:
     parts = split(rates, log_idle, waiting.log_weight)
     idle, busy, per_arrival = parts.idle, parts.busy, (1 - rates.arrival_cut) * parts.queued
     answered_late = per_arrival * rates.capacity
-    abandonment = per_arrival * rates.abandon_rate * waiting.length
+    abandonment = per_arrival * waiting.hang_up_rate
     turned_away = rates.arrival_cut * busy + per_arrival * waiting.refusal_rate
     serving = rates.arrival_rate * (idle / rates.service_rate + per_arrival * rates.servers)
     mean_queue = rates.arrival_rate * per_arrival * waiting.length
@@ -133,17 +135,26 @@ def measures(rates: Rates, log_idle: Real, waiting: Waiting) -> SteadyState:
     )
 
 
-def sides(rates: Rates, threshold: Real, places: int | None = None) -> tuple[Rates, Real, Waiting]:
+def sides(
+    rates: Rates, threshold: Real, places: int | None = None, patience: Distribution = EXPONENTIAL
+) -> tuple[Rates, Real, Waiting]:
     """The rates in force, and the two sides of the chain. No waiting room is a cut of all arrivals."""
     if places == 0:
         rates = rates._replace(arrival_cut=1 + 0 * rates.arrival_cut)
-    waiting = limited_room(rates, threshold, places) if places else unlimited_room(rates, threshold)
+    if not patience.is_exponential:
+        waiting = OfferedWait(rates, places, patience).waiting(threshold)
+    else:
+        waiting = limited_room(rates, threshold, places) if places else unlimited_room(rates, threshold)
     return rates, log_idle_weight(rates.servers, rates.load), waiting
 
 
-def solve(rates: Rates, threshold: Real, places: int | None = None) -> SteadyState:
+def solve(
+    rates: Rates, threshold: Real, places: int | None = None, patience: Distribution = EXPONENTIAL
+) -> SteadyState:
     """The measures of a queue that has a steady state, with `places` to wait in or no limit."""
-    return elementwise(lambda rates, t: measures(*sides(rates, t, places)), rates, threshold, places=places)
+    return elementwise(
+        lambda rates, t: measures(*sides(rates, t, places, patience)), rates, threshold, places=places
+    )
 
 
 def elementwise(function: Callable[..., T], rates: Rates, *extras: Real, places: int | None = None) -> T:

@@ -107,8 +107,8 @@ class Decomposition(NamedTuple):
     """The chain split at n = c, in the terms of Sasanuma et al.
 
     Attributes:
-        left: π¹, the probability of n = c given n ≤ c. It is Erlang's B, their P_block.
-        right: π², the probability of n = c given n ≥ c.
+        left: π¹, the probability of n = c given n ≤ c. It is Erlang's B, their P_block and (12).
+        right: π², the probability of n = c given n ≥ c, which is (13) or (14) of Lemma 2.
         full: π, the probability of n = c.
         queueing: The probability of n > c.
         loss_slope: However the abandon rate, balk rate and arrival cut are set, the loss probability is

@@ -14,6 +14,7 @@ from scipy.interpolate import CubicHermiteSpline
 from scipy.optimize import brentq
 
 from dynq.errors import InputError
+from dynq.models.distributions import Distribution, parse_distribution
 from dynq.models.rates import as_float
 from dynq.models.steady.quadrature import normalize
 from dynq.numerics.arrays import Real
@@ -26,11 +27,12 @@ _CELLS_A_JUMP, _FEWEST_CELLS, _MOST_CELLS, _MOST_JUMPS = 32, 256, 2**19, 100_000
 
 
 class Busy(NamedTuple):
-    """The logarithms of ∫f₁ and ∫f₂, and the mean of f₁."""
+    """The logarithms of ∫f₁ and ∫f₂, the mean of f₁, and the logarithm of f₂ at some distance past b."""
 
     log_joins: Real
     log_balks: Real
     wait: Real
+    log_density: Real
 
 
 class Shape(NamedTuple):
@@ -47,8 +49,14 @@ FIRST_JUMPS: dict[str, Callable[[Excess, float], Excess]] = {
 
 
 def read_shape(given: Any) -> Shape:
+    """From anything that `wait_balking` takes as its `service_shape`."""
     if given is None:
         return Shape(lambda x: np.exp(-x), 2.0)
+    if isinstance(given, str | Distribution):
+        law = parse_distribution(given, "service_shape")
+        return Shape(
+            lambda x: np.maximum(1 - law.limited_mean(x), 0) * (law.survival(x) > 1e-17), 1 + law.cv**2
+        )
     survival = getattr(given, "sf", None) or getattr(given, "ccdf", given)
     return _from_survival(survival) if callable(survival) else _from_times(np.ravel(as_float(given)))
 
@@ -89,14 +97,20 @@ def _integrals(function: Callable[[Real], Real], edges: Real) -> Real:
 
 
 def solve(
-    shape: Shape, first_jump: Callable[[Excess, float], Excess], servers: float, rho: float, b: float
+    shape: Shape,
+    first_jump: Callable[[Excess, float], Excess],
+    servers: float,
+    rho: float,
+    b: float,
+    past: float,
 ) -> Busy:
+    """The offered wait while all servers are busy, by Theorem 6, with its density at b + `past`."""
     first = first_jump(shape.excess, servers)
     if b == 0:
-        return Busy(-1e3, 0.0, 0.0)
+        return Busy(-1e3, 0.0, 0.0, np.log(max(_survival(first, past), 1e-300)))
     if b == np.inf:  # (3.11) and (3.12)
         wait = _integrals(first, _GRID).sum() + rho * shape.second_moment / (2 * (1 - rho))
-        return Busy(-np.log1p(-rho), -1e3, wait)
+        return Busy(-np.log1p(-rho), -1e3, wait, -1e3)
     jumps = b * max(rho, 1)
     if jumps > _MOST_JUMPS:
         raise InputError(
@@ -104,13 +118,13 @@ def solve(
             f"{_MOST_JUMPS:,}. Give a shorter one, or math.inf."
         )
     cells = int(np.clip(_CELLS_A_JUMP * jumps, _FEWEST_CELLS, _MOST_CELLS))
-    coarse, fine = (np.array(_on_grid(shape.excess, first, rho, b, n)) for n in (cells, 2 * cells))
+    coarse, fine = (np.array(_on_grid(shape.excess, first, rho, b, past, n)) for n in (cells, 2 * cells))
     # The error falls with the square of the cell, so Richardson's step removes its leading term.
     step = np.where(np.abs(fine - coarse) < 0.1 * (1 + np.abs(fine)), (fine - coarse) / 3, 0)
     return Busy(*(fine + step))
 
 
-def _on_grid(excess: Excess, first: Excess, rho: float, b: float, cells: int) -> Busy:
+def _on_grid(excess: Excess, first: Excess, rho: float, b: float, past: float, cells: int) -> Busy:
     """Solve (3.6) for a density that is level within each cell. It is then a division of power series."""
     edges, j = np.linspace(0, b, cells + 1), np.arange(cells)
     beyond = np.maximum(_integrals(excess, edges) * cells / b, 1e-300)
@@ -122,8 +136,16 @@ def _on_grid(excess: Excess, first: Excess, rho: float, b: float, cells: int) ->
     scale = max(growth, 0) * cells
     mass = fft.irfft(source / (1 - kernel), size)[:cells] * np.exp(tilt - scale)
     balks = first(b) * np.exp(-scale) + rho * mass @ beyond[::-1]  # (3.7)
-    logs = np.log(np.maximum([mass.sum(), balks], 1e-300)) + scale
-    return Busy(logs[0], logs[1], mass @ (j + 0.5) / max(mass.sum(), 1e-300) * b / cells)
+    # The wait falls through a level as often as it jumps over it.
+    over = -np.diff(excess(edges + past)) * cells / b
+    density = _survival(first, b + past) * np.exp(-scale) + rho * mass @ over[::-1]
+    log_joins, log_balks, log_density = np.log(np.maximum([mass.sum(), balks, density], 1e-300)) + scale
+    return Busy(log_joins, log_balks, mass @ (j + 0.5) / max(mass.sum(), 1e-300) * b / cells, log_density)
+
+
+def _survival(excess: Excess, x: float) -> float:
+    """P(J > x), which is the rate at which the excess falls."""
+    return (excess(x) - excess(x + 1e-7)) / 1e-7
 
 
 def _growth(log_kernel: Real) -> float:

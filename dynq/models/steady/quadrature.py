@@ -4,12 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dynq.numerics.arrays import Real, frozen, namespace
+from dynq.numerics.arrays import Real, frozen, iterate, namespace
 
 # The hump is followed until it has fallen by a factor of e to this power.
 _DEPTH = 38.0
 _RUNGS = 2 ** (np.arange(1, 21) / 2)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
+_PANEL_NODES, _PANEL_WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
 def hump(
@@ -38,6 +39,26 @@ def hump(
         nodes.append(peak + side * width * (1 + _NODES) / 2)
         weights.append(width * _WEIGHTS / 2)
     return xp.concatenate(nodes, axis=-1), xp.concatenate(weights, axis=-1)
+
+
+def panels(edges: Real) -> tuple[Real, Real]:
+    """Nodes and weights of a short Gauss–Legendre rule between each pair of edges along the last axis."""
+    half = namespace(edges).diff(edges)[..., None] / 2
+    nodes, weights = edges[..., :-1, None] + half * (1 + _PANEL_NODES), half * _PANEL_WEIGHTS
+    return nodes.reshape(*edges.shape[:-1], -1), weights.reshape(*edges.shape[:-1], -1)
+
+
+def crossing(before: Callable[[Real], Real], low: Real, high: Real) -> Real:
+    """Where `before` turns false between two positive limits, to 12 digits, by halving their ratio."""
+    xp = namespace(low, high)
+
+    def halve(bracket: tuple[Real, Real]) -> tuple[Real, Real]:
+        low, high = bracket
+        middle = xp.sqrt(low) * xp.sqrt(high)
+        early = before(middle)
+        return xp.where(early, middle, low), xp.where(early, high, middle)
+
+    return iterate(halve, tuple(xp.broadcast_arrays(low, high)), 48, xp)[0]
 
 
 def normalize(logs: Real, weights: Real = 1.0) -> tuple[Real, Real]:

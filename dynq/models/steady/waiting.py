@@ -10,6 +10,8 @@ e^−(C + β)t (1 + δy)^(Λ/δ − 1), or e^(Λy − (C + β)t) with no balking
 queue and the wait, at a cost that does not grow with either. Arrays here have a last axis of length 1.
 """
 
+import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +31,7 @@ class Waiting(NamedTuple):
 
     log_weight: Real  # of Σ π(n) / (Λ π(c))
     length: Real  # the number waiting
+    hang_up_rate: Real
     refusal_rate: Real  # the part of Λ that does not join
     wait: Real  # of a customer who waits and is answered
     in_time: Real  # the share of those customers who are answered within the threshold
@@ -52,7 +55,8 @@ def unlimited_room(rates: Rates, threshold: Real) -> Waiting:
     early, weights = rule(rates, upper=threshold)
     in_time = total(weights * xp.exp(density(rates, early).log - log_weight))
     length = 1 + total(shares * at.y * at.ahead_per_y)
-    return Waiting(log_weight, length, total(shares * at.refusal_rate), total(shares * t), in_time)
+    refusal_rate, wait = total(shares * at.refusal_rate), total(shares * t)
+    return Waiting(log_weight, length, rates.abandon_rate * length, refusal_rate, wait, in_time)
 
 
 def limited_room(rates: Rates, threshold: Real, places: int) -> Waiting:
@@ -66,7 +70,9 @@ def limited_room(rates: Rates, threshold: Real, places: int) -> Waiting:
     rough = 1 - xp.cumsum(steps[..., :places], axis=-1)
     in_time = xp.where(rough > 1e-5, rough, xp.cumsum(steps[..., :0:-1], axis=-1)[..., ::-1][..., :places])
     wait = xp.cumsum(1 / leaving, axis=-1)
-    return Waiting(log_weight, *(total(shares * x) for x in (k, refused, wait, in_time)))
+    return Waiting(
+        log_weight, *(total(shares * x) for x in (k, rates.abandon_rate * k, refused, wait, in_time))
+    )
 
 
 def still_waiting(rates: Rates, t: Real, log_weight: Real, places: int | None) -> Real:
@@ -85,10 +91,14 @@ def still_waiting(rates: Rates, t: Real, log_weight: Real, places: int | None) -
 
 def _room(rates: Rates, k: Real) -> tuple[Real, Real, Real]:
     """The log weight of the states with `k` waiting, the share of each, and its refusal rate."""
-    # Counted from the first place in the queue, k stays exact beside any number of servers.
-    joining = births(rates._replace(servers=0.0), k) * (k < k[-1])
+    joining = _joining(rates, k)
     logs = _log_products(joining / _leaving(rates, k + 1)) - namespace(joining).log(_leaving(rates, 1))
     return *normalize(logs), rates.joining - joining
+
+
+def _joining(rates: Rates, k: Real) -> Real:
+    """The birth rate with `k` waiting, where the last of them fills the room."""
+    return births(rates._replace(servers=0.0), k) * (k < k[-1])
 
 
 def _leaving(rates: Rates, k: Real) -> Real:
@@ -129,12 +139,40 @@ def rule(rates: Rates, lower: Real = 0.0, upper: Real = np.inf) -> tuple[Real, R
 
 def density(rates: Rates, t: Real) -> Density:
     """The unscaled density of being answered after waiting `t`."""
+    log, y = _exponent(rates, rates.joining - rates.balk_rate, t)
+    return _summed(rates, y, (rates.capacity + rates.abandon_rate) * t, log)
+
+
+def endless_series(rates: Rates, y: Real, decay: Real) -> Density:
+    """The sum of e^−decay a(k) y^k / k! over all k, for any y."""
+    growth = (rates.joining - rates.balk_rate) * y * (1 - log_shortfall(rates.balk_rate * y))
+    return _summed(rates, y, decay, growth - decay)
+
+
+def _summed(rates: Rates, y: Real, decay: Real, log: Real) -> Density:
+    """`endless_series`, given the logarithm of its binomial form."""
     delta = rates.balk_rate
-    growth = rates.joining - delta
-    log, y = _exponent(rates, growth, t)
-    ahead_per_y = growth / (1 + delta * y)
+    ahead_per_y = (rates.joining - delta) / (1 + delta * y)
     endless = Density(log, y, ahead_per_y, delta * (1 + y * ahead_per_y))
-    return only_if(delta > 0, lambda: _cut_short(rates, t, endless), endless)
+    return only_if(delta > 0, lambda: _cut_short(rates, decay, endless), endless)
+
+
+def finite_series(rates: Rates, places: int) -> Callable[[Real, Real], Density]:
+    """The function of y and the decay that sums the terms with k below `places`."""
+    xp, k = namespace(rates.servers), np.arange(1.0, places + 1)
+    joining = _joining(rates, k)
+    logs = _log_products(joining / k)[..., None, :]
+    # The terms spread about their mode no wider than Poisson's, so 9 standard deviations hold them.
+    window = min(places, 80 + 18 * math.isqrt(places))
+
+    def series(y: Real, decay: Real) -> Density:
+        mode = xp.minimum(rates.joining * y / (1 + rates.balk_rate * y), places)
+        ahead = xp.clip(mode - window / 2, 0, places - window).astype(int)[..., None] + np.arange(window)
+        log_sum, shares = normalize(xp.take_along_axis(logs, ahead, -1) + ahead * xp.log(y)[..., None])
+        refused = xp.take_along_axis((rates.joining - joining)[..., None, :], ahead, -1)
+        return Density(log_sum[..., 0] - decay, y, (shares * ahead).sum(-1) / y, (shares * refused).sum(-1))
+
+    return series
 
 
 def _exponent(rates: Rates, growth: Real, t: Real) -> tuple[Real, Real]:
@@ -151,9 +189,9 @@ def _last(rates: Rates) -> Real:
     return xp.maximum(xp.ceil(rates.joining / xp.where(rates.balk_rate > 0, rates.balk_rate, 1.0)) - 1, 0)
 
 
-def _cut_short(rates: Rates, t: Real, endless: Density) -> Density:
+def _cut_short(rates: Rates, decay: Real, endless: Density) -> Density:
     """The binomial series stops where the arrival rate reaches 0, which tells unless Λ/δ is whole."""
-    xp, gammaln = namespace(t), special(t).gammaln
+    xp, gammaln = namespace(decay), special(decay).gammaln
     joining, last = rates.joining, _last(rates)
     delta = xp.where(rates.balk_rate > 0, rates.balk_rate, 1.0)
     x = delta * endless.y + 1e-100
@@ -166,7 +204,7 @@ def _cut_short(rates: Rates, t: Real, endless: Density) -> Density:
     k, binomials, refused = k[..., None, :], binomials[..., None, :], refused[..., None, :]
     log_sum, shares = normalize(binomials + k * xp.log(x)[..., None])
     finite = Density(
-        log_sum[..., 0] - (rates.capacity + rates.abandon_rate) * t,
+        log_sum[..., 0] - decay,
         endless.y,
         delta * (shares * k).sum(axis=-1) / x,
         (shares * refused).sum(axis=-1),

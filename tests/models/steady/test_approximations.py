@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.stats import norm
+from scipy.stats import norm, poisson
 
 from dynq import InputError, Queue, steady
 from dynq.models.steady.approximations import METHODS
@@ -96,6 +96,38 @@ def test_table_8_on_the_linear_scale(method):
     assert_allclose(found.delay_probability, [1, 0.7, 0])
     assert_allclose(found.loss_probability, [1 - 0.5 * 1.05, 0.07, 0])
     assert_allclose(found[:2], found.exact[:2], atol=1e-3)
+
+
+def test_the_sub_chains_are_poisson_as_lemma_2_says():
+    def ratio(s, mean):
+        return poisson.cdf(s, mean) / poisson.pmf(s, mean)
+
+    # λ_Q = 16 and sμ_Q = 21, so with θ = ½ the rescaled levels are whole.
+    reneging, balking = (
+        steady.decompose(Queue(20, 1, servers=14, arrival_cut=0.2, speedup=0.5, **{kind: 0.5}))
+        for kind in ("abandon_rate", "balk_rate")
+    )
+    assert 1 / reneging.left == pytest.approx(ratio(14, 20))
+    assert 1 / reneging.right == pytest.approx(1 + poisson.sf(42, 32) / poisson.pmf(42, 32))
+    assert 1 / balking.right == pytest.approx(ratio(32, 42))
+
+
+@pytest.mark.parametrize(("mean", "error"), [(10, 0.2), (1e4, 0.007)])
+def test_proposition_1_closes_in_on_the_poisson_law(mean, error):
+    s = np.round(mean + np.sqrt(mean) * np.array([-0.5, 0, 1]))
+    cdf, pmf = poisson.cdf(s, mean), poisson.pmf(s, mean)
+    found = steady.poisson_by_normal(s, mean)
+    assert_allclose(found, [cdf, pmf, pmf / (1 - cdf), pmf / cdf], rtol=error)
+    assert_allclose(found.cdf, norm.cdf((s + 0.5 - mean) / mean**0.5))
+
+
+def test_the_heavy_traffic_formulas_of_appendix_c():
+    queue = Queue(100, 1, 0.5, np.array([40, 80]), arrival_cut=0.1, speedup=0.05)
+    plain, refined = (steady.approximate(queue, name) for name in ("heavy-traffic", "refined-heavy-traffic"))
+    assert_allclose(plain[:3], [[1, 1], [0.58, 0.16], [96, 12]])
+    assert_allclose(np.array(plain[:3])[:, 0], np.array(plain.exact[:3])[:, 0], rtol=1e-6)
+    assert_allclose(refined[:3], np.array(plain[:3]) * steady.decompose(queue).queueing)
+    assert steady.staffing(queue.replace(servers=None), "heavy-traffic", loss_probability=0.37).servers == 60
 
 
 def test_the_halfin_whitt_limit():

@@ -89,6 +89,28 @@ def test_approximations_solve_the_volterra_equation(method):
     balks, wait = trapezoid(f[joins - 1 :], dx=h) / total, h * weights @ x[:joins] / total
     found = wait_balking(lam, 1, servers, 2, method=method, service_shape=hyper)
     assert (found.balk_probability, found.asa) == pytest.approx((balks, wait / (1 - balks)), rel=2e-4)
+    at = [0, 300, 1000, 1500]
+    offered = steady.wait_density(lam, 1, servers, 2, x[at], method=method, service_shape=hyper)
+    assert_allclose(offered.density, f[at] / total, rtol=2e-4)
+
+
+@pytest.mark.parametrize("method", ["exact", "approximation-2"])
+def test_the_idle_period_and_the_density_are_theorems_1_and_3(method):
+    lam, capacity, b, x = 5.4, 6, 2, np.array([0, 1, 2, 2.5])
+    full = steady.erlang_b(3, 2.7)
+    gamma, spare = capacity * full / (1 - full), capacity - lam
+    c = 1 / (gamma * (1 / spare - np.exp(-spare * b) * lam / spare / capacity) + 1)
+    found = steady.wait_density(lam, 2, 3, b, x, method=method)
+    assert_allclose(found.idle_period, 1 / gamma)
+    assert_allclose(found.density, c * gamma * np.exp(lam * np.minimum(x, b) - capacity * x), rtol=1e-6)
+
+
+def test_a_shape_may_be_written_as_in_a_plan():
+    text, scipy = (
+        wait_balking(2.7, 1, 3, [2, np.inf], method="approximation-2", service_shape=shape)
+        for shape in ("gamma:0.5", stats.gamma(4))
+    )
+    assert_allclose(text, scipy, rtol=1e-7)
 
 
 @pytest.mark.parametrize(("servers", "shape"), [(1, [0.5, 0.5, 2]), (3, None)])
