@@ -39,7 +39,8 @@ def interval_measures(
             rates and servers stay until everyone is served.
         edges: The ends of the intervals, rising from 0.
         threshold: The longest wait that counts towards the service level.
-        method, initial: As for `solve`.
+        method: As for `solve`.
+        initial: As for `solve`.
         states: As for `solve`, but every method needs it here, to lay its law out state by state.
     """
     edges, threshold = as_float(edges), as_float(threshold)

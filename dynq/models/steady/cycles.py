@@ -97,9 +97,12 @@ class Ellipse(NamedTuple):
     """The mean of an infinite-server queue and its slope, which lie on an ellipse (Theorem 5).
 
     Attributes:
-        mean, slope: q and dq/dt at each time.
-        centre_mean, centre_slope: The ellipse's centre at each time. It tends to (a/μ, 0).
-        mean_radius, slope_radius: Its fixed radii. The first is the amplitude of the limit cycle.
+        mean: q at each time.
+        slope: dq/dt at each time.
+        centre_mean: The mean at the ellipse's centre, at each time. It tends to a/μ.
+        centre_slope: The slope at its centre, which tends to 0.
+        mean_radius: Its radius along the mean, which is the amplitude of the limit cycle.
+        slope_radius: Its radius along the slope.
         lag: How long after the arrival rate the mean peaks, in the limit cycle.
     """
 
