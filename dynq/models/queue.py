@@ -11,12 +11,17 @@ from jax.typing import ArrayLike
 
 from dynq.errors import InputError
 from dynq.models.birth_death import Rates
+from dynq.models.distributions import EXPONENTIAL, Distribution, parse_distribution
 from dynq.models.rates import Piecewise, Varying, as_rate
 from dynq.schema.planning import RATE_RANGES
 
 
+def _as_law(written: Any) -> Distribution:
+    return parse_distribution(written, "patience_distribution")
+
+
 class Queue(eqx.Module):
-    """One first-come, first-served queue. Each field is a number or a function of time.
+    """One first-come, first-served queue. Each rate is a number or a function of time.
 
     Attributes:
         arrival_rate: λ, customers offered per unit of time.
@@ -26,6 +31,8 @@ class Queue(eqx.Module):
         arrival_cut: ε, the share of arrivals turned away while all servers are busy.
         speedup: τ, the share by which service is faster while someone waits.
         balk_rate: δ, the fall in the arrival rate for each customer waiting.
+        patience_distribution: The law of patience, such as "lognormal:1.2", whose mean stays 1/β.
+            The exact method and the steady state take any law, and the closures only "exponential".
     """
 
     arrival_rate: Any = eqx.field(converter=as_rate)
@@ -35,6 +42,7 @@ class Queue(eqx.Module):
     arrival_cut: Any = eqx.field(converter=as_rate, default=0.0)
     speedup: Any = eqx.field(converter=as_rate, default=0.0)
     balk_rate: Any = eqx.field(converter=as_rate, default=0.0)
+    patience_distribution: Distribution = eqx.field(converter=_as_law, default=EXPONENTIAL, static=True)
 
     def __check_init__(self) -> None:
         for name, (wanted, allowed) in RATE_RANGES.items():
@@ -52,7 +60,7 @@ class Queue(eqx.Module):
         return dataclasses.replace(self, **changes)
 
     def at(self, t: ArrayLike) -> Rates:
-        """The value of every field at time `t`."""
+        """The value of every rate at time `t`."""
         if self.servers is None:
             raise InputError("This needs the number of servers. Give Queue(..., servers=).")
         fields = (getattr(self, name) for name in Rates._fields)

@@ -64,6 +64,11 @@ def compute(
     chosen = find_method(method)
     if not isinstance(queue, Queue):
         raise InputError(f"The queue is a {type(queue).__name__}. Give a dynq.Queue.")
+    if not (chosen.counts_states or queue.patience_distribution.is_exponential):
+        raise InputError(
+            f"A closure assumes exponential patience, and this queue's is {queue.patience_distribution.description}. "
+            "Use the exact method, which takes any law."
+        )
     ts, initial = as_float(ts), as_float(initial)
     if np.size(ts) == 0 or np.ndim(initial) > 1:
         raise InputError("Give at least one time, and as initial= a number or a list of probabilities.")

@@ -11,10 +11,11 @@ from dynq.errors import InputError
 from dynq.io import toml
 from dynq.io.model.clock import Clock, share, unit_of
 from dynq.io.model.rates import Form, Quantity, Steps, Volumes, Wave, extremes, read_rate
+from dynq.models.distributions import EXPONENTIAL, parse_distribution
 from dynq.models.methods import METHODS
 from dynq.models.queue import Queue
 from dynq.models.rates import Piecewise
-from dynq.schema.planning import RATE_RANGES
+from dynq.schema.planning import CONTROLS, RATE_RANGES
 from dynq.text import suggest
 from dynq.units import SECONDS
 
@@ -52,6 +53,7 @@ def _inverse(clock: Clock, value: Any) -> float:
 Duration = Annotated[float, by_clock(Clock.duration)]
 _Rate = Annotated[Any, changing(Clock.rate, Wave, Steps)]
 _Share = Annotated[Any, changing(lambda _, value: share(value), Wave, Steps)]
+_Law = Annotated[Any, PlainValidator(lambda value: parse_distribution(value, toml.KEY))]
 # A mean duration, held as the rate that is one over it.
 MeanTime = Annotated[Any, changing(_inverse, Steps)]
 
@@ -86,6 +88,7 @@ class Model(toml.Table):
     arrival_cut: _Share = 0.0
     speedup: _Share = 0.0
     balk_rate: _Rate = 0.0
+    patience_distribution: _Law = EXPONENTIAL
 
     @model_validator(mode="after")
     def _each_said_once(self) -> Self:
@@ -96,6 +99,8 @@ class Model(toml.Table):
                 raise InputError(f"{time} and {rate} say the same thing. Keep one.")
             if not given and rate == "service_rate":
                 raise InputError(f"{time} is missing. Add it, or {rate}.")
+        if self.is_patient and not self.patience_distribution.is_exponential:
+            raise InputError("patience_distribution is a law with no mean. Add patience, which is its mean.")
         return self
 
     @property
@@ -105,9 +110,8 @@ class Model(toml.Table):
 
     def queue(self, servers: float | Piecewise | None = None) -> Queue:
         service, abandon = self.service_time or self.service_rate, self.patience or self.abandon_rate or 0.0
-        return Queue(
-            self.arrival_rate, service, abandon, servers, self.arrival_cut, self.speedup, self.balk_rate
-        )
+        named = {name: getattr(self, name) for name in (*CONTROLS, "patience_distribution")}
+        return Queue(self.arrival_rate, service, abandon, servers, **named)
 
 
 class _Horizon(toml.Table):
