@@ -1,119 +1,121 @@
-"""Small ODEs by diffrax, with derivatives whose error is controlled too. Forward mode only."""
+"""Small ODEs, with derivatives of any order whose error is controlled too. Forward mode only."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import diffrax
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike
+from jaxtyping import Bool, Float
 
-from dynq.numerics.loops import with_derivative
+from dynq.numerics.kernels import as_kernel
+from dynq.numerics.runge_kutta import Accuracy, StepSizes, Vector, by_solver, by_tableau
 
-Function = Callable[[Any, Array, Array], Array]
+# Of whatever it is given, a time and a state.
+Function = Callable[[Any, Float[Array, ""], Vector], Array]
+# Of whatever it is given and a state, which holds the time.
+Autonomous = Callable[[Any, Vector], Array]
 
-TOLERANCE = 1e-8
-MOST_STEPS = 5_000_000
 _NEAR = 1e-3
 
 
 class Stop(NamedTuple):
     """Where an integration stopped, and whether that was because its guard fell to zero."""
 
-    time: Array
+    time: Float[Array, ""]
     state: Any
-    guarded: Array
-    succeeded: Array
-
-
-class _Controller(diffrax.PIDController):
-    """Holds the first step itself: diffrax checks a traced one by a host callback, which no cache can keep."""
-
-    first: Any = 1.0
-
-    def init(self, terms: Any, t0: Any, t1: Any, y0: Any, dt0: Any, *rest: Any) -> Any:
-        return super().init(terms, t0, t1, y0, self.first, *rest)
+    guarded: Bool[Array, ""]
+    succeeded: Bool[Array, ""]
 
 
 def integrate(
     field: Function,
     given: Any,
-    state: Array,
-    start: Array,
-    end: Array,
+    state: Vector,
+    start: Float[Array, ""],
+    end: Float[Array, ""],
     *,
     first: ArrayLike,
     longest: ArrayLike,
+    accuracy: Accuracy,
     guard: Function | None = None,
 ) -> Stop:
-    """Follow d state / dt = field(given, t, state) until `end`, or until `guard` falls to zero.
+    """Integrate d state / dt = field(given, t, state) until `end`, or until `guard` falls to zero.
 
     The solver runs from 0 to 1, which makes `start` and `end` parameters like any other. Where the
     guard fails the field drops to zero, so the step controller homes in on that moment, whether the
     guard falls smoothly or jumps. A guard should be of order one away from its zero.
     """
 
-    def moment(fixed: Any, y: Array) -> tuple[Any, Array, Array]:
-        given, start, end = fixed
-        return given, start + y[-1] * (end - start), y[: len(state)]
+    def moment(fixed: Any, y: Vector) -> tuple[Any, Array, Vector]:
+        given, start, length = fixed
+        return given, start + y[-1] * length, y[: len(state)]
 
-    def holds(fixed: Any, y: Array) -> Array:
-        return jnp.array(True) if guard is None else guard(*moment(fixed, y)) > 0
-
-    def slope(fixed: Any, y: Array) -> Array:
-        rate = field(*moment(fixed, y)) * (fixed[2] - fixed[1])
+    def slope(fixed: Any, y: Vector) -> Vector:
+        *_, length = fixed
+        rate = field(*moment(fixed, y)) * length
         if guard is None:
             return jnp.append(rate, 1.0)
         # A component that peaks as the guard nears zero shortens the steps there, so no brief dip is jumped.
         room = lax.stop_gradient(guard(*moment(fixed, y)))
         return jnp.where(room > 0, jnp.append(rate, jnp.array([_NEAR / (_NEAR + jnp.abs(room)), 1.0])), 0)
 
-    def run(slope: Callable, holds: Callable, y: Any, sizes: Array) -> tuple[Any, Array]:
-        solution = diffrax.diffeqsolve(
-            diffrax.ODETerm(lambda _, y, __: slope(y)),
-            diffrax.Tsit5(),
-            0.0,
-            1.0,
-            1.0,
-            y,
-            stepsize_controller=_Controller(
-                TOLERANCE, TOLERANCE, dtmin=1e-24, dtmax=sizes[1], force_dtmin=False, first=sizes[0]
-            ),
-            event=None if guard is None else diffrax.Event(lambda t, y, args, **_: ~holds(y)),
-            adjoint=diffrax.ForwardMode(),
-            max_steps=MOST_STEPS,
-            throw=False,
-        )
-        return solution.ys[0], diffrax.is_okay(solution.result).astype(float)
-
-    def plain(fixed: Any, y: Array, sizes: Array) -> tuple[Array, Array]:
-        return run(lambda y: slope(fixed, y), lambda y: holds(fixed, y), y, sizes)
-
-    def with_tangent(pack: Callable, values: list, dots: list) -> tuple[Any, Any]:
-        # A solution at rest lets the solver take steps far too long for its tangent, which may be
-        # moving fast. So the two are solved as one system.
-        (fixed, y, sizes), (_, dy, _) = jax.jvp(pack, (values,), (dots,))
-
-        def both(pair: Array) -> Array:
-            moved = jax.jvp(lambda v, y: slope(pack(v)[0], y), (values, pair[0]), (dots, pair[1]))
-            return jnp.stack(moved)
-
-        pair, okay = run(
-            both, lambda pair: holds(fixed, pair[0]), jnp.stack([y, dy]), lax.stop_gradient(sizes)
-        )
-        return (pair[0], okay), (pair[1], jnp.zeros_like(okay))
-
-    fixed = (given, start, end)
-    sizes = jnp.minimum(jnp.array([first, longest]) / jnp.maximum(jnp.abs(end - start), 1e-300), 1.0)
-    y, okay = with_derivative(plain, with_tangent, lambda *all: all)(
-        fixed, jnp.append(state, jnp.zeros(1 if guard is None else 2)), lax.stop_gradient(sizes)
+    holds = None if guard is None else lambda fixed, y: guard(*moment(fixed, y)) > 0
+    fixed, length = (given, start, end - start), jnp.maximum(jnp.abs(end - start), 1e-300)
+    sizes = StepSizes(*(jnp.minimum(lax.stop_gradient(size / length), 1.0) for size in (first, longest)))
+    y, succeeded = _solve(slope, holds, accuracy)(
+        fixed, jnp.append(state, jnp.zeros(2 if guard else 1)), sizes
     )
-    guarded = ~holds(fixed, y)
-    _, time, state = moment(fixed, y)
-    if guard is not None:
-        time, state = _land(field, guard, given, time, state, guarded & (y[-1] > 0))
-    return Stop(jnp.where(guarded, time, end), state, guarded, okay > 0)
+    _, time, reached = moment(fixed, y)
+    if guard is None:
+        return Stop(end, reached, jnp.array(False), succeeded > 0)
+    guarded = ~(guard(given, time, reached) > 0)
+    time, reached = _land(field, guard, given, time, reached, guarded & (y[-1] > 0))
+    return Stop(jnp.where(guarded, time, end), reached, guarded, succeeded > 0)
+
+
+def _solve(slope: Autonomous, holds: Autonomous | None, accuracy: Accuracy) -> Callable:
+    """A function of (fixed, y, step sizes) that gives y at the end, and 1 if the solver got there.
+
+    A solution at rest lets the solver take steps far too long for its tangent, which may be moving
+    fast. So the derivative solves the two as one system, by this same function.
+    """
+
+    def run(fixed: Any, y: Vector, sizes: StepSizes) -> tuple[Vector, Array]:
+        stepper = by_tableau if accuracy.solver is None else by_solver
+        going = None if holds is None else lambda y: holds(fixed, y)
+        y, succeeded = stepper(lambda y: slope(fixed, y), going, y, sizes, accuracy)
+        return y, succeeded.astype(float)
+
+    def with_tangent(primals: Any, tangents: Any) -> Any:
+        (fixed, y, sizes), (fixed_dots, y_dot, _) = primals, tangents
+        leaves, tree = jax.tree.flatten(fixed)
+        dots = {i: dot for i, dot in enumerate(jax.tree.leaves(fixed_dots)) if _moves(dot)}
+
+        def both(given: tuple[list, dict], pair: Vector) -> Vector:
+            (leaves, dots), (value, dot) = given, pair.reshape(2, -1)
+
+            def varied(moving: dict, value: Vector) -> Vector:
+                return slope(tree.unflatten(moving.get(i, leaf) for i, leaf in enumerate(leaves)), value)
+
+            return jnp.concatenate(jax.jvp(varied, ({i: leaves[i] for i in dots}, value), (dots, dot)))
+
+        first_holds = (
+            None if holds is None else lambda given, pair: holds(tree.unflatten(given[0]), pair[: len(y)])
+        )
+        pair = jnp.append(y, y_dot if _moves(y_dot) else jnp.zeros_like(y))
+        pair, succeeded = _solve(both, first_holds, accuracy)((leaves, dots), pair, sizes)
+        return (pair[: len(y)], succeeded), (pair[len(y) :], jnp.zeros_like(succeeded))
+
+    solve = jax.custom_jvp(lambda *arguments: as_kernel(run, *arguments))
+    solve.defjvp(with_tangent, symbolic_zeros=True)
+    return solve
+
+
+def _moves(dot: Any) -> bool:
+    return not isinstance(dot, SymbolicZero) and dot.dtype == float
 
 
 def _land(

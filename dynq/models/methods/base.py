@@ -1,14 +1,16 @@
 """What every method provides."""
 
-from abc import ABC, abstractmethod
-from typing import NamedTuple
+from abc import abstractmethod
+from typing import ClassVar, NamedTuple
 
+import equinox as eqx
 from jax import Array
 from numpy.typing import NDArray
 
 from dynq.models.birth_death import Rates
 from dynq.models.number_present import NumberPresent
 from dynq.models.stretches import Stretch
+from dynq.numerics.runge_kutta import Accuracy
 
 
 class Wait(NamedTuple):
@@ -37,14 +39,16 @@ class Arrivals(NamedTuple):
     state: Array
 
 
-class Method(ABC):
+class Method(eqx.Module):
     """A state, the law that it stands for, and how it moves.
 
     Whatever moves a state also returns whether it succeeded.
     """
 
     # Whether the state has an entry for each number of customers, and so has to be cut off.
-    counts_states = False
+    counts_states: ClassVar[bool] = False
+
+    accuracy: Accuracy = eqx.field(static=True, kw_only=True, repr=False, default=Accuracy())
 
     @abstractmethod
     def begin(self, initial: Array, states: int) -> Array:

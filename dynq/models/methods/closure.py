@@ -12,7 +12,7 @@ lines, so each expectation is a sum of the law's partial moments.
 
 import functools
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -20,7 +20,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
-from jax.typing import ArrayLike
 from jaxtyping import Bool, Float
 from numpy.typing import NDArray
 
@@ -33,6 +32,7 @@ from dynq.models.stretches import Stretch
 from dynq.numerics import ode
 from dynq.numerics.exponential import Block, advance
 from dynq.numerics.loops import by_jacobian
+from dynq.schema.planning import CONTROLS
 
 Cumulants = Float[Array, " cumulants"]
 
@@ -113,11 +113,13 @@ class Closure(Method):
         """Run the ODE solver over a stretch, with a first step that suits the queue."""
         queue, start, end, longest = stretch
         first = jnp.minimum(longest, 0.25 / queue.at(start).service_rate)
-        return ode.integrate(field, given, y, start, end, first=first, longest=longest, guard=guard)
+        return ode.integrate(
+            field, given, y, start, end, first=first, longest=longest, accuracy=self.accuracy, guard=guard
+        )
 
     def begin(self, initial: Array, states: int) -> Cumulants:
         if not jnp.ndim(initial):
-            return jnp.zeros(self.cumulants).at[0].set(initial)
+            return jnp.append(initial, jnp.zeros(self.cumulants - 1))
         law = Discrete(initial)
         third = initial @ (jnp.arange(len(initial)) - law.mean) ** 3
         return jnp.stack([law.mean, law.variance, third][: self.cumulants])
@@ -190,43 +192,69 @@ class Closure(Method):
         return self.advance(Stretch(Queue(*rates), jnp.zeros(()), span, jnp.array(jnp.inf)), state)
 
 
-# diffrax and each derivative trace a field again. `jit` does that work once.
+# Each solver and each derivative would trace a field again. `jit` does that work once.
 @functools.partial(jax.jit, static_argnames=("closure", "speedup_from"))
 def _field(closure: Closure, state: Cumulants, rates: Rates, speedup_from: float) -> Cumulants:
     """The equations at the top of this file. The death rate steps up at c + `speedup_from`."""
     law, c = closure.law(state, rates), rates.servers
-    mean, variance, third = (*state, 0.0, 0.0)[:3]
-    whole = [1.0, 0.0, variance, third]
-
-    def expected(line: Line, moments: list) -> Array:
-        """E[(Q − q) ** k · line(Q)] for each k below the number of cumulants, over a part of the law."""
-        return jnp.stack([line(mean) * moments[k] + line.slope * moments[k + 1] for k in range(len(state))])
-
-    def waits(x: ArrayLike) -> list[Array]:
-        """The part above x. With no servers everyone waits, whatever mass the law has below zero."""
-        return [jnp.where(c > 0, part, full) for part, full in zip(law.above(x), whole, strict=False)]
-
-    births, deaths = birth_lines(rates), death_lines(rates)
-    # Balking stops where it has taken every arrival. With all of them cut, that is at c for any δ.
-    balking = -births.above.slope
-    all_balk = jnp.minimum(c + births.above(c) / jnp.where(balking > 0, balking, 1), 1e30)
-    floor = expected(Line(0.0, balking, all_balk), law.above(all_balk))
-    balked = expected(_bend(births, c), law.above(c)) + jnp.where(
-        (balking > 0) | (births.above(c) <= 0), floor, 0
+    births, deaths, whole = birth_lines(rates), death_lines(rates), _central_moments(state)
+    above_c = law.above(c)
+    born = _expected(births.below, state, whole) + _expected(_bend(births, c), state, above_c)
+    died = _expected(deaths.below, state, whole) + _expected(
+        _bend(deaths, c), state, _waiting(above_c, whole, c)
     )
+    more_born, more_died = _congestion_control(closure, speedup_from, state, rates)
 
-    born = expected(births.below, whole) + _scaled_by(balking, balked)
-    born += _scaled_by(rates.arrival_cut, expected(_step(births, c), waits(c - 0.5)))
-    died = expected(deaths.below, whole) + expected(_bend(deaths, c), waits(c))
-    died += _scaled_by(rates.speedup, expected(_step(deaths, c), waits(c + speedup_from)))
-
-    drift, noise = born - died, born + died
+    drift, noise = born + more_born - died - more_died, born + more_born + died + more_died
     changes = [drift[0]]
     if len(state) > 1:
         changes.append(noise[0] + 2 * drift[1])
     if len(state) > 2:
-        changes.append(drift[0] + 3 * noise[1] + 3 * (drift[2] - variance * drift[0]))
+        changes.append(drift[0] + 3 * noise[1] + 3 * (drift[2] - state[1] * drift[0]))
     return jnp.stack(changes)
+
+
+def _control_terms(closure: Closure, speedup_from: float, state: Cumulants, rates: Rates) -> Array:
+    """What ε, τ and δ add to the expectations of births and of deaths: a step in each, and a floor under births."""
+    c, births, deaths, whole = rates.servers, birth_lines(rates), death_lines(rates), _central_moments(state)
+    # Balking stops where it has taken every arrival. With all of them cut, that is at c for any δ.
+    balking, joining = -births.above.slope, births.above(c)
+    all_balk = jnp.minimum(c + joining / jnp.where(balking > 0, balking, 1), 1e30)
+    parts = jax.vmap(closure.law(state, rates).above)(jnp.stack([c - 0.5, c + speedup_from, all_balk]))
+    cut, sped, balked = zip(*parts, strict=True)
+    floor = jnp.where(
+        (balking > 0) | (joining <= 0), _expected(Line(0.0, balking, all_balk), state, balked), 0
+    )
+    born = _expected(_step(births, c), state, _waiting(cut, whole, c)) + floor
+    return jnp.stack([born, _expected(_step(deaths, c), state, _waiting(sped, whole, c))])
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1))
+def _congestion_control(closure: Closure, speedup_from: float, state: Cumulants, rates: Rates) -> Array:
+    """`_control_terms`, skipped where no control is set. A derivative never skips them: it may be in a control."""
+    controlled = functools.reduce(jnp.logical_or, (getattr(rates, name) != 0 for name in CONTROLS))
+    terms = functools.partial(_control_terms, closure, speedup_from, state, rates)
+    return lax.cond(controlled, terms, lambda: jnp.zeros((2, len(state))))
+
+
+@_congestion_control.defjvp
+def _(closure: Closure, speedup_from: float, primals: Any, tangents: Any) -> Any:
+    return jax.jvp(functools.partial(_control_terms, closure, speedup_from), primals, tangents)
+
+
+def _central_moments(state: Cumulants) -> list[Any]:
+    """E[(Q − q) ** k] from k = 0 on. The second and third are the cumulants."""
+    return [1.0, 0.0, *state[1:]]
+
+
+def _expected(line: Line, state: Cumulants, moments: Sequence[Any]) -> Cumulants:
+    """E[(Q − q) ** k · line(Q)] for each k below the number of cumulants, over the part with these `moments`."""
+    return jnp.stack([line(state[0]) * moments[k] + line.slope * moments[k + 1] for k in range(len(state))])
+
+
+def _waiting(above: Sequence[Array], whole: Sequence[Any], c: Scalar) -> list[Array]:
+    """With no servers everyone waits, whatever mass the law has below zero."""
+    return [jnp.where(c > 0, part, full) for part, full in zip(above, whole, strict=False)]
 
 
 def _step(rate: Sides, c: Scalar) -> Line:
@@ -237,15 +265,6 @@ def _step(rate: Sides, c: Scalar) -> Line:
 def _bend(rate: Sides, c: Scalar) -> Line:
     """What a rate gains above c by its change of slope there."""
     return Line(0.0, rate.above.slope - rate.below.slope, c)
-
-
-@jax.custom_jvp
-def _scaled_by(control: Array, term: Array) -> Array:
-    """A term that is zero with its control. Saying so lets XLA drop it where the control is a constant."""
-    return jnp.where(control == 0, 0, term)
-
-
-_scaled_by.defjvp(lambda primals, tangents: (primals[1], tangents[1]))
 
 
 def _reversible(integrate: Callable, stretch: Stretch, state: Any, *more: Any) -> tuple[Any, Array]:
