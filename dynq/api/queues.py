@@ -65,6 +65,6 @@ def _attempt(
     work: Callable[[StaffingProblem], Result], parsed: Mapping[str, Any], forecast: Forecast
 ) -> Result | str:
     try:
-        return work(make_problem(forecast, parsed))
+        return work(make_problem(forecast, parsed)).reworded()
     except InputError as error:
         return str(error)

@@ -10,7 +10,11 @@ import pandas as pd
 
 from dynq.api.queues import for_each_queue
 from dynq.api.staff import judge
+from dynq.control.evaluation.performance import SolvedPerformance
+from dynq.control.evaluation.simulated import SimulatedPerformance, why_simulated
+from dynq.control.staffing.planner import as_the_chain_sees, performance_of
 from dynq.control.staffing.sensitivity import slopes
+from dynq.control.staffing.simulated_slopes import STEP, elasticities
 from dynq.errors import InputError
 from dynq.io.problem import StaffingProblem
 from dynq.io.reader import Source
@@ -39,6 +43,8 @@ LEVERS = {
     "patience": Lever("1% more patience", "abandon_rate", lambda rate: -0.01 * rate),
 }
 WHOLE_PLAN = "all"
+_WHOLE = ["service_level_points", "lost_points", "agent_hours"]
+_OWN = ["own_service_level_points", "own_fte"]
 
 
 @takes_options
@@ -68,15 +74,62 @@ def sensitivity(
 
 
 def _sensitivity(problem: StaffingProblem) -> Result:
-    timeline, rows = problem.timeline, len(problem.aht)
-    found = judge(problem, problem.agents())
+    timeline, found = problem.timeline, judge(problem, problem.agents())
     if not timeline.busy:
         raise InputError(
             f"{place(problem.forecast)} has no calls, so nothing moves its result. Check the volumes."
         )
+    if isinstance(found, SimulatedPerformance) and (timeline.carry or timeline.has_long_stays):
+        whole, each = _by_simulation(problem, found), None
+        how = (
+            f"The slopes are differences over {STEP:.0%} between simulations of the same calls, because "
+            f"{why_simulated(timeline)}, and their hours follow the square-root rule. Chance would drown the effect "
+            "of one interval alone, so those are left out, as are the arrival cut and the speed-up."
+        )
+    else:
+        simple = as_the_chain_sees(timeline)
+        solved = (
+            found
+            if simple is timeline
+            else performance_of(simple, found.staff, found.goal, found.uncertainty)
+        )
+        assert isinstance(solved, SolvedPerformance)
+        each = _by_the_chain(problem, solved)
+        whole = each.groupby(["lever", "step"], sort=False)[_WHOLE].sum(min_count=1).reset_index()
+        how = "The slopes are the derivatives of the birth-death chain."
+        if simple is not timeline:
+            how += f" It does not know that {why_simulated(timeline)}, which changes little while calls are short."
+    table = whole = _ranked(whole.assign(start=WHOLE_PLAN))
+    if each is not None:
+        each = _ranked(each)
+        table = pd.concat([whole, each], ignore_index=True)
+    table = table.reindex(columns=["rank", "start", "lever", "step", *_WHOLE, *_OWN])
+    gets = words.measure_words("service_level", found.overall, timeline.threshold)
+    said = _summary(problem, whole, each, gets)
+    said.service.append(how)
+    return Result(problem, table, said, words.assumptions(problem))
+
+
+def _by_simulation(problem: StaffingProblem, found: SimulatedPerformance) -> pd.DataFrame:
+    """A row for each lever, pulled in every interval."""
+    timeline, slopes, rows = problem.timeline, elasticities(found), []
+    gross = (
+        np.average(1 / (1 - problem.shrinkage), weights=problem.forecast.volume) if problem.goal else np.nan
+    )
+    for name, lever in LEVERS.items():
+        if slope := slopes.get(lever.rate):
+            rate = np.average(getattr(timeline.rates, lever.rate), weights=timeline.volume)
+            effects = np.array([100 * slope.service_level, 100 * slope.lost, gross * slope.hours])
+            rows.append([name, lever.step, *effects * lever.moves(rate) / rate + 0.0])
+    return pd.DataFrame(rows, columns=["lever", "step", *_WHOLE])
+
+
+def _by_the_chain(problem: StaffingProblem, found: SolvedPerformance) -> pd.DataFrame:
+    """A row for each lever in each interval."""
+    timeline, rows = problem.timeline, len(problem.aht)
     owner = np.maximum.accumulate(timeline.row)  # A gap has the rates of the row before it.
     gross = 1 / (1 - problem.shrinkage[owner])
-    found_slopes = slopes(found, gross * timeline.length / 3600)
+    found_slopes = slopes(found.assessment, gross * timeline.length / 3600)
     units = {
         "service_level_points": 100 * found_slopes.service_level,
         "lost_points": 100 * found_slopes.lost,
@@ -94,12 +147,7 @@ def _sensitivity(problem: StaffingProblem) -> Result:
             parts.append(
                 pd.DataFrame({"start": problem.forecast.start, "lever": name, "step": lever.step} | changes)
             )
-    each = pd.concat(parts, ignore_index=True)
-    whole = each.groupby(["lever", "step"], sort=False)[list(units)[:3]].sum(min_count=1).reset_index()
-    whole, each = _ranked(whole.assign(start=WHOLE_PLAN)), _ranked(each)
-    table = pd.concat([whole, each], ignore_index=True)[each.columns]
-    gets = words.measure_words("service_level", found.overall, timeline.threshold)
-    return Result(problem, table, _summary(problem, whole, each, gets), words.assumptions(problem))
+    return pd.concat(parts, ignore_index=True)
 
 
 def _ranked(table: pd.DataFrame) -> pd.DataFrame:
@@ -109,7 +157,7 @@ def _ranked(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(rank=np.arange(1, len(table) + 1))[["rank", "start", *table.columns.drop("start")]]
 
 
-def _summary(problem: StaffingProblem, whole: pd.DataFrame, each: pd.DataFrame, gets: str) -> Summary:
+def _summary(problem: StaffingProblem, whole: pd.DataFrame, each: pd.DataFrame | None, gets: str) -> Summary:
     lines = []
     for row in whole.to_dict("records"):
         effects = [_moves("the service level", row["service_level_points"])]
@@ -122,11 +170,13 @@ def _summary(problem: StaffingProblem, whole: pd.DataFrame, each: pd.DataFrame, 
                 f"; meeting the target takes {_figure(hours)} {'more' if hours >= 0 else 'fewer'} agent hours"
             )
         lines.append(line + ".")
-    top = each.iloc[0]
-    lines.append(
-        f"The plan gets {gets}. It is most exposed at {top['start'].replace('T', ' ')}, where {top['step']} "
-        f"{_moves('the service level of the whole plan', top['service_level_points'])}."
-    )
+    lines.append(f"The plan gets {gets}.")
+    if each is not None:
+        top = each.iloc[0]
+        lines[-1] += (
+            f" It is most exposed at {top['start'].replace('T', ' ')}, where {top['step']} "
+            f"{_moves('the service level of the whole plan', top['service_level_points'])}."
+        )
     if not problem.goal:
         lines.append("Give a target, such as --service-level 80/20s, to see the agent hours too.")
     else:

@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 
 from dynq.api.queues import for_each_queue
-from dynq.api.staff import plan_result
+from dynq.api.staff import add_idle_time, judge, plan_result
+from dynq.control.evaluation.simulated import why_simulated
+from dynq.control.shifts.by_simulation import simulated_schedule
 from dynq.control.shifts.cover import cover, people_for
 from dynq.control.shifts.diagnosis import Fault, Uncoverable, diagnose
 from dynq.control.shifts.hours import Hours
@@ -85,11 +87,12 @@ def shifts(
 def _schedule(rules: Rules, name: str, seconds: float, problem: StaffingProblem) -> Result:
     problem.require_goal()
     if not problem.timeline.busy:
-        nobody = plan_result(problem, np.zeros(len(problem.aht), np.int64))
+        agents = np.zeros(len(problem.aht), np.int64)
+        nobody = plan_result(problem, agents, judge(problem, agents))
         return _result(nobody, rules, [], Summary("There are no calls, so no shifts are needed."), [], None)
     menu = Menu(rules, _hours(problem, rules, name))
     try:
-        found = schedule(
+        found = (simulated_schedule if why_simulated(problem.timeline) else schedule)(
             problem.timeline,
             problem.goal.guarded(),
             problem.uncertainty,
@@ -101,7 +104,9 @@ def _schedule(rules: Rules, name: str, seconds: float, problem: StaffingProblem)
         raise InputError(
             f"{place(problem.forecast)}: {_why_not(problem, menu, name, error.people)}"
         ) from None
-    plan, lines = plan_result(problem, found.agents, states=found.states), menu.lines(found.counts)
+    plan = plan_result(problem, found.agents, judge(problem, found.agents, states=found.states))
+    lines = menu.lines(found.counts)
+    add_idle_time(plan)
     plan.table["scheduled"] = menu.people(found.counts)
     answer, *choice = [*_describe(problem, found, lines, seconds), *_compare(plan, menu, lines, seconds)]
     said = dataclasses.replace(plan.summary, answer=answer, choice=choice)
@@ -180,6 +185,7 @@ def _describe(
         )
         gap = f"{100 * found.cover.gap:.3g}%" if found.cover.gap < 1e-4 else f"{found.cover.gap:.2%}"
         saved = found.cover.cost - cost
+        model = "simulation" if why_simulated(problem.timeline) else "the exact model"
         effect = (
             f"saves {amount(saved)} ({saved / found.cover.cost:.1%})"
             if saved >= 0.005
@@ -189,7 +195,7 @@ def _describe(
         )
         yield (
             f"Covering that plan costs {amount(found.cover.cost)}. The solver's gap is {gap} ({proof}); "
-            f"it is that cover's gap, not this schedule's. Judging schedules by the exact model {effect}."
+            f"it is that cover's gap, not this schedule's. Judging schedules by {model} {effect}."
         )
     if not found.finished:
         yield f"The search stopped at its --time-limit of {format_duration(seconds)}. This is the best so far."

@@ -12,24 +12,28 @@ import numpy as np
 import pandas as pd
 
 from dynq.api.queues import for_each_queue
-from dynq.control.evaluation.replications import Replications, replicate
+from dynq.control.evaluation.replications import (
+    Replications,
+    missed_beyond_chance,
+    periods_of,
+    replicate,
+    simulation_of,
+)
+from dynq.control.evaluation.simulated import spill_of
 from dynq.control.evaluation.uncertainty import CERTAIN
-from dynq.control.staffing.shrinkage import scheduled
 from dynq.errors import InputError
 from dynq.io import reader
 from dynq.io.actuals import load_actuals
 from dynq.io.problem import StaffingProblem
-from dynq.io.scenario import Layout, as_forecast, as_it_was
-from dynq.io.settings import place
+from dynq.io.scenario import as_it_was
+from dynq.io.settings import pointing_to
 from dynq.models.simulation.runs import Simulation
-from dynq.models.simulation.scenario import Population, Scenario
 from dynq.reporting import words
 from dynq.reporting.pages import check_destination
-from dynq.reporting.plan_table import carried_columns
+from dynq.reporting.plan_table import carried_columns, simulated_columns, staff_columns
 from dynq.reporting.results import Result, Summary
-from dynq.reporting.summary import hours
+from dynq.reporting.summary import backlog_words, hours, overtime_warning, spill_words
 from dynq.schema.commands import SimulateOptions
-from dynq.schema.measures import MEASURES
 from dynq.schema.option import flag, parse_options, takes_options
 from dynq.text import amount, count
 
@@ -87,45 +91,25 @@ def simulate(
 
 
 def _simulate(request: _Request, problem: StaffingProblem) -> Result:
-    agents, played = problem.agents(), problem
-    if request.actuals is None:
-        layout = as_forecast(problem)
-    else:
-        layout = as_it_was(problem, request.actuals)
+    agents, played, timeline = problem.agents(), problem, problem.timeline
+    layout, notes = periods_of(timeline, timeline.staffed(agents)), list[str]()
+    columns = staff_columns(problem, agents)
+    if request.actuals is not None:
+        layout, notes = as_it_was(problem, request.actuals)
+        columns["volume"] = np.bincount(layout.segment, layout.periods.volume)[timeline.rows]
         settings = {name: values for name, values in problem.settings.items() if name not in _ERRORS}
         played = dataclasses.replace(problem, settings=settings, uncertainty=CERTAIN)
-    simulation = _simulation(request, played, layout)
-    replications = replicate(
-        simulation, _runs(request, simulation), problem.timeline, layout.segment, problem.goal
-    )
-    volume = np.bincount(layout.segment, layout.periods.volume)
-    columns = {
-        "start": problem.forecast.start,
-        "volume": problem.forecast.volume if request.actuals is None else volume[problem.timeline.rows],
-        "aht_s": problem.aht,
-        "agents": agents,
-        "fte": np.nan,
-        "scheduled": scheduled(agents, problem.shrinkage),
-    }
-    table = pd.DataFrame(columns | _measure_columns(problem, replications) | carried_columns(problem))
-    used = hours(problem, agents)
-    summary = _describe(played, request, replications, used)
-    summary.service += layout.notes
-    return Result(
-        problem, table, summary, _assumptions(played, request), totals={"agent hours": round(used, 2)}
-    )
-
-
-def _simulation(request: _Request, problem: StaffingProblem, layout: Layout) -> Simulation:
-    timeline, error = problem.timeline, problem.uncertainty
-    population = Population(timeline.threshold, timeline.service, timeline.patience, error.level, error.shape)
-    scenario = Scenario(layout.periods, (population,), timeline.start, timeline.finish_calls)
     # A queue's result does not depend on the other queues in the file.
-    name = zlib.crc32((problem.forecast.queue or "").encode())
-    try:
-        return Simulation(scenario, (request.seed, name))
-    except InputError as error:
-        raise InputError(f"{place(problem.forecast)}: {error}") from None
+    seed = request.seed, zlib.crc32((problem.forecast.queue or "").encode())
+    with pointing_to(problem.forecast):
+        simulation, layout = simulation_of(timeline, layout, played.uncertainty, seed)
+    replications = replicate(simulation, layout, _runs(request, simulation), timeline, problem.goal)
+    columns |= simulated_columns(timeline, replications, spread=True) | carried_columns(problem)
+    used = hours(problem, agents)
+    summary = _describe(played, replications, used)
+    summary.service += notes
+    totals = {"agent hours": round(used, 2)}
+    return Result(problem, pd.DataFrame(columns), summary, _assumptions(played, request), totals=totals)
 
 
 def _runs(request: _Request, simulation: Simulation) -> int:
@@ -140,24 +124,7 @@ def _runs(request: _Request, simulation: Simulation) -> int:
     return request.runs
 
 
-def _measure_columns(problem: StaffingProblem, replications: Replications) -> dict[str, np.ndarray]:
-    """Where nobody calls, nobody is let down, as in a plan."""
-    timeline, found = problem.timeline, replications.segments
-    mean = found.mean._replace(
-        service_level=np.where(replications.mean.offered > 0, found.mean.service_level, 1)
-    )
-    columns: dict[str, np.ndarray] = {}
-    for suffix, part in ("", mean), ("_ci", found.margin), ("_sd", found.spread):
-        part = part._replace(occupancy=np.where(timeline.closed, 0, part.occupancy))
-        columns |= {
-            m.column + suffix: getattr(part, name)[timeline.rows].round(6) for name, m in MEASURES.items()
-        }
-    return columns
-
-
-def _describe(
-    problem: StaffingProblem, request: _Request, replications: Replications, used: float
-) -> Summary:
+def _describe(problem: StaffingProblem, replications: Replications, used: float) -> Summary:
     opening, timeline = f"In {count(replications.runs, 'run')}, {amount(used)} agent hours", problem.timeline
     if not replications.mean.offered.any():
         return Summary(f"{opening} get no calls.")
@@ -168,43 +135,33 @@ def _describe(
     answer = f"{opening} get {words.measure_words('service_level', mean, timeline.threshold)}{within}."
     rest = words.measures_words(mean, timeline.threshold, without="service_level")
     lines = [f"Of {replications.mean.offered.sum():,.0f} calls a run, {rest}"]
-    if replications.days.sum() >= 10:
+    if replications.day_levels.sum() >= 10:
         low, high = replications.day_at(0.1), replications.day_at(0.9)
         lines.append(
             f"One day in ten has a service level below {low:.1%}, and one in ten has {high:.1%} or more."
         )
     if problem.goal:
         lines.append(_against_goal(problem, replications))
-    closing = (
-        f"Finishing the work after closing takes {replications.overtime / 3600:,.1f} agent hours of overtime."
-    )
-    calls = f"{replications.interrupted:,.1f} calls in progress"
-    if problem.timeline.finish_calls:
-        lines.append(
-            f"{closing} Agents who leave finish {calls}, in {replications.unfinished / 3600:,.1f} hours more."
-        )
-    else:
-        lines.append(f"{closing} As staff falls, {calls} go back to the queue.")
-    return Summary(answer, service=lines)
+    spill = spill_of(timeline, replications)
+    lines += spill_words(problem, spill) + backlog_words(problem, replications)
+    return Summary(answer + overtime_warning(problem, used, spill), service=lines)
 
 
 def _against_goal(problem: StaffingProblem, replications: Replications) -> str:
     line = (
         f"The target is {words.goal_words(problem.goal, problem.timeline.threshold)}. "
-        f"Taken as a whole, {replications.good_days / replications.days.sum():.0%} of days reach it."
+        f"Taken as a whole, {replications.good_days / replications.day_levels.sum():.0%} of days reach it."
     )
     if replications.runs == 1 or not problem.goal.each:
         return line
-    busy = count(int((replications.mean.offered > 0).sum()), "interval")
-    return f"{line} On average, it is missed by more than chance explains in {replications.missed} of {busy}."
+    busy = replications.mean.offered > 0
+    missed = missed_beyond_chance(problem.goal.each, replications.segments, busy).sum()
+    intervals = count(busy.sum(), "interval")
+    return f"{line} On average, it is missed by more than chance explains in {missed} of {intervals}."
 
 
 def _assumptions(problem: StaffingProblem, request: _Request) -> list[str]:
-    patience = f"; patience is {problem.timeline.patience.description}" * ("patience" in problem.settings)
-    lines = [
-        *words.assumptions(problem),
-        f"handle times are {problem.timeline.service.description}{patience}. The seed is {request.seed}.",
-    ]
+    lines = [*words.assumptions(problem), f"the seed is {request.seed}."]
     if request.actuals is not None:
         lines += [
             "the true calls come at random moments within their intervals.",

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Iterator
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import Unpack
@@ -9,23 +10,25 @@ from typing import Unpack
 import pandas as pd
 
 from dynq.api.queues import for_each_queue
-from dynq.control.evaluation.assess import Assessment, assess
+from dynq.control.evaluation.performance import Performance
+from dynq.control.evaluation.simulated import why_simulated
 from dynq.control.evaluation.targets import Target
 from dynq.control.evaluation.timeline import Staff
 from dynq.control.evaluation.uncertainty import CERTAIN, Uncertainty
 from dynq.control.staffing.least_plan import erlang_plan
-from dynq.control.staffing.reallocation import best_plan, budget_plan
+from dynq.control.staffing.level_plan import can_wait
+from dynq.control.staffing.planner import cheapest_plan, performance_of, plan_within
 from dynq.errors import InputError
 from dynq.io.problem import StaffingProblem
 from dynq.io.reader import Source
-from dynq.io.settings import place
+from dynq.io.settings import pointing_to
 from dynq.models.methods import METHODS
-from dynq.reporting import summary, words
+from dynq.reporting import comparisons, summary, words
 from dynq.reporting.pages import check_destination
 from dynq.reporting.plan_table import measure_columns, plan_table
 from dynq.reporting.results import Result, Results
 from dynq.schema.commands import EvaluateOptions, StaffOptions
-from dynq.schema.option import takes_options
+from dynq.schema.option import parse_options, takes_options
 from dynq.schema.planning import BOUNDS
 from dynq.text import amount, listed
 
@@ -72,47 +75,53 @@ def evaluate(
     With a closure as `method`, the figures are that closure's. The rest is as for `staff`.
     """
     check_destination(report)
-    work = functools.partial(_evaluate, _checked(options.get("method"), list(METHODS)))
+    absorb = parse_options(EvaluateOptions, options).get("absorb")
+    work = functools.partial(_evaluate, _checked(options.get("method"), list(METHODS)), absorb)
     return _finish(for_each_queue(work, plan, options, executor), report)
 
 
-def judge(problem: StaffingProblem, agents: Staff, method: str = "exact", states: int = 0) -> Assessment:
-    """What the agents in each row deliver. A queue with no state to start from is refused."""
-    found = assess(
-        problem.timeline, problem.timeline.staffed(agents), problem.goal, problem.uncertainty, method, states
-    )
-    if found.overloaded:
-        where = "over the whole cycle" if problem.timeline.cyclic else "in the first interval"
-        raise InputError(
-            f"{place(problem.forecast)}: with --start {problem.timeline.start} there is no state to start from, "
-            f"because the agents cannot keep up {where} and nobody hangs up. Give --start empty or --patience, "
-            "or add agents."
-        )
-    return found
+def judge(problem: StaffingProblem, agents: Staff, method: str = "exact", states: int = 0) -> Performance:
+    """What the agents in each row deliver."""
+    staff = problem.timeline.staffed(agents)
+    with pointing_to(problem.forecast):
+        return performance_of(problem.timeline, staff, problem.goal, problem.uncertainty, method, states)
 
 
-def plan_result(problem: StaffingProblem, agents: Staff, method: str = "exact", states: int = 0) -> Result:
+def plan_result(problem: StaffingProblem, agents: Staff, found: Performance) -> Result:
     """The plan with these agents in each row. The extra "erlang_c" is what Erlang C would deliver."""
-    found = judge(problem, agents, method, states)
-    rival, extras = summary.by_erlang_c(problem, found), {}
-    if rival is not None:
-        staffed = {"start": problem.forecast.start, "agents": problem.timeline.agents(rival.trajectory.staff)}
-        extras["erlang_c"] = pd.DataFrame(staffed | measure_columns(rival.trajectory))
+    timeline, used, extras = problem.timeline, summary.hours(problem, agents), {}
     said = summary.describe(problem, agents, found)
-    said.comparisons += summary.compare(problem, agents, rival) + summary.with_more_calls(problem, found)
-    totals = {"agent hours": round(summary.hours(problem, agents), 2)}
-    totals |= {"missed intervals": found.missed} if problem.goal else {}
+    if rival := comparisons.by_erlang_c(found):
+        staffed = {"start": problem.forecast.start, "agents": timeline.agents(rival.staff)}
+        extras["erlang_c"] = pd.DataFrame(staffed | measure_columns(timeline, rival.staff, rival.segments))
+        said.comparisons.append(comparisons.against_erlang_c(problem, used, found, rival))
+    said.comparisons += comparisons.with_more_calls(found) + comparisons.with_other_laws(problem, found)
+    totals = {"agent hours": round(used, 2)} | (
+        {"missed intervals": found.missed.sum()} if problem.goal else {}
+    )
     return Result(
         problem, plan_table(problem, agents, found), said, words.assumptions(problem), extras, totals
     )
 
 
-def _evaluate(method: str, problem: StaffingProblem) -> Result:
-    agents = problem.agents()
-    result = plan_result(problem, agents, method)
-    if agents[problem.timeline.closed[problem.timeline.rows]].any():
+def add_idle_time(result: Result, handle_time: float | None = None) -> None:
+    """Say how much work that can wait a schedule could absorb, and with its `handle_time` count it in each row."""
+    plan, timeline = result.table, result.problem.timeline
+    idle = plan["agents"] * plan["interval_s"] * (1 - plan["occupancy"])
+    if handle_time is not None:
+        plan["absorbable"] = (idle / handle_time).round(6)
+    if handle_time is not None or (timeline.busy and not timeline.carry and result.wording != "patients"):
+        result.summary.service.append(summary.idle_words(idle.sum() / 3600, handle_time))
+
+
+def _evaluate(method: str, absorb: float | None, problem: StaffingProblem) -> Result:
+    agents, timeline = problem.agents(), problem.timeline
+    result = plan_result(problem, agents, judge(problem, agents, method))
+    add_idle_time(result, absorb)
+    if agents[timeline.closed[timeline.rows]].any():
+        remedy = "--open sets the opening hours" if timeline.carry else "those on at closing finish the work"
         result.assumptions.append(
-            "agents in a closed interval count in the hours, but take no calls: those on at closing finish the work."
+            f"agents in a closed interval count in the hours, but take no calls: {remedy}."
         )
     return result
 
@@ -122,52 +131,59 @@ def _staff(method: str, budget: float | None, problem: StaffingProblem) -> Resul
         problem.require_goal()
     else:
         problem = problem.per_day()
-    agents, states = _choose(problem, method, budget, problem.uncertainty)
-    result = plan_result(problem, agents, states=states)
-    if method in ERLANGS and problem.goal.daily:
-        result.assumptions.append(f"{method} staffs each interval to the day's target, whatever --per says.")
-    if method != "exact":
-        result.summary.choice.insert(
-            0, f"This is the {method} plan, uncorrected. Its figures are the exact model's."
-        )
-    if budget is None and problem.goal.daily and method not in ERLANGS:
-        result.assumptions.extend(words.own_floor(problem))
-    if budget is not None:
-        aim = listed(target.name.replace("_", " ") for target in _aims(problem))
-        idle = budget - summary.hours(problem, agents) > 2 * problem.forecast.interval_s.max() / 3600
-        rest = " The rest would buy nothing that can be measured." * bool(idle)
-        result.summary.choice.insert(0, f"It is the best {aim} found within {amount(budget)} hours.{rest}")
+    timeline, found = problem.timeline, _choose(problem, method, budget, problem.uncertainty)
+    agents = timeline.agents(found.staff)
+    result, used = plan_result(problem, agents, found), summary.hours(problem, agents)
+    result.summary.choice[:0] = _how_chosen(problem, method, budget, used)
+    if method in ERLANGS:
+        if problem.goal.daily:
+            result.assumptions.append(
+                f"{method} staffs each interval to the day's target, whatever --per says."
+            )
+    elif budget is not None:
         result.assumptions.extend(words.own_floor(problem, "the hours would make it if spread evenly"))
-    elif problem.uncertainty and problem.timeline.busy and method not in ERLANGS:
-        plain = summary.hours(problem, _choose(problem, method, None, CERTAIN)[0])
-        extra = summary.hours(problem, agents) - plain
-        result.summary.comparisons.append(
-            f"Allowing for forecast error {'costs' if extra >= 0 else 'saves'} {amount(abs(extra))} hours "
-            f"({abs(extra) / plain:.1%}): a perfect forecast would need {amount(plain)}."
-        )
+    else:
+        result.assumptions.extend(words.own_floor(problem) if problem.goal.daily else [])
+        if problem.uncertainty and timeline.busy:
+            plain = timeline.hours(_choose(problem, method, None, CERTAIN).staff)
+            result.summary.comparisons.append(
+                f"Allowing for forecast error {'costs' if used >= plain else 'saves'} {amount(abs(used - plain))} "
+                f"hours ({abs(used - plain) / plain:.1%}): a perfect forecast would need {amount(plain)}."
+            )
     return result
 
 
 def _choose(
     problem: StaffingProblem, method: str, budget: float | None, uncertainty: Uncertainty
-) -> tuple[Staff, int]:
-    """The agents in each row, and the states that they took."""
-    timeline, rest = uncertainty.judged(problem.timeline)
-    if method in ERLANGS or not timeline.busy:
-        staff = erlang_plan(
-            timeline, problem.goal.daily + problem.goal.each, patience=ERLANGS.get(method, False)
-        )
-        return timeline.agents(staff), 0
-    if budget is None:
-        trajectory = best_plan(timeline, problem.goal, rest, method)
-    else:
-        floor = (
-            Target("service_level", float(problem.settings["floor"][0]))
-            if "floor" in problem.settings
-            else None
-        )
-        trajectory = budget_plan(timeline, budget, _aims(problem), floor, rest, method)
-    return timeline.agents(trajectory.staff), trajectory.solver.states
+) -> Performance:
+    timeline, goal = problem.timeline, problem.goal
+    with pointing_to(problem.forecast):
+        if method in ERLANGS or not timeline.busy:
+            judged = uncertainty.judged(timeline)[0]
+            staff = erlang_plan(judged, goal.daily + goal.each, patience=ERLANGS.get(method, False))
+            return performance_of(timeline, staff, goal, uncertainty)
+        if budget is None:
+            return cheapest_plan(timeline, goal, uncertainty, method)
+        floors = problem.settings.get("floor")
+        floor = None if floors is None else Target("service_level", float(floors[0]))
+        return plan_within(timeline, budget, _aims(problem), floor, goal, uncertainty, method)
+
+
+def _how_chosen(problem: StaffingProblem, method: str, budget: float | None, used: float) -> Iterator[str]:
+    timeline = problem.timeline
+    level = can_wait(timeline, problem.goal)
+    if budget is not None:
+        aim = listed(target.name.replace("_", " ") for target in _aims(problem))
+        idle = budget - used > 2 * problem.forecast.interval_s.max() / 3600
+        rest = " The rest would buy nothing that can be measured." * bool(idle)
+        guide = " by the chain, uncorrected," * bool(why_simulated(timeline) and not level)
+        yield f"It is the best {aim} found{guide} within {amount(budget)} hours.{rest}"
+    if method != "exact":
+        figures = "simulated" if why_simulated(timeline) else "the exact model's"
+        yield f"This is the {method} plan, uncorrected. Its figures are {figures}."
+    elif level and timeline.busy:
+        work = timeline.work / 3600
+        yield f"It does all {work:,.1f} hours of work within its own, as evenly as the targets allow."
 
 
 def _aims(problem: StaffingProblem) -> tuple[Target, ...]:

@@ -66,9 +66,13 @@ def plan_formats(plan: pd.DataFrame) -> dict[str, str]:
         for measure in MEASURES.values()
         if not measure.optional or plan[measure.column].any()
     }
+    shown |= {"service_level_ci": ".1%", "service_level_sd": ".1%", "backlog": ",.0f", "oldest_s": ",.0f"}
+    shown |= {"absorbable": ",.1f"}
     silent = {
         "fte": plan["fte"].isna().all(),
         "scheduled": plan["scheduled"].equals(plan["agents"]),
         "delay_probability": "target_delay_probability" not in plan,
     }
-    return {name: shown[name] for name in plan if name in shown and not silent.get(name)}
+    # A confidence interval stands beside its measure.
+    names = sorted(plan, key=lambda name: plan.columns.get_loc(name.removesuffix("_ci").removesuffix("_sd")))
+    return {name: shown[name] for name in names if name in shown and not silent.get(name)}

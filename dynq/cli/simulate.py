@@ -31,9 +31,4 @@ def command(plan: str, output: Path | None, **given: Any) -> None:
     from dynq.api.simulate import simulate
 
     result = planning.compute(simulate, plan, given)
-    formats = {}
-    for name, form in planning.plan_formats(result).items():
-        formats[name] = form
-        if name == "service_level":
-            formats |= {"service_level_ci": ".1%", "service_level_sd": ".1%"}
-    planning.finish(result, output, formats)
+    planning.finish(result, output, planning.plan_formats(result))

@@ -19,7 +19,10 @@ CARRIED_NUMBERS = (
     "plan_format",
 )
 # Columns that a plan reports. They are worked out again, so the reader passes over them.
-RESULTS = ("fte", "scheduled", *(measure.column for measure in MEASURES.values()))
+RESULTS = (
+    *("fte", "scheduled", "backlog", "oldest_s", "absorbable"),
+    *(measure.column + suffix for measure in MEASURES.values() for suffix in ("", "_ci", "_sd")),
+)
 
 
 @dataclass(frozen=True)

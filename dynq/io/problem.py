@@ -18,7 +18,9 @@ from dynq.io.opening_hours import open_rows
 from dynq.io.settings import Columns, place, settle
 from dynq.models.birth_death import Rates
 from dynq.models.distributions import EXPONENTIAL
+from dynq.schema.option import flag
 from dynq.schema.planning import BOUNDS, CONTROLS
+from dynq.text import amount
 from dynq.units import DAY, format_duration
 
 DEFAULT_THRESHOLD = 20.0
@@ -47,6 +49,12 @@ class StaffingProblem:
     def shrinkage(self) -> Floats:
         return np.nan_to_num(self.settings.get("shrinkage", np.zeros(len(self.aht))))
 
+    @property
+    def merely_stops(self) -> bool:
+        """Whether the forecast's end is no closing: the queue goes on, as a ward's does."""
+        is_ward = "words" in self.settings and self.settings["words"][0] == "patients"
+        return self.timeline.round_the_clock or (is_ward and not self.timeline.closed[-1])
+
     def where(self, segment: int) -> str:
         """The start of a segment that has a row, as a sentence gives it."""
         return self.forecast.start[self.timeline.row[segment]].replace("T", " ")
@@ -69,6 +77,25 @@ class StaffingProblem:
                 "--abandonment is the only target, but with no patience nobody hangs up, so one agent would "
                 "meet it. Give --patience, such as --patience 5m."
             )
+        if self.timeline.carry:
+            self._check_closures_allow_the_goal()
+
+    def _check_closures_allow_the_goal(self) -> None:
+        """Work that arrives while closed waits for the opening, however many agents there are."""
+        timeline = self.timeline
+        longest = timeline.until_opening() * (timeline.volume > 0)
+        clock = longest * (not timeline.business_hours)
+        late = np.clip((clock - timeline.threshold) / timeline.length, 0, 1)
+        least = {"service_level": late, "delay_probability": longest > 0, "asa": clock - timeline.length / 2}
+        for target in self.goal.guarded().each:
+            if (lost := least.get(target.name, np.zeros(1)) > target.allowance).any():
+                segment, closed = int(lost.argmax()), format_duration(longest.max())
+                remedy = f"a threshold over {closed}" if target.name == "service_level" else "another target"
+                raise InputError(
+                    f"{place(self.forecast, int(timeline.row[segment]))}: work that arrives then waits up to "
+                    f"{format_duration(longest[segment])} for the next opening, so no staff can meet "
+                    f"{flag(target.name)}. Give --business-hours, {remedy}, or longer opening hours."
+                )
 
     def agents(self) -> Staff:
         """The agents in each row of a plan."""
@@ -90,6 +117,15 @@ class StaffingProblem:
 
     def _check_the_work_ends(self, staff: Staff) -> None:
         timeline = self.timeline
+        if timeline.carry:
+            work, given = timeline.volume.sum(), (staff * timeline.length) @ timeline.full_rate
+            if timeline.busy and not timeline.loses_customers and given <= work * (timeline.cyclic or 0.01):
+                raise InputError(
+                    f"{place(self.forecast)}: the backlog can never be cleared, because the work takes "
+                    f"{amount(timeline.work / 3600)} agent hours and the plan has {amount(timeline.hours(staff))} "
+                    "while it is open. Add agents, or see it grow from today's with --present."
+                )
+            return
         stranded = not staff.any() if timeline.cyclic else staff[-1] == 0
         if timeline.busy and stranded and timeline.rates.abandon_rate[-1] == 0:
             last = int(timeline.row[~timeline.closed].max())

@@ -1,46 +1,21 @@
-"""A plan and the simulator's options, as a scenario to simulate."""
-
-from typing import NamedTuple
+"""A plan with the counts that really came, as periods to simulate."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from dynq.control.evaluation.replications import Layout, periods_of
 from dynq.errors import InputError
 from dynq.io import reader
 from dynq.io.actuals import match
 from dynq.io.problem import StaffingProblem
 from dynq.io.settings import place
-from dynq.models.simulation.scenario import Periods
-from dynq.schema.planning import CONTROLS
 from dynq.text import count
 
 
-class Layout(NamedTuple):
-    """`segment` says which of the timeline's each period lies in. `notes` are for the summary."""
-
-    periods: Periods
-    segment: NDArray[np.intp]
-    notes: list[str]
-
-
-def as_forecast(problem: StaffingProblem) -> Layout:
-    timeline, rates = problem.timeline, problem.timeline.rates
-    periods = Periods(
-        length=timeline.length,
-        volume=timeline.volume,
-        servers=timeline.staffed(problem.agents()),
-        service_rate=rates.service_rate,
-        abandon_rate=rates.abandon_rate,
-        day=timeline.day,
-        **{name: getattr(rates, name) for name in CONTROLS},
-    )
-    return Layout(periods, np.arange(len(timeline)), [])
-
-
-def as_it_was(problem: StaffingProblem, actuals: reader.Reading) -> Layout:
-    """Each open interval is cut into the actuals' intervals, with their counts."""
+def as_it_was(problem: StaffingProblem, actuals: reader.Reading) -> tuple[Layout, list[str]]:
+    """Each interval that takes work is cut into the actuals' intervals, with their counts. The notes say how many."""
     timeline, forecast, found = problem.timeline, problem.forecast, match(problem.forecast, actuals)
-    actual, is_open = found.actual, ~timeline.closed[timeline.rows]
+    shut = timeline.closed & (timeline.volume == 0)
+    actual, is_open = found.actual, ~shut[timeline.rows]
     if (missing := is_open & ~found.covers(forecast)).any():
         raise InputError(
             f"{place(forecast, int(missing.argmax()))}: {actual.source} has no counts for some or all of that "
@@ -52,11 +27,11 @@ def as_it_was(problem: StaffingProblem, actuals: reader.Reading) -> Layout:
             f"{place(actual, int(broken.argmax()))}: the volume is {actual.volume[broken][0]:g}. --replay needs "
             "true counts, which are whole. To simulate another forecast, put its volumes in the plan."
         )
-    closed = np.flatnonzero(timeline.closed)
+    closed = np.flatnonzero(shut)
     segment = np.append(timeline.rows[found.row[used]], closed)
     order = np.argsort(segment, kind="stable")
     periods = (
-        as_forecast(problem)
+        periods_of(timeline, timeline.staffed(problem.agents()))
         .periods.take(segment)
         ._replace(
             length=np.append(actual.interval_s[used], timeline.length[closed]),
@@ -70,4 +45,4 @@ def as_it_was(problem: StaffingProblem, actuals: reader.Reading) -> Layout:
     rows = np.flatnonzero(found.row >= 0)
     if shut_out := actual.volume[rows[0] : rows[-1] + 1].sum() - came:
         notes.append(f"Another {shut_out:,.0f} came while the plan is closed, and are left out.")
-    return Layout(periods.take(order), segment[order], notes)
+    return Layout(periods.take(order), segment[order], len(order)), notes

@@ -1,7 +1,8 @@
 """The settings in force for a queue: those given as options, and those that its file carries in columns."""
 
+import contextlib
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -100,3 +101,12 @@ def place(forecast: Forecast, row: int | None = None) -> str:
     """Where a message points to."""
     parts = [forecast.source, None if forecast.queue is None else f"queue {forecast.queue}"]
     return ", ".join(filter(None, [*parts, None if row is None else f"the row for {forecast.start[row]}"]))
+
+
+@contextlib.contextmanager
+def pointing_to(forecast: Forecast) -> Iterator[None]:
+    """Begin the message of any `InputError` with the file and the queue."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place(forecast)}: {error}") from None

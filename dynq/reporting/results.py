@@ -1,10 +1,11 @@
 """What a command finds for each queue of a forecast, and all of them together."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
 from dynq.io.problem import StaffingProblem
+from dynq.reporting.wording import reworded, usual_wording
 from dynq.text import count, listed
 
 # With more queues than this, each gets one line of the summary; with more than the second, none does.
@@ -34,6 +35,13 @@ class Summary:
     def lines(self) -> list[str]:
         return [self.answer, *self.details]
 
+    def reworded(self, wording: str) -> "Summary":
+        parts = (
+            [reworded(line, wording) for line in part]
+            for part in (self.choice, self.service, self.comparisons)
+        )
+        return Summary(reworded(self.answer, wording), *parts)
+
 
 @dataclass(frozen=True)
 class Result:
@@ -50,6 +58,16 @@ class Result:
     assumptions: list[str]
     extras: dict[str, pd.DataFrame] = field(default_factory=dict)
     totals: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def wording(self) -> str:
+        words = self.problem.settings.get("words", [None])[0]
+        return usual_wording(words, self.problem.timeline.concurrency)
+
+    def reworded(self) -> "Result":
+        """The same in the words that its plan asks for."""
+        assumptions = [reworded(line, self.wording) for line in self.assumptions]
+        return replace(self, summary=self.summary.reworded(self.wording), assumptions=assumptions)
 
 
 @dataclass(frozen=True)
@@ -75,12 +93,17 @@ class Results:
         }
         return table
 
+    def in_words(self, text: str) -> str:
+        """In the queues' own words, if they agree."""
+        wordings = {result.wording for result in self.each}
+        return reworded(text, wordings.pop()) if len(wordings) == 1 else text
+
     def summary(self) -> list[str]:
         if len(self.each) == 1 and not self.failures:
             return self.each[0].summary.lines
         totals = [f"{sum(r.totals[name] for r in self.each):,.10g} {name}" for name in self.each[0].totals]
         queues = count(len(self.each), "queue")
-        lines = [f"{queues}: {', '.join(totals)} in all." if totals else f"{queues}."]
+        lines = [self.in_words(f"{queues}: {', '.join(totals)} in all." if totals else f"{queues}.")]
         if len(self.each) <= _MOST_LISTED:
             for result in self.each:
                 said = result.summary.lines if len(self.each) <= _MOST_IN_FULL else [result.summary.answer]

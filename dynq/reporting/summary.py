@@ -1,149 +1,174 @@
-"""What a plan delivers, and how it compares, in a few sentences."""
+"""What a plan delivers, in a few sentences."""
 
 import numpy as np
 
-from dynq.control.evaluation.assess import Assessment, what_if
-from dynq.control.evaluation.goal import busy_days, over_day, slack
+from dynq.control.evaluation.goal import busy_days
+from dynq.control.evaluation.performance import Performance, Spill
+from dynq.control.evaluation.replications import Replications, missed_beyond_chance
+from dynq.control.evaluation.simulated import SimulatedPerformance, why_simulated
 from dynq.control.evaluation.targets import Target
 from dynq.control.evaluation.timeline import Staff
-from dynq.control.staffing.least_plan import erlang_plan
 from dynq.control.staffing.shrinkage import scheduled
-from dynq.errors import InputError
 from dynq.io.problem import StaffingProblem
 from dynq.reporting.results import Summary
-from dynq.reporting.words import goal_words, measure_words, measures_words
+from dynq.reporting.words import goal_words, measure_words, measures_words, wait
 from dynq.text import amount, count, listed
 
-MORE_CALLS = 0.05
+# Overtime beyond this share of a plan's hours is part of its answer.
+NOTABLE_OVERTIME = 0.03
 
 
 def hours(problem: StaffingProblem, agents: Staff) -> float:
     return float(agents @ problem.forecast.interval_s) / 3600
 
 
-def describe(problem: StaffingProblem, agents: Staff, found: Assessment) -> Summary:
+def describe(problem: StaffingProblem, agents: Staff, found: Performance) -> Summary:
     """The answer, and then the staff, the service and the work that does not fit in the intervals."""
-    timeline = problem.timeline
+    timeline, used = problem.timeline, hours(problem, agents)
     if not timeline.busy:
-        return Summary(
-            f"There are no calls, so no agents are needed. The plan has {amount(hours(problem, agents))} hours."
-        )
+        return Summary(f"There are no calls, so no agents are needed. The plan has {amount(used)} hours.")
     peak = f"The peak is {count(agents.max(), 'agent')}, at {problem.where(timeline.rows[agents.argmax()])}."
     if problem.shrinkage.any():
         people = scheduled(agents, problem.shrinkage)
         peak += f" With shrinkage, schedule {amount(hours(problem, people))} hours, and {people.max():,} at the peak."
     calls = amount(round(timeline.volume.sum(), 0 if timeline.volume.sum() > 10 else 2))
     gets = measures_words(found.overall, timeline.threshold)
-    service = f"Of {calls} calls in {count(len(timeline.busy), 'interval')}, {gets}"
+    service = [f"Of {calls} calls in {count(len(timeline.busy), 'interval')}, {gets}", _worst(problem, found)]
+    if found.spill is None:
+        service.append(f"These figures are the {found.model} approximation's, not the exact model's.")
+    else:
+        service += spill_words(problem, found.spill)
+    if isinstance(found, SimulatedPerformance):
+        service += [*backlog_words(problem, found.replications), _precision(problem, found)]
     return Summary(
-        _answer(problem, agents, found), [peak], [service, _worst(problem, found), *_spill(problem, found)]
+        _answer(problem, used, found) + overtime_warning(problem, used, found.spill), [peak], service
     )
 
 
-def _answer(problem: StaffingProblem, agents: Staff, found: Assessment) -> str:
-    used, threshold = amount(hours(problem, agents)), problem.timeline.threshold
-    used, s = (f"{used} agent hour", "s") if used == "1" else (f"{used} agent hours", "")
+def _answer(problem: StaffingProblem, used: float, found: Performance) -> str:
+    subject, threshold = f"{amount(used)} agent hours", problem.timeline.threshold
+    subject, s = (subject.removesuffix("s"), "s") if amount(used) == "1" else (subject, "")
     if not problem.goal:
-        return f"{used} get{s} {measure_words('service_level', found.overall, threshold)}."
-    misses = _misses(problem, found)
-    verdict = f"miss{'es' * len(s)} the target {misses}" if misses else f"meet{s} the target"
-    return f"{used} {verdict}: {goal_words(problem.goal, threshold)}."
+        return f"{subject} get{s} {measure_words('service_level', found.overall, threshold)}."
+    where = misses(found)
+    verdict = f"miss{'es' * len(s)} the target {where}" if where else f"meet{s} the target"
+    return f"{subject} {verdict}: {goal_words(problem.goal, threshold)}."
 
 
-def _misses(problem: StaffingProblem, found: Assessment) -> str:
+def misses(found: Performance) -> str:
     """Where the goal is missed, or nothing."""
-    days, parts = len(problem.goal.missed_days(found.judged)), []
-    if days:
-        all_days = len(busy_days(problem.timeline))
+    parts = []
+    if days := found.missed_days:
+        all_days = len(busy_days(found.timeline))
         parts.append(f"on {days:,} of {all_days:,} days" if all_days > 1 else "over the day")
-    if found.missed:
-        parts.append(f"in {found.missed:,} of {count(len(problem.timeline.busy), 'interval')}")
+    if intervals := found.missed.sum():
+        parts.append(f"in {intervals:,} of {count(len(found.timeline.busy), 'interval')}")
     return " and ".join(parts)
 
 
-def _worst_interval(problem: StaffingProblem, found: Assessment) -> tuple[int, str]:
-    targets = problem.goal.daily or problem.goal.each or (Target("service_level", 0.8),)
-    steps = found.judged.solved
-    index = min(problem.timeline.busy, key=lambda i: slack(targets, steps[i].measures))
-    target = min(targets, key=lambda target: target.margin(steps[index].measures))
-    return index, measure_words(target.name, steps[index].measures, problem.timeline.threshold)
+def worst_interval(found: Performance) -> tuple[int, str]:
+    """The segment that is furthest from its targets, and what it gets of the furthest."""
+    targets, busy = (
+        found.goal.daily or found.goal.each or (Target("service_level", 0.8),),
+        found.timeline.busy,
+    )
+    margins = np.array([target.margin(found.judged)[busy] for target in targets])
+    index = margins.min(0).argmin()
+    target = targets[margins[:, index].argmin()]
+    return busy[index], measure_words(target.name, found.judged, found.timeline.threshold, busy[index])
 
 
-def _worst(problem: StaffingProblem, found: Assessment) -> str:
-    index, gets = _worst_interval(problem, found)
+def _worst(problem: StaffingProblem, found: Performance) -> str:
+    index, gets = worst_interval(found)
     line = f"The worst interval is {problem.where(index)}, with {gets}"
-    if problem.goal.daily:
-        days = (over_day(found.judged, day) for day in busy_days(problem.timeline))
-        worst = min(days, key=lambda day: slack(problem.goal.daily, day))
-        gets = listed(measure_words(t.name, worst, problem.timeline.threshold) for t in problem.goal.daily)
-        line += f". The {'worst ' * (len(busy_days(problem.timeline)) > 1)}day has {gets}"
-    return line + (" when calls are high." if found.judged is not found.trajectory else ".")
-
-
-def _spill(problem: StaffingProblem, found: Assessment) -> list[str]:
-    if found.trajectory.solver.method != "exact":
-        return [
-            f"These figures are the {found.trajectory.solver.method} approximation's, not the exact model's."
-        ]
-    sent_back = np.maximum(found.trajectory.measures().sent_back, 0).sum()
-    return [
-        f"Finishing the work after closing takes {found.overtime():,.1f} agent hours of overtime. "
-        f"As staff falls, {sent_back:,.1f} calls in progress go back to the queue."
-    ]
-
-
-def by_erlang_c(problem: StaffingProblem, found: Assessment) -> Assessment | None:
-    """What Erlang C, interval by interval, would deliver. None with no target, or if it cannot be followed."""
-    if not (problem.goal and problem.timeline.busy):
-        return None
-    staff = erlang_plan(problem.timeline, problem.goal.daily + problem.goal.each, patience=False)
-    try:
-        rival = what_if(found, problem.timeline, staff, problem.uncertainty, "exact")
-    except InputError:
-        return None
-    return None if rival.overloaded else rival
-
-
-def compare(problem: StaffingProblem, agents: Staff, rival: Assessment | None) -> list[str]:
-    if rival is None:
-        return []
-    ours, theirs, misses = (
-        hours(problem, agents),
-        problem.timeline.hours(rival.trajectory.staff),
-        _misses(problem, rival),
-    )
-    gap = (
-        f" ({abs(theirs / ours - 1):.1%} {'more' if theirs > ours else 'fewer'})"
-        if 0 < ours != theirs
-        else ""
-    )
-    verdict = (
-        f"miss the target {misses}, at worst with {_worst_interval(problem, rival)[1]}"
-        if misses
-        else "meet the target"
-    )
-    return [f"Erlang C on each interval would use {amount(theirs)} hours{gap} and {verdict}."]
-
-
-def with_more_calls(problem: StaffingProblem, found: Assessment) -> list[str]:
-    """A warning of what an error in the forecast does, for a plan that makes no allowance for one."""
-    if problem.uncertainty or not problem.timeline.busy:
-        return []
-    trajectory, opening = found.trajectory, f"With {MORE_CALLS:.0%} more calls"
-    try:
-        busier = what_if(
-            found,
-            problem.timeline.scaled(1 + MORE_CALLS),
-            trajectory.staff,
-            problem.uncertainty,
-            trajectory.solver.method,
+    if daily := problem.goal.daily:
+        day = np.min([target.margin(found.judged_days) for target in daily], 0).argmin()
+        gets = listed(
+            measure_words(t.name, found.judged_days, problem.timeline.threshold, day) for t in daily
         )
-    except InputError:
-        busier = None
-    if busier is None or busier.overloaded:
-        return [f"{opening} the queue would grow without bound. --forecast-error allows for that."]
-    misses = _misses(problem, busier)
-    gets = measure_words("service_level", busier.overall, problem.timeline.threshold)
+        line += f". The {'worst ' * (len(busy_days(problem.timeline)) > 1)}day has {gets}"
+    on_a_bad_day = problem.uncertainty and problem.uncertainty.confidence is not None
+    return line + (" when calls are high." if on_a_bad_day else ".")
+
+
+def overtime(problem: StaffingProblem, spill: Spill | None) -> float:
+    """The agent hours of work that a plan leaves outside its own.
+
+    Where the forecast merely stops, those in service then belong to the hours that follow. Those who wait do not.
+    """
+    if spill is None:
+        return 0.0
+    waiting = spill.left_waiting / problem.timeline.full_rate[-1] / 3600
+    return spill.while_closed + (waiting if problem.merely_stops else spill.after_the_end)
+
+
+def overtime_warning(problem: StaffingProblem, used: float, spill: Spill | None) -> str:
+    """What to add to an answer whose hours leave out much of the work."""
+    if (extra := overtime(problem, spill)) <= NOTABLE_OVERTIME * used:
+        return ""
+    where = (
+        "of work still waiting when the forecast ends"
+        if problem.merely_stops
+        else "of overtime after closing"
+    )
+    return f" That leaves out {extra:,.1f} hours {where}. If work can wait for the next day, give --closing carry."
+
+
+def spill_words(problem: StaffingProblem, spill: Spill) -> list[str]:
+    """What happens at closing, and when agents leave."""
+    timeline, calls = problem.timeline, f"{spill.interrupted:,.1f} calls in progress"
+    if timeline.carry:
+        closing = "Nobody works while it is closed."
+    elif problem.merely_stops and not spill.while_closed:
+        closing = f"When the forecast ends, {spill.left_waiting:,.1f} calls are waiting."
+    else:
+        closing = (
+            f"Finishing the work after closing takes {overtime(problem, spill):,.1f} agent hours of overtime."
+        )
+    if timeline.finish_calls:
+        leaving = f"Agents who leave finish {calls}, in {spill.finishing:,.1f} hours more."
+    else:
+        leaving = f"As staff falls, {calls} go back to the queue."
+    return [leaving if timeline.cyclic and not timeline.closed.any() else f"{closing} {leaving}"]
+
+
+def backlog_words(problem: StaffingProblem, replications: Replications) -> list[str]:
+    """The peak of the work that waits, if it is carried over."""
+    timeline, mean = problem.timeline, replications.mean
+    if not timeline.carry:
+        return []
+    peak = timeline.rows[mean.backlog[timeline.rows].argmax()]
+    line = (
+        f"The backlog peaks at {mean.backlog[peak]:,.0f} calls on average, after the interval at "
+        f"{problem.where(peak)}, and the oldest reaches an age of {wait(mean.oldest.max())}."
+    )
     return [
-        f"{opening} this plan would get {gets}{f' and miss the target {misses}' * bool(misses)} (see --forecast-error)."
+        line
+        if timeline.cyclic
+        else f"{line} {mean.backlog[-1]:,.0f} are left for the day after the forecast."
     ]
+
+
+def _precision(problem: StaffingProblem, found: SimulatedPerformance) -> str:
+    timeline, runs = problem.timeline, found.replications
+    overall, worst = (
+        runs.overall.margin.service_level,
+        runs.segments.margin.service_level[timeline.busy].max(),
+    )
+    line = (
+        f"These figures are simulated, because {why_simulated(timeline)}. In {count(runs.runs, 'run')}, the service "
+        f"level is good to ±{100 * overall:.2f} points in all and ±{100 * worst:.1f} in an interval (95% confidence)."
+    )
+    if found.missed.any():
+        sure = missed_beyond_chance(found.goal.each, found.judged_replications.segments, timeline.volume > 0)
+        line += f" {sure.sum():,} of the misses are more than chance explains."
+    return line
+
+
+def idle_words(idle_hours: float, handle_time: float | None = None) -> str:
+    """How much work that can wait the idle time could absorb."""
+    items = "" if handle_time is None else f", or {3600 * idle_hours / handle_time:,.0f} e-mails"
+    return (
+        f"Agents are idle for {idle_hours:,.1f} hours{items}. That is an upper bound on the waiting work that they "
+        "could absorb: idle time comes in scraps, and an agent must drop such work for a call."
+    )

@@ -1,6 +1,6 @@
 """Figures, targets and assumptions in a planner's words."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -41,10 +41,10 @@ def goal_words(goal: Goal, threshold: float) -> str:
     return ", and ".join(parts + ([f"{listed(each)} in every interval"] if each else []))
 
 
-def measure_words(name: str, measures: Any, threshold: float) -> str:
-    """What a kind of target gets, such as `81.0% answered within 20s`."""
+def measure_words(name: str, measures: Any, threshold: float, index: Any = ()) -> str:
+    """What a kind of target gets, such as `81.0% answered within 20s`. `index` picks from measures that are arrays."""
     bound = BOUNDS[name]
-    value = (share if bound.is_share else wait)(bound.of(measures))
+    value = (share if bound.is_share else wait)(float(np.asarray(bound.of(measures))[index]))
     return bound.got.format(value=value, threshold=format_duration(threshold))
 
 
@@ -70,14 +70,13 @@ def assumptions(problem: StaffingProblem) -> list[str]:
             lines.append("a row with no patience has that of the row before it.")
     else:
         lines = [f"{times}; nobody hangs up, since no --patience is given."]
-    lines.append(f"{_STARTS[timeline.start]} (--start {timeline.start}).")
-    if timeline.cyclic and 3600 < timeline.length.sum() % DAY < DAY - 3600:
+    patience = f"; patience is {timeline.patience.description}" * ("patience" in settings)
+    lines += [f"handle times are {timeline.service.description}{patience}.", *_start_and_closing(problem)]
+    if timeline.concurrency > 1:
+        slower = f", and each takes {percent(timeline.chat_slowdown)} longer for every other one"
         lines.append(
-            "the first interval follows the last at once. For a night between, add rows with no calls."
+            f"an agent holds up to {timeline.concurrency} calls{slower * bool(timeline.chat_slowdown)}."
         )
-    if closures := int((np.diff(timeline.closed.astype(int), prepend=0) == 1).sum()):
-        hours = amount(timeline.length[timeline.closed].sum() / 3600)
-        lines.append(f"it is closed for {hours}h, in {count(closures, 'period')}.")
     if "threshold" not in settings:
         lines.append(f"the service level counts answers within {format_duration(timeline.threshold)}.")
     for name, setting in SETTINGS.items():
@@ -89,6 +88,23 @@ def assumptions(problem: StaffingProblem) -> list[str]:
             f"{uncertainty.bad_day() - 1:+.1%} calls. The columns are averages over all days."
         )
     return lines
+
+
+def _start_and_closing(problem: StaffingProblem) -> Iterator[str]:
+    timeline = problem.timeline
+    if timeline.present:
+        yield f"{count(timeline.present, 'call')} {'is' if timeline.present == 1 else 'are'} there at the start."
+    else:
+        yield f"{_STARTS[timeline.start]} (--start {timeline.start})."
+    if timeline.cyclic and 3600 < timeline.length.sum() % DAY < DAY - 3600:
+        yield "the first interval follows the last at once. For a night between, add rows with no calls."
+    if closures := int((np.diff(timeline.closed.astype(int), prepend=0) == 1).sum()):
+        hours = amount(timeline.length[timeline.closed].sum() / 3600)
+        yield f"it is closed for {hours}h, in {count(closures, 'period')}."
+    if timeline.carry:
+        days = round(timeline.length.sum() / DAY)
+        clock = "only while open" if timeline.business_hours else "by the clock"
+        yield f"work is carried over, and the forecast repeats after {count(days, 'day')}. Waits count {clock}."
 
 
 def own_floor(problem: StaffingProblem, than: str = "the day's target") -> list[str]:

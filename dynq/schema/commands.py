@@ -28,6 +28,9 @@ class StaffOptions(ForecastOptions, total=False):
 class EvaluateOptions(ForecastOptions, total=False):
     method: Annotated[str | None, _search(
         "gsa", "Approximate the figures by fluid, diffusion, gva or gsa.", default="exact")]
+    absorb: Annotated[Duration | None, Option(
+        "Work that waits", "10m", "Count the e-mails of this handle time that idle agents could take, at most.",
+        DURATION)]
 
 
 class ShiftsOptions(ForecastOptions, total=False):

@@ -38,15 +38,36 @@ class Assessment:
             for solved in c.solved.values()
         )
 
-    def overtime(self) -> float:
-        """The hours spent on calls while closed and after the last interval, by the exact method."""
+    @property
+    def overtime_closed(self) -> float:
+        """The hours spent on calls while closed, by the exact method."""
         trajectory, timeline = self.trajectory, self.trajectory.timeline
-        seconds = (trajectory.measures().occupancy * trajectory.staff * timeline.length) @ timeline.closed
-        if not timeline.cyclic and trajectory.staff[-1] > 0:
-            law, rates = trajectory.solved[len(timeline) - 1].end[0], timeline.at(-1, trajectory.staff[-1])
-            n = np.arange(1, len(law))
-            seconds += law[1:] @ np.cumsum(np.minimum(n, rates.servers) / deaths(rates, n))
-        return float(seconds) / 3600
+        return (
+            float((trajectory.measures().occupancy * trajectory.staff * timeline.length) @ timeline.closed)
+            / 3600
+        )
+
+    @property
+    def overtime_after(self) -> float:
+        """The hours spent on calls after the last interval."""
+        timeline, agents = self.trajectory.timeline, self.trajectory.staff[-1]
+        if timeline.cyclic or agents == 0:
+            return 0.0
+        n = np.arange(1, len(self._last_law))
+        return (
+            float(self._last_law[1:] @ np.cumsum(np.minimum(n, agents) / deaths(timeline.at(-1, agents), n)))
+            / 3600
+        )
+
+    @property
+    def left_waiting(self) -> float:
+        """The mean number still waiting after the last interval."""
+        waiting = np.maximum(np.arange(len(self._last_law)) - self.trajectory.staff[-1], 0)
+        return 0.0 if self.trajectory.timeline.cyclic else float(self._last_law @ waiting)
+
+    @property
+    def _last_law(self) -> np.ndarray:
+        return self.trajectory.solved[len(self.trajectory.timeline) - 1].end[0]
 
 
 def assess(

@@ -19,6 +19,7 @@ Staff = NDArray[np.int64]
 DAY = 86_400.0
 # A run of rows with no calls is a closure, not a lull, from this many handle times on.
 CLOSING_HANDLE_TIMES = 5
+_LONG_STAY = 1800.0
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,22 @@ class Timeline:
         return np.asarray(self.rates.arrival_rate) * self.length
 
     @cached_property
+    def full_rate(self) -> Floats:
+        """How many customers an agent with every place taken finishes in a second, in each segment."""
+        return self.rates.service_rate * self.concurrency / (1 + self.chat_slowdown * (self.concurrency - 1))
+
+    @property
+    def has_long_stays(self) -> bool:
+        """Whether service lasts so long, beside the changes in demand, that its law moves the peak."""
+        stay = 1 / self.rates.service_rate[self.busy].mean()
+        return bool(stay >= max(_LONG_STAY, np.median(self.length[self.busy]) / 2))
+
+    @property
+    def work(self) -> float:
+        """The agent seconds that it takes to serve everyone, those present at the start included."""
+        return float((self.volume / self.full_rate).sum() + self.present / self.full_rate[0])
+
+    @cached_property
     def busy(self) -> list[int]:
         """The segments that have calls, and so have targets to meet."""
         return np.flatnonzero(self.volume > 0).tolist()
@@ -99,6 +116,12 @@ class Timeline:
         """No wait as short as the threshold crosses more boundaries than this."""
         laps = 2 + min(math.ceil(self.threshold / self.length.sum()), 128) if self.cyclic else 1
         return most_crossings(np.tile(self.length, laps), self.threshold)
+
+    def until_opening(self) -> Floats:
+        """How long it stays closed from the start of each segment, if the timeline repeats."""
+        starts = np.cumsum(np.tile(self.length, 2)) - np.tile(self.length, 2)
+        openings = np.where(np.tile(self.closed, 2), np.inf, starts)
+        return (np.minimum.accumulate(openings[::-1])[::-1] - starts)[: len(self)]
 
     def at(self, index: Any, servers: Any) -> Rates:
         return Rates(*(field[index] for field in self.rates))._replace(servers=servers)

@@ -31,7 +31,7 @@ class ScheduleEvaluator:
     present: Floats
 
     def agents(self, counts: Floats) -> Staff:
-        return np.floor(np.round(self.menu.people(counts) * self.present, 9)).astype(np.int64)
+        return self.menu.agents(counts, self.present)
 
     def changes(self, agents: Staff) -> dict[int, int]:
         staff = self.trajectory.timeline.staffed(agents)

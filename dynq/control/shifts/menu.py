@@ -72,6 +72,10 @@ class Menu:
         np.minimum.at(fewest, self.row, self.work @ counts)
         return np.round(fewest).astype(np.int64)
 
+    def agents(self, counts: Floats, on_phones: Floats) -> Staff:
+        """The agents in each row, if the share `on_phones` of its people is on the phones."""
+        return np.floor(np.round(self.people(counts) * on_phones, 9)).astype(np.int64)
+
     def lines(self, counts: Floats) -> list[ShiftGroup]:
         """A schedule's shifts in order of start. Whoever takes one break early takes the next one early too."""
         found = []

@@ -78,6 +78,8 @@ def tables(result: Result) -> list[PageTable]:
     plan, problem = result.table, result.problem
     clock, columns, missed = wall_clock(plan["start"]), _columns(result), _missed(problem.goal.each, plan)
     rows = plan.assign(start=[time_of_day(start) for start in clock.starts])
+    if "oldest_s" in plan:
+        rows["oldest_h"] = plan["oldest_s"] / 3600
     if "erlang_c" in result.extras:
         rows["erlang_c"] = result.extras["erlang_c"]["agents"].to_numpy()
     if not is_long(problem):
@@ -125,6 +127,8 @@ def _columns(result: Result) -> Mapping[str, Heading]:
         "agents": Heading("Agents", ",d"),
         "scheduled": Heading("With shrinkage", ",d", minor=True),
         "erlang_c": Heading("Erlang C agents", ",d", minor=True),
+        "backlog": Heading("Waiting at the end", ",.0f", minor=True),
+        "oldest_h": Heading("Oldest (h)", ",.1f", minor=True),
     }
     if not problem.shrinkage.any():
         del columns["scheduled"]

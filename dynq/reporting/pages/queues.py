@@ -1,6 +1,7 @@
 """A page for a command that works on each queue of a forecast."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pandas as pd
 from dynq.reporting.pages.page import Heading, Page, PageTable, Part
 from dynq.reporting.results import Result, Results
 from dynq.reporting.wallclock import wall_clock
+from dynq.reporting.wording import reworded
 
 # Past these a page is too slow to make or to open.
 MOST_DRAWN, MOST_ROWS = 8, 50_000
@@ -16,6 +18,7 @@ MOST_DRAWN, MOST_ROWS = 8, 50_000
 
 def queues_page(title: str, results: Results, part: Callable[[Result], Part]) -> Page:
     """`part` gives one queue's pictures and tables. Of many queues, the busiest are shown."""
+    part = functools.partial(_reworded, part)
     first, alone = results.each[0], len(results.each) == 1 and not results.failures
     source = first.problem.forecast.source
     subject = [] if source in ("the data frame", "-") else [Path(source).name]
@@ -28,6 +31,20 @@ def queues_page(title: str, results: Results, part: Callable[[Result], Part]) ->
     return Page(
         title, subject + _dates(results), results.summary()[0], parts, results.assumptions(), warnings
     )
+
+
+def _reworded(make: Callable[[Result], Part], result: Result) -> Part:
+    """A queue's part, with its captions and headings in the words that its plan asks for."""
+    part, say = make(result), functools.partial(reworded, wording=result.wording)
+    tables = [
+        dataclasses.replace(
+            table,
+            columns={name: one._replace(heading=say(one.heading)) for name, one in table.columns.items()},
+        )
+        for table in part.tables
+    ]
+    pictures = [picture._replace(caption=say(picture.caption)) for picture in part.pictures]
+    return dataclasses.replace(part, pictures=pictures, tables=tables)
 
 
 def _several(results: Results, part: Callable[[Result], Part]) -> list[Part]:
@@ -51,7 +68,8 @@ def _several(results: Results, part: Callable[[Result], Part]) -> list[Part]:
         note += f"Only {len(parts):,} have tables here. Write every row with -o FILE.xlsx."
     totals = pd.DataFrame([{"queue": r.problem.forecast.queue} | r.totals for r in results.each])
     columns = {
-        name: Heading(name.capitalize(), "" if name == "queue" else ",.10g") for name in totals.columns
+        name: Heading(results.in_words(name.capitalize()), "" if name == "queue" else ",.10g")
+        for name in totals.columns
     }
     return [Part(tables=[PageTable("The queues", totals, columns, note=note)]), *parts]
 

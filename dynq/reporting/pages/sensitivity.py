@@ -49,4 +49,5 @@ def _part(result: Result) -> Part:
             note=note * (len(top) < len(each)),
         ),
     ]
-    return Part(pictures, tables=tables)
+    # A simulation gives no rows for single intervals.
+    return Part(pictures, tables=tables) if len(each) else Part(pictures[:1], tables=tables[:1])

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from dynq.reporting.plots.page import BLUE, GREY, INK, NARROW, ORANGE, PALE, RED, heading, panels, time_axis
 from dynq.reporting.wallclock import WallClock, wall_clock
+from dynq.reporting.wording import reworded, wording_of
 from dynq.schema.measures import MEASURES
 from dynq.schema.planning import BOUNDS, SETTINGS
 from dynq.units import DAY, format_duration
@@ -38,7 +39,7 @@ class Service(NamedTuple):
         return None if pd.isna(value) else float(value)
 
     def named(self, plan: pd.DataFrame) -> str:
-        return self.title.format(threshold=format_duration(plan["threshold_s"].iloc[0]))
+        return _said(self.title.format(threshold=format_duration(plan["threshold_s"].iloc[0])), plan)
 
     def formatter(self) -> FuncFormatter | PercentFormatter:
         return FuncFormatter(lambda value, _: f"{100 * value:.6g}%" if self.is_share else f"{value:,g}s")
@@ -54,6 +55,10 @@ SERVICES = [
     )
     for name, bound in BOUNDS.items()
 ]
+
+
+def _said(text: str, plan: pd.DataFrame) -> str:
+    return reworded(text, wording_of(plan))
 
 
 def services(plan: pd.DataFrame) -> list[Service]:
@@ -88,13 +93,19 @@ def plan_figure(
         if theirs is not None:
             axes.plot(times, steps(theirs), color=ORANGE, linewidth=1.2 * thin, label="Erlang C")
 
-    figure, (calls, staff, *others) = panels(width, [1.3, 2.1] + [1.9] * len(shown))
+    backlogs = _backlogs(plan)
+    figure, (calls, staff, *others) = panels(width, [1.3, 2.1] + [1.5] * len(backlogs) + [1.9] * len(shown))
+    for title, values in backlogs.items():
+        axes = others.pop(0)
+        axes.plot(ends, values, color=BLUE, linewidth=1.8 * thin)
+        axes.set_ylim(bottom=0)
+        heading(axes, title)
     calls.fill_between(times, steps(plan["volume"]), color=PALE, linewidth=0)
-    heading(calls, _calls_title(lengths))
+    heading(calls, _said(_calls_title(lengths), plan))
     lines(staff, plan["agents"], None if erlang_c is None else erlang_c["agents"])
     if least is not None:
         staff.fill_between(times, steps(least), color=PALE, linewidth=0, label="Least plan")
-    heading(staff, "Agents on the phones")
+    heading(staff, _said("Agents on the phones", plan))
     for axes in calls, staff:
         axes.set_ylim(0, max(axes.get_ylim()[1], 1))
         axes.yaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
@@ -104,6 +115,16 @@ def plan_figure(
         heading(axes, service.named(plan))
     time_axis(others[-1], clock, starts[0], ends[-1], width)
     return figure
+
+
+def _backlogs(plan: pd.DataFrame) -> dict[str, pd.Series]:
+    """For work that is carried over, how much waits at the end of each interval, and for how long. By title."""
+    if "backlog" not in plan:
+        return {}
+    return {
+        _said("Calls waiting", plan): plan["backlog"],
+        "Age of the oldest, in hours": plan["oldest_s"] / 3600,
+    }
 
 
 def _calls_title(lengths: NDArray[np.float64]) -> str:
@@ -133,8 +154,8 @@ def calendar_figure(
     clock, lengths = wall_clock(plan["start"]), plan["interval_s"].to_numpy(float)
     blues = LinearSegmentedColormap.from_list("", ["#eef3f8", BLUE, "#0b2545"])
     maps: list[tuple[str, ArrayLike, dict]] = [
-        (_calls_title(lengths), plan["volume"], {"cmap": blues, "vmin": 0}),
-        ("Agents on the phones", plan["agents"], {"cmap": blues, "vmin": 0}),
+        (_said(_calls_title(lengths), plan), plan["volume"], {"cmap": blues, "vmin": 0}),
+        (_said("Agents on the phones", plan), plan["agents"], {"cmap": blues, "vmin": 0}),
     ]
     plans = {name: plan} | ({} if erlang_c is None else {"Erlang C": erlang_c})
     for service in services(plan):

@@ -1,0 +1,145 @@
+"""What a staff delivers by simulation, for the plans that the birth-death chain cannot promise."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dynq.control.evaluation.goal import UNSEEN, Goal, busy_days
+from dynq.control.evaluation.performance import Performance, Spill
+from dynq.control.evaluation.replications import Replications, periods_of, replicate, simulation_of
+from dynq.control.evaluation.timeline import Staff, Timeline
+from dynq.control.evaluation.uncertainty import Uncertainty
+from dynq.errors import InputError
+from dynq.models.simulation.runs import Simulation
+
+# A check takes this many customers, within these bounds on its runs. The most runs give about ±0.5 points.
+_CUSTOMERS, _FEWEST_RUNS, _MOST_RUNS = 25_000_000, 100, 12_000
+# The laps of a cycle that one run measures hold at most this many customers.
+_LAPS_CUSTOMERS = 40_000
+# A search fits its own noise, so it meets other customers than the check does.
+SEARCH_SEED, CHECK_SEED = (0, 0, 1), (0, 0, 2)
+# The share of a check's runs that a comparison gets.
+_GLANCE = 0.1
+
+
+def why_simulated(timeline: Timeline) -> str | None:
+    """What the chain leaves out of this timeline, to follow "because", or None if the chain can be trusted."""
+    if timeline.carry:
+        return "work is carried over"
+    if not timeline.service.is_exponential:
+        return "handle times are not exponential"
+    if timeline.finish_calls:
+        return "agents who leave finish their calls"
+    return None
+
+
+class Experiment:
+    """The same simulated customers, for one staff after another. The first `staff` sets the length of the warm-up."""
+
+    def __init__(
+        self, timeline: Timeline, staff: Staff, goal: Goal, uncertainty: Uncertainty, seed: tuple[int, ...]
+    ) -> None:
+        self.timeline, self.goal = timeline, goal
+        layout, keep = periods_of(timeline, staff), seed == SEARCH_SEED
+        self.simulation, self.layout = simulation_of(timeline, layout, uncertainty, seed, keep)
+        lap = max(timeline.volume.sum(), 16 * len(timeline))
+        laps = int(min(self.simulation.size, _LAPS_CUSTOMERS) / lap) if timeline.cyclic else 1
+        if laps > 1:
+            self.simulation, self.layout = simulation_of(
+                timeline, layout.repeated(laps), uncertainty, seed, keep
+            )
+        runs = np.clip(_CUSTOMERS / self.simulation.size, _FEWEST_RUNS, _MOST_RUNS)
+        self.runs = int(round(runs, 1 - math.floor(math.log10(runs))))
+
+    def run(self, staff: Staff, effort: float = 1.0, simulation: Simulation | None = None) -> Replications:
+        """`effort` is the share of the runs to play. `simulation` may be a variation on the experiment's own."""
+        runs = max(round(effort * self.runs), _FEWEST_RUNS // 4)
+        return replicate(simulation or self.simulation, self.layout, runs, self.timeline, self.goal, staff)
+
+
+@dataclass(frozen=True)
+class SimulatedPerformance(Performance):
+    """From a fixed seed, so the same staff always gets the same figures. `effort` is a share of a full check."""
+
+    effort: float = 1.0
+
+    @cached_property
+    def replications(self) -> Replications:
+        return self._run(self.timeline, self.uncertainty)
+
+    @cached_property
+    def judged_replications(self) -> Replications:
+        bad_day, rest = self.uncertainty.judged(self.timeline)
+        return self.replications if bad_day is self.timeline else self._run(bad_day, rest)
+
+    def played(self) -> Self:
+        """With its runs played now, so that any refusal comes now."""
+        _ = self.replications, self.judged_replications
+        return self
+
+    def _run(self, timeline: Timeline, uncertainty: Uncertainty) -> Replications:
+        return Experiment(timeline, self.staff, self.goal, uncertainty, CHECK_SEED).run(
+            self.staff, self.effort
+        )
+
+    @property
+    def model(self) -> str:
+        return "simulation"
+
+    @property
+    def segments(self) -> Any:
+        return self.replications.segments.mean
+
+    @property
+    def overall(self) -> Any:
+        return self.replications.overall.mean
+
+    @property
+    def judged(self) -> Any:
+        return self.judged_replications.segments.mean
+
+    @property
+    def judged_days(self) -> Any:
+        days = self.judged_replications.days.mean
+        return type(days)(*(field[busy_days(self.timeline)] for field in days))
+
+    @property
+    def missed(self) -> NDArray[np.bool_]:
+        missed = np.zeros(len(self.timeline), bool)
+        for target in self.goal.each:
+            missed |= target.slack(self.judged) < -UNSEEN
+        return missed & (self.timeline.volume > 0)
+
+    @property
+    def meets_goal(self) -> bool:
+        return not (self.missed.any() or self.missed_days)
+
+    @property
+    def missed_days(self) -> int:
+        return int(np.any([target.slack(self.judged_days) < -UNSEEN for target in self.goal.daily], 0).sum())
+
+    @property
+    def spill(self) -> Spill:
+        return spill_of(self.timeline, self.replications)
+
+    def what_if(self, timeline: Timeline, staff: Staff, model: str | None = None) -> Performance | None:
+        try:
+            return replace(self, timeline=timeline, staff=staff, effort=_GLANCE).played()
+        except InputError:
+            return None
+
+
+def spill_of(timeline: Timeline, replications: Replications) -> Spill:
+    """Work that is carried over is done in the next day's own hours, so none of it is overtime."""
+    mean, after = replications.mean, replications.after
+    return Spill(
+        while_closed=0 if timeline.carry else mean.busy @ timeline.closed / 3600,
+        after_the_end=0 if timeline.carry else after.busy / 3600,
+        left_waiting=0 if timeline.carry or timeline.cyclic else mean.backlog[-1],
+        interrupted=mean.interrupted.sum() + after.interrupted,
+        finishing=(mean.unfinished.sum() + after.unfinished) / 3600,
+    )

@@ -1,0 +1,215 @@
+"""The most level staff that does work which can wait, within its threshold and within the plan's own hours.
+
+The work that arrives in any stretch of time must be done between the stretch's start and the deadline of its
+last arrival, with a margin of some standard deviations for chance. The most level staff that does so is found as
+Yao, Demers and Shenker (1995) schedule a processor: the stretch that needs the most agents gets them evenly,
+and the rest are staffed in turn around it. A simulation then finds the least margin that meets the goal.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from dynq.control.evaluation.goal import Goal, busy_days
+from dynq.control.evaluation.replications import Replications
+from dynq.control.evaluation.simulated import SEARCH_SEED, Experiment, SimulatedPerformance
+from dynq.control.evaluation.timeline import Floats, Staff, Timeline
+from dynq.control.evaluation.uncertainty import Uncertainty
+from dynq.errors import InputError
+from dynq.progress import track, unwatched
+from dynq.units import DAY
+
+WEEK = 7 * DAY
+# Long stretches begin and end at no more than about this many moments, beside the openings and closings.
+_MOST_CUTS = 300
+_SHORT_STRETCHES = 6
+_MARGINS = (0, 1.5, 3, 6, 12, 24, 48, 96)
+_HALVINGS, _SEARCH_EFFORT = 5, 0.15
+
+
+class Stretches(NamedTuple):
+    """Work with a variance, in agent seconds, to be done from `begins` to `due`. Times run on into later laps."""
+
+    begins: Floats
+    due: Floats
+    work: Floats
+    variance: Floats
+
+
+def longest_wait(timeline: Timeline, goal: Goal) -> float:
+    """How long the targets let work wait, in seconds."""
+    waits = {"service_level": timeline.threshold}
+    return min(
+        (
+            target.bound if target.name == "asa" else waits.get(target.name, 0)
+            for target in goal.each + goal.daily
+        ),
+        default=timeline.threshold,
+    )
+
+
+def can_wait(timeline: Timeline, goal: Goal) -> bool:
+    """Whether work is carried from one interval to another as a rule, so that a level plan is the one to make."""
+    arrives_closed = timeline.volume[timeline.closed].any()
+    usual = np.median(timeline.length[timeline.rows])
+    return timeline.carry and bool(arrives_closed or longest_wait(timeline, goal) >= usual)
+
+
+def level_plan(timeline: Timeline, goal: Goal, uncertainty: Uncertainty) -> SimulatedPerformance:
+    """The level staff with the least margin that meets the goal, and its check on other customers."""
+    judged, rest = uncertainty.judged(timeline)
+    guarded = goal.guarded()
+    staff_for = _family(judged, goal, rest)
+    experiment = Experiment(judged, staff_for(0), guarded, rest, SEARCH_SEED)
+    tried: dict[bytes, bool] = {}
+
+    def will_do(margin: float) -> bool:
+        staff = staff_for(margin)
+        if staff.tobytes() not in tried:
+            tried[staff.tobytes()] = _meets(judged, guarded, unwatched(experiment.run, staff, _SEARCH_EFFORT))
+        return tried[staff.tobytes()]
+
+    margin = _least(will_do)
+    step = max(margin / 16, 0.1)
+    while margin <= _MARGINS[-1]:
+        check = SimulatedPerformance(timeline, staff_for(margin), goal, uncertainty)
+        if _meets(judged, guarded, check.judged_replications, doubt=0.5):
+            return check
+        while np.array_equal(staff_for(margin), check.staff):
+            margin, step = margin + step, 1.5 * step
+    raise InputError(
+        "No staff meets the targets within these opening hours. Give a longer threshold, a lower target or "
+        "longer hours."
+    )
+
+
+def level_plan_within(timeline: Timeline, hours: float, goal: Goal, uncertainty: Uncertainty) -> Staff:
+    """The level staff with the largest margin that these agent hours buy."""
+    staff_for = _family(timeline, goal, uncertainty)
+    if (least := timeline.hours(staff_for(0))) > hours:
+        raise InputError(
+            f"A budget of {hours:,g} hours would never clear the backlog: the work takes {least:,g}. Give more."
+        )
+    within, beyond = 0.0, float(_MARGINS[-1])
+    for _ in range(14):
+        middle = (within + beyond) / 2
+        within, beyond = (middle, beyond) if timeline.hours(staff_for(middle)) <= hours else (within, middle)
+    return staff_for(within)
+
+
+def _least(will_do: Callable[[float], bool]) -> float:
+    """The least margin that will do, by doubling and then halving. It is infinite if none does."""
+    rung = next((rung for rung, margin in enumerate(_MARGINS) if will_do(margin)), None)
+    if not rung:
+        return math.inf if rung is None else 0.0
+    too_little, enough = _MARGINS[rung - 1], _MARGINS[rung]
+    for _ in track(range(_HALVINGS), "Finding the margin"):
+        middle = (too_little + enough) / 2
+        too_little, enough = (too_little, middle) if will_do(middle) else (middle, enough)
+    return enough
+
+
+def _meets(timeline: Timeline, goal: Goal, found: Replications, doubt: float = 0.0) -> bool:
+    """Whether each target is met by `doubt` times its margin of error. Backlogs tie the intervals' errors together."""
+    parts = (goal.each, found.segments, timeline.busy), (goal.daily, found.days, busy_days(timeline))
+    for targets, estimate, busy in parts:
+        for target in targets:
+            wanted = np.fmin(doubt * target.value(estimate.margin), target.allowance / 2)
+            if (target.slack(estimate.mean) < wanted)[busy].any():
+                return False
+    return True
+
+
+def _family(timeline: Timeline, goal: Goal, uncertainty: Uncertainty) -> Callable[[float], Staff]:
+    """The level staff for each margin, in standard deviations."""
+    stretches = _stretches(timeline, longest_wait(timeline, goal), uncertainty)
+    lap, work = timeline.length.sum(), timeline.work
+    if timeline.cyclic:
+        # Spare hours that clear a week's chance excess within a week. With less, a backlog would linger for months.
+        work += math.sqrt(_variance(timeline, uncertainty, work) * min(lap / WEEK, 1))
+    all_the_work = Stretches(*np.array([[0], [lap], [work], [0]]))
+    stretches = Stretches(*map(np.concatenate, zip(stretches, all_the_work, strict=True)))
+    return functools.cache(lambda margin: _whole_agents(timeline, _water_filled(timeline, stretches, margin)))
+
+
+def _variance(timeline: Timeline, uncertainty: Uncertainty, work: Floats | float) -> Floats:
+    """Of an amount of work: from chance arrivals and handle times, and from errors in the forecast."""
+    each = timeline.volume / timeline.full_rate
+    item = each @ (1 / timeline.full_rate) / each.sum()
+    daily = np.bincount(timeline.day, each)
+    day, interval = (parts @ parts / parts.sum() for parts in (daily, each))
+    errors = uncertainty.level**2 * np.minimum(work, day) + uncertainty.shape**2 * np.minimum(work, interval)
+    return work * (item * (1 + timeline.service.cv**2) + errors)
+
+
+def _stretches(timeline: Timeline, wait: float, uncertainty: Uncertainty) -> Stretches:
+    """From the start of one segment to the end of the same or a later one, and over many whole laps of a cycle."""
+    count, edges = len(timeline), np.append(0, np.cumsum(timeline.length))
+    changes = np.flatnonzero(timeline.closed != np.roll(timeline.closed, 1))
+    cuts = np.union1d(np.arange(0, count, math.ceil(count / _MOST_CUTS)), changes)
+    long = np.meshgrid(cuts, np.concatenate([cuts, cuts + count, [2 * count]]))
+    first, reach = np.meshgrid(np.arange(count), np.arange(1, _SHORT_STRETCHES + 1))
+    laps = np.array([2, 3, 4, 6, 8, 12, 16, 24, 32])
+    begins = np.concatenate([long[0].ravel(), first.ravel(), 0 * laps])
+    ends = np.concatenate([long[1].ravel(), (first + reach).ravel(), count * laps])
+    kept = (ends > begins) & (timeline.cyclic | (ends <= count))
+    begins, ends = begins[kept], ends[kept]
+    index = np.arange(count + 1)
+    arrived = np.append(0, np.cumsum(timeline.volume / timeline.full_rate))
+    work = (
+        _lapping(ends, index, arrived)
+        - arrived[begins]
+        + (begins == 0) * timeline.present / timeline.full_rate[0]
+    )
+    counted = np.append(0, np.cumsum(timeline.length * ~(timeline.closed & timeline.business_hours)))
+    due = _lapping(_lapping(ends, index, counted) + wait, counted, edges)
+    some = work > 0
+    return Stretches(edges[begins][some], due[some], work[some], _variance(timeline, uncertainty, work[some]))
+
+
+def _lapping(x: Floats | np.ndarray, xs: np.ndarray, ys: Floats) -> Floats:
+    """A running total `ys` over one lap, from 0, read off at points that may lie in later laps."""
+    laps, within = np.divmod(x, xs[-1])
+    return laps * ys[-1] + np.interp(within, xs, ys)
+
+
+def _water_filled(timeline: Timeline, stretches: Stretches, margin: float) -> Floats:
+    """The fractional agents in each segment."""
+    edges = np.append(0, np.cumsum(timeline.length))
+    agents, free = np.zeros(len(timeline)), ~timeline.closed
+    needed = stretches.work + margin * np.sqrt(stretches.variance)
+    begins, due = stretches.begins, stretches.due
+
+    def within(rate: np.ndarray) -> Floats:
+        total = np.append(0, np.cumsum(rate * timeline.length))
+        return _lapping(due, edges, total) - _lapping(begins, edges, total)
+
+    while free.any():
+        room, lacking = within(free), needed - within(agents)
+        # A stretch that is met, or has no free segment left, is done with.
+        live = (room > 1e-3) & (lacking > 1e-6)
+        if not live.any():
+            break
+        begins, due, needed, level = begins[live], due[live], needed[live], lacking[live] / room[live]
+        worst = level.argmax()
+        since = (edges[:-1] - begins[worst] + 1e-3) % edges[-1]
+        chosen = free & (since < due[worst] - begins[worst])
+        agents[chosen], free = level[worst], free & ~chosen
+    return agents
+
+
+def _whole_agents(timeline: Timeline, agents: Floats) -> Staff:
+    """A run of one level gets its odd agents together at its end, so the staff steps once and does not see-saw."""
+    staff, owed = np.zeros(len(agents), np.int64), 0.0
+    for run in np.split(np.arange(len(agents)), np.flatnonzero(np.diff(agents)) + 1):
+        if not timeline.closed[run].all():
+            staff[run] = max(math.floor(agents[run[0]] + 1e-9), 1)
+            owed = max(owed + (agents[run] - staff[run]) @ timeline.length[run], -timeline.length[run].min())
+            for segment in run[::-1]:
+                if owed > 1e-3:
+                    staff[segment] += 1
+                    owed -= timeline.length[segment]
+    return np.where(timeline.closed, 0, staff)

@@ -1,0 +1,102 @@
+"""One way to get a plan: the cheapest model that is good enough guides, and the most faithful has the last word."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dynq.control.evaluation.assess import assess
+from dynq.control.evaluation.goal import Goal
+from dynq.control.evaluation.infinite_servers import extra_load
+from dynq.control.evaluation.performance import Performance, SolvedPerformance
+from dynq.control.evaluation.simulated import SimulatedPerformance, why_simulated
+from dynq.control.evaluation.targets import Target
+from dynq.control.evaluation.timeline import Staff, Timeline
+from dynq.control.evaluation.uncertainty import Uncertainty
+from dynq.control.staffing.by_simulation import corrected_plan
+from dynq.control.staffing.level_plan import can_wait, level_plan, level_plan_within
+from dynq.control.staffing.reallocation import best_plan, budget_plan
+from dynq.errors import InputError
+from dynq.models.distributions import EXPONENTIAL
+from dynq.schema.option import flag
+
+
+def performance_of(
+    timeline: Timeline,
+    staff: Staff,
+    goal: Goal,
+    uncertainty: Uncertainty,
+    method: str = "exact",
+    states: int = 0,
+) -> Performance:
+    """What a staff delivers: by `method`, or by simulation where the exact chain cannot be trusted.
+
+    `states` is how many the chain is known to need, if any. A queue with no state to start from is refused.
+    """
+    if why := why_simulated(timeline):
+        if method != "exact":
+            raise InputError(
+                f"{flag('method')} {method} cannot follow this plan, because {why}. Leave it out."
+            )
+        return SimulatedPerformance(timeline, staff, goal, uncertainty).played()
+    found = assess(timeline, staff, goal, uncertainty, method, states)
+    if found.overloaded:
+        where = "over the whole cycle" if timeline.cyclic else "in the first interval"
+        raise InputError(
+            f"with {flag('start')} {timeline.start} there is no state to start from, because the agents cannot keep "
+            f"up {where} and nobody hangs up. Give {flag('start')} empty or {flag('patience')}, or add agents."
+        )
+    return SolvedPerformance(timeline, staff, goal, uncertainty, found)
+
+
+def cheapest_plan(
+    timeline: Timeline, goal: Goal, uncertainty: Uncertainty, method: str = "exact"
+) -> Performance:
+    """The staff with the fewest hours found that meets the goal, and what it delivers.
+
+    With a closure as `method`, that closure's plan is kept as it is.
+    """
+    if method == "exact" and can_wait(timeline, goal):
+        return level_plan(timeline, goal, uncertainty)
+    judged, rest = uncertainty.judged(as_the_chain_sees(timeline))
+    found = best_plan(judged, goal, rest, method)
+    if method != "exact" or not why_simulated(timeline):
+        staff = timeline.staffed(judged.agents(found.staff))
+        return performance_of(timeline, staff, goal, uncertainty, states=found.solver.states)
+    guess = np.maximum(
+        found.staff + np.round(extra_load(timeline, timeline.service) / timeline.concurrency), 1
+    )
+    return corrected_plan(timeline, timeline.through_lulls(guess), goal, uncertainty)
+
+
+def plan_within(
+    timeline: Timeline,
+    hours: float,
+    aims: tuple[Target, ...],
+    floor: Target | None,
+    goal: Goal,
+    uncertainty: Uncertainty,
+    method: str = "exact",
+) -> Performance:
+    """The staff that does best by `aims` within some agent hours, and what it delivers against the goal."""
+    if can_wait(timeline, Goal(aims)):
+        judged, rest = uncertainty.judged(timeline)
+        return performance_of(timeline, level_plan_within(judged, hours, Goal(aims), rest), goal, uncertainty)
+    judged, rest = uncertainty.judged(as_the_chain_sees(timeline))
+    found = budget_plan(judged, hours, aims, floor, rest, method)
+    return performance_of(
+        timeline, timeline.staffed(judged.agents(found.staff)), goal, uncertainty, states=found.solver.states
+    )
+
+
+def as_the_chain_sees(timeline: Timeline) -> Timeline:
+    """The nearest timeline that the chain can follow."""
+    if not why_simulated(timeline):
+        return timeline
+    if timeline.volume[timeline.closed].any():
+        raise InputError(
+            f"Only the simulator can plan for work that arrives while closed. Leave {flag('method')} out."
+        )
+    start = "empty" if timeline.carry and timeline.closed.any() else timeline.start
+    return replace(
+        timeline, service=EXPONENTIAL, finish_calls=False, carry=False, business_hours=False, start=start
+    )
