@@ -235,14 +235,14 @@ def _assumptions(problem: StaffingProblem, menu: Menu) -> Iterator[str]:
 def _why_not(problem: StaffingProblem, menu: Menu, name: str, people: np.ndarray) -> str:
     short, faults = diagnose(menu, people)
     if short is None:
-        problem = f"no schedule keeps to all the limits in {name}."
+        cause = f"no schedule keeps to all the limits in {name}."
     else:
         spans = _spans(wall_clock(problem.forecast.start), menu.hours, np.flatnonzero(short > 0))
         bare = people.max() == 1 or not short.any()
         lack = "" if bare else f", which would be up to {int(np.ceil(short.max())):,} people short"
-        problem = f"the shifts in {name} cannot cover {spans}{lack}."
+        cause = f"the shifts in {name} cannot cover {spans}{lack}."
     if not faults:
-        return f"{problem} No one rule is at fault. Add a shorter kind of shift, or relax several rules."
+        return f"{cause} No one rule is at fault. Add a shorter kind of shift, or relax several rules."
     remedies = "; ".join(_remedy(fault, menu.hours) for fault in faults[:_MOST_FAULTS])
     which = (
         "Change"
@@ -251,7 +251,7 @@ def _why_not(problem: StaffingProblem, menu: Menu, name: str, people: np.ndarray
         if faults[0].cures
         else "Change some of these:"
     )
-    return f"{problem} {which} {remedies}."
+    return f"{cause} {which} {remedies}."
 
 
 def _remedy(fault: Fault, hours: Hours) -> str:

@@ -73,6 +73,6 @@ def plan_formats(plan: pd.DataFrame) -> dict[str, str]:
         "scheduled": plan["scheduled"].equals(plan["agents"]),
         "delay_probability": "target_delay_probability" not in plan,
     }
-    # A confidence interval stands beside its measure.
-    names = sorted(plan, key=lambda name: plan.columns.get_loc(name.removesuffix("_ci").removesuffix("_sd")))
+    order = [column + suffix for column in plan.columns for suffix in ("", "_ci", "_sd")]
+    names = [name for name in order if name in plan]  # A confidence interval stands beside its measure.
     return {name: shown[name] for name in names if name in shown and not silent.get(name)}

@@ -86,7 +86,11 @@ class StaffingProblem:
         longest = timeline.until_opening() * (timeline.volume > 0)
         clock = longest * (not timeline.business_hours)
         late = np.clip((clock - timeline.threshold) / timeline.length, 0, 1)
-        least = {"service_level": late, "delay_probability": longest > 0, "asa": clock - timeline.length / 2}
+        least: dict[str, np.ndarray] = {
+            "service_level": late,
+            "delay_probability": longest > 0,
+            "asa": clock - timeline.length / 2,
+        }
         for target in self.goal.guarded().each:
             if (lost := least.get(target.name, np.zeros(1)) > target.allowance).any():
                 segment, closed = int(lost.argmax()), format_duration(longest.max())

@@ -50,7 +50,7 @@ def measure_words(name: str, measures: Any, threshold: float, index: Any = ()) -
 
 def measures_words(measures: Any, threshold: float, without: str = "") -> str:
     """All the measures, to follow "Of 100 calls, ": the shares of calls, and then a sentence for the rest."""
-    of_calls, others = [], []
+    of_calls, others = list[str](), list[str]()
     for name, measure in MEASURES.items():
         value = getattr(measures, name)
         if name != without and (value > 0 or not measure.optional):

@@ -207,7 +207,9 @@ def _whole_agents(timeline: Timeline, agents: Floats) -> Staff:
     for run in np.split(np.arange(len(agents)), np.flatnonzero(np.diff(agents)) + 1):
         if not timeline.closed[run].all():
             staff[run] = max(math.floor(agents[run[0]] + 1e-9), 1)
-            owed = max(owed + (agents[run] - staff[run]) @ timeline.length[run], -timeline.length[run].min())
+            owed = max(
+                owed + float((agents[run] - staff[run]) @ timeline.length[run]), -timeline.length[run].min()
+            )
             for segment in run[::-1]:
                 if owed > 1e-3:
                     staff[segment] += 1
