@@ -15,10 +15,10 @@ _UNITS = {
     1.0: "s sec secs second seconds",
     60.0: "m min mins minute minutes",
     3_600.0: "h hr hrs hour hours",
-    DAY: "d day days",
-    7 * DAY: "w week weeks",
-    365.25 * DAY / 12: "mo month months",
-    365.25 * DAY: "y year years",
+    DAY: "d night nights day days",
+    7 * DAY: "w wk wks week weeks",
+    365.25 * DAY / 12: "mo mos mth mths month months",
+    365.25 * DAY: "y yr yrs annum year years",
 }
 SECONDS = {word: seconds for seconds, words in _UNITS.items() for word in words.split()}
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)"
@@ -67,8 +67,8 @@ def parse_service_level(value: str, name: str = "--service-level") -> tuple[floa
 
 
 def parse_rate(value: str, name: str) -> float:
-    """The number per second in `2/h` or `5/30m`."""
-    match = re.fullmatch(rf"\s*({_NUMBER})\s*/\s*(\S.*)", str(value).lower())
+    """The number per second in `2/h`, `5/30m` or `9 per week`."""
+    match = re.fullmatch(rf"\s*({_NUMBER})\s*(?:/|per |an? )\s*(\S.*)", str(value).lower())
     if not match:
         raise InputError(f"{name} {value!r} is not a rate. Write a number per duration, like 2/h or 5/30m.")
     return float(match[1]) / (SECONDS.get(match[2].strip()) or parse_duration(match[2], name))

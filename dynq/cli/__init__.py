@@ -8,7 +8,9 @@ from typing import Any
 
 import click
 
+from dynq.cli.printing import escape_what_cannot_be_encoded
 from dynq.errors import InputError
+from dynq.io.files import keeping_inputs
 
 COMMANDS = (
     "staff",
@@ -34,9 +36,14 @@ class Commands(click.Group):
             return None
         return importlib.import_module(f"dynq.cli.{cmd_name.replace('-', '_')}").command
 
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        escape_what_cannot_be_encoded()
+        return super().main(*arguments, **options)
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with keeping_inputs():
+                return super().invoke(ctx)
         except InputError as error:
             click.echo(f"Error: {error}", err=True)
             ctx.exit(2)

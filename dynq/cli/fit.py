@@ -6,7 +6,6 @@ from typing import Any
 import click
 
 from dynq.cli import options
-from dynq.cli.options import keep_input
 from dynq.cli.printing import emit
 from dynq.schema.reading import LogOptions
 
@@ -29,5 +28,4 @@ def command(log: str, output: Path | None, **given: Any) -> None:
     """
     from dynq.api.fit import fit
 
-    keep_input(log)
     emit(fit(log, **given), output)

@@ -33,5 +33,4 @@ def command(forecast: str, actuals: str | None, output: Path | None, **given: An
     """
     from dynq.api.forecast_error import forecast_error
 
-    options.keep_input(forecast, actuals)
     emit(forecast_error(forecast, actuals, **given), output, _FORMATS)

@@ -1,6 +1,5 @@
 """Options that several commands share. Values stay text: the functions beneath parse them."""
 
-import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -8,6 +7,7 @@ from typing import Any, TypeVar
 import click
 
 from dynq.errors import InputError
+from dynq.io.files import will_write
 from dynq.schema.kinds import SWITCH
 from dynq.schema.option import Option, declared, flag
 
@@ -75,24 +75,10 @@ def file_option(*names: str, suffixes: tuple[str, ...], help: str, dash: bool = 
             return path
         if path.suffix.lower() not in suffixes:
             raise InputError(f"{names[0]} {value}: the name must end in {' or '.join(suffixes)}.")
-        if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
-            raise InputError(f"{names[0]} {value}: cannot write there. Name a file in a folder that exists.")
-        named = ctx.meta.setdefault("dynq.outputs", {})
-        if named.setdefault(path.resolve(), names[0]) != names[0]:
-            raise InputError(
-                f"{names[0]} and {named[path.resolve()]} both name {value}. Give each its own file."
-            )
+        will_write(path, names[0])
         return path
 
     return click.option(*names, metavar="FILE", callback=check, help=help)
-
-
-def keep_input(*sources: str | None) -> None:
-    """Refuse to write over a file that is read: the result may not hold all that it does."""
-    outputs = click.get_current_context().meta.get("dynq.outputs", {})
-    for source in filter(None, sources):
-        if option := outputs.get(Path(source).resolve()):
-            raise InputError(f"{option} would write over {source}, which is the input. Choose another name.")
 
 
 TABLE_SUFFIXES = (".csv", ".xlsx", ".json")

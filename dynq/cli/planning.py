@@ -40,7 +40,6 @@ report = options.file_option("--report", suffixes=(".html", ".htm"), help="Write
 
 def compute(function: Callable[..., Any], source: str, given: dict[str, Any]) -> Any:
     """Call a function of a forecast with the flags that were given, other than `output`."""
-    options.keep_input(source, given.get("replay"))
     with (
         executor_for(given.pop("workers"), given.pop("scheduler")) as executor,
         showing_progress(),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import shutil
 import sys
 import textwrap
@@ -54,6 +55,13 @@ def render(table: pd.DataFrame, formats: Mapping[str, str] | None = None) -> str
     if len(table) > len(shown):
         rows.append(f"... and {len(table) - len(shown):,} more rows. Write them all with -o FILE.csv.")
     return "\n".join([click.style(header, bold=True), *rows])
+
+
+def escape_what_cannot_be_encoded() -> None:
+    """Redirected output on Windows is in a code page, which lacks most of the world's letters."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 def _printable(text: str) -> str:

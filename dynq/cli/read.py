@@ -6,7 +6,6 @@ from typing import Any
 import click
 
 from dynq.cli import options
-from dynq.cli.options import keep_input
 from dynq.cli.printing import emit
 from dynq.schema.reading import ReadOptions
 
@@ -27,5 +26,4 @@ def command(forecast: str, output: Path | None, **given: Any) -> None:
     """
     from dynq.io.reader import read
 
-    keep_input(forecast)
     emit(read(forecast, **given), output)

@@ -1,10 +1,9 @@
-"""Write result tables. A file is replaced whole or not at all."""
+"""Write result tables as CSV, JSON or a workbook."""
 
 import datetime
 import io
 import json
 import math
-import os
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -13,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from dynq.errors import InputError
+from dynq.io.files import write_file
 from dynq.schema.measures import MEASURES
 from dynq.schema.planning import SETTINGS
 
@@ -144,23 +144,3 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
     if path.suffix.lower() not in FORMATS:
         raise InputError(f"Cannot write {path}. The name must end in {' or '.join(FORMATS)}.")
     write_file(path, FORMATS[path.suffix.lower()](table))
-
-
-def write_file(path: Path, content: bytes) -> None:
-    target = path.resolve()
-    draft = target.with_name(f".{target.name[:50]}.{os.getpid()}.tmp")
-    try:
-        try:
-            with draft.open("wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-            if target.exists():
-                draft.chmod(target.stat().st_mode)
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write {path}: {error.strerror}. Close it if it is open, or choose another name."
-        ) from None

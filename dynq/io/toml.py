@@ -4,17 +4,20 @@ A file's layout is a `Table`. Its validators raise `ValueError`, and `load` adds
 in place of `KEY` where the message holds it, and otherwise in front.
 """
 
+import contextlib
 import re
 import tomllib
-from collections.abc import Mapping
-from pathlib import Path
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, ClassVar, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails, PydanticCustomError
 
 from dynq.errors import InputError
+from dynq.io import files
 from dynq.io.encoding import detect_encoding
+from dynq.schema.kinds import SWITCH
+from dynq.schema.reading import READER_OPTIONS
 from dynq.text import suggest
 from dynq.units import parse_duration, parse_share
 
@@ -86,19 +89,19 @@ class Table(BaseModel):
 T = TypeVar("T", bound=BaseModel)
 
 
-def load(source: str | Path | Mapping[str, Any], model: type[T], context: Any = None) -> T:
+def load(source: files.File | Mapping[str, Any], model: type[T], context: Any = None) -> T:
     """The file at `source`, or a mapping with the same keys, as a `model`."""
     return validate(read(source), model, name_of(source), context)
 
 
-def name_of(source: str | Path | Mapping[str, Any]) -> str:
+def name_of(source: files.File | Mapping[str, Any]) -> str:
     """What messages call a source."""
-    return "The settings" if isinstance(source, Mapping) else str(source)
+    return "The settings" if isinstance(source, Mapping) else files.name_of(source)
 
 
-def read(source: str | Path | Mapping[str, Any]) -> dict[str, Any]:
+def read(source: files.File | Mapping[str, Any]) -> dict[str, Any]:
     """The keys of a file, unchecked but for `format`, which is taken out."""
-    data = dict(source) if isinstance(source, Mapping) else _parse(Path(source))
+    data = dict(source) if isinstance(source, Mapping) else _parse(source)
     version = data.pop("format", FORMAT)
     if type(version) is not int or version < 1:
         raise InputError(f"{name_of(source)}: format is {_show(version)}. Write format = {FORMAT}.")
@@ -121,13 +124,34 @@ def validate(data: Mapping[str, Any], model: type[T], name: str, context: Any = 
     raise InputError(f"{name}: " + "\n  ".join(printable))
 
 
-def _parse(path: Path) -> dict[str, Any]:
+@contextlib.contextmanager
+def options_as_keys(table: str) -> Iterator[None]:
+    """Within this, a refusal of a data file names keys of `table`, and no flags."""
     try:
-        with path.open("rb") as file:
-            content = file.read(MOST_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Name a TOML file.") from None
-    if len(content) > MOST_BYTES:
+        yield
+    except InputError as error:
+        raise InputError(as_keys(str(error), table), **error.choices) from None
+
+
+def as_keys(sentence: str, table: str) -> str:
+    """The reader's sentence with `--date-order dmy` written as `table.date_order = "dmy"`."""
+
+    def key(found: re.Match[str]) -> str:
+        option, value = READER_OPTIONS.get(found[1].replace("-", "_")), found[2] or ""
+        if option is None:
+            return found[0]
+        if option.kind is SWITCH:
+            return f"{table}.{option.name} = true{value}"
+        if re.match(r" [\d']", value) or value.strip() in (*option.kind.choices, "next", "none"):
+            value = ' = "{}"'.format(value.strip(" '"))
+        return f"{table}.{option.name}{value}"
+
+    return re.sub(r"--([a-z][a-z-]*)( '[^']*'| [\w-]+)?", key, sentence)
+
+
+def _parse(source: files.File) -> dict[str, Any]:
+    path, content = files.name_of(source), files.read_bytes(source, MOST_BYTES)
+    if content is None:
         raise InputError(f"{path} is over {MOST_BYTES // 10**6} MB. Name a TOML file of settings.")
     # Keys and numbers are ASCII, so a wrong guess at a code page can spoil only a name or a comment.
     text = content.decode(detect_encoding(content), errors="replace")

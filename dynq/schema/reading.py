@@ -7,7 +7,7 @@ from functools import partial
 from typing import Annotated, Any, TypeAlias, TypedDict
 
 from dynq.schema.kinds import DURATION, SWITCH, TEXT, Kind, Range, choice, whole
-from dynq.schema.option import Option
+from dynq.schema.option import Option, declared
 from dynq.units import DAY, SECONDS, Duration, parse_duration
 
 Names: TypeAlias = str | Sequence[str]
@@ -88,19 +88,41 @@ class ReadOptions(FileOptions, total=False):
     stamps: Annotated[str | None, _file("start", "Which end of its interval a time marks.", choice("start", "end"))]
     after_midnight: Annotated[str | None, _file(
         "next-day", "The day of the times listed after 23:59.", choice("same-day", "next-day"))]
+    grid_is: Annotated[str | None, _file(
+        "volume", "Read days across as volumes, whatever their title says.", choice("volume"))]
     fill_blanks: Annotated[bool | None, _file(
-        "", "A blank volume is 0, a blank handle time the mean.", SWITCH)]
+        "", "A blank volume is 0, a blank handle time the mean, a blank setting the one above.", SWITCH)]
 
 
 class LogOptions(FileOptions, total=False):
-    """For a log of single calls."""
+    """For a log of single calls, or a list of stays."""
 
     wait_column: Annotated[str | None, _log("NAME", "The column of waits in the queue.", _NAME)]
     handle_column: Annotated[Names | None, _log(
-        "NAME", "The column of handle times. Repeat it to add parts.", _NAME, repeatable=True)]
-    outcome_column: Annotated[str | None, _log("NAME", "The column that says how each call ended.", _NAME)]
-    answered_as: Annotated[Names | None, _log("WORD", "An outcome that means answered.", _NAME, repeatable=True)]
-    abandoned_as: Annotated[Names | None, _log("WORD", "An outcome that means hung up.", _NAME, repeatable=True)]
-    ignored_as: Annotated[Names | None, _log("WORD", "An outcome whose rows are no calls.", _NAME, repeatable=True)]
-    duration_unit: Annotated[str | None, _log("s", "The unit of waits and handle times.", _UNIT)]
+        "NAME", "The column of handle times or stays. Repeat it to add parts.", _NAME, repeatable=True)]
+    handle_includes_wait: Annotated[str | None, _log(
+        "yes", "Whether that column counts the wait too.", choice("yes", "no"))]
+    duration_unit: Annotated[str | None, _log("s", "The unit of waits, handle times and stays.", _UNIT)]
+    answer_column: Annotated[str | None, _log("NAME", "The column of times at which service began.", _NAME)]
+    end_column: Annotated[str | None, _log("NAME", "The column of times of leaving.", _NAME)]
+    id_column: Annotated[str | None, _log(
+        "NAME", "The column that joins the rows of one call, or none if each row is a call.", _NAME)]
+    direction_column: Annotated[str | None, _log("NAME", "The column that tells inbound calls from others.", _NAME)]
+    outcome_column: Annotated[str | None, _log("NAME", "The column that says how each call or stay ended.", _NAME)]
+    inbound_as: Annotated[Names | None, _log("WORD", "A direction that means inbound.", _NAME, repeatable=True)]
+    answered_as: Annotated[Names | None, _log(
+        "WORD", "An outcome that means answered, or a stay that has ended.", _NAME, repeatable=True)]
+    abandoned_as: Annotated[Names | None, _log(
+        "WORD", "An outcome that means hung up, or gave up waiting.", _NAME, repeatable=True)]
+    unfinished_as: Annotated[Names | None, _log(
+        "WORD", "An outcome that means still there, or sent elsewhere while waiting.", _NAME, repeatable=True)]
+    ignored_as: Annotated[Names | None, _log(
+        "WORD", "An outcome or a direction whose rows are no calls.", _NAME, repeatable=True)]
+    since: Annotated[date | str | None, _log(
+        "DATE", "The day on which the records begin, if they list those who were already there.", _DATE)]
+    today: Annotated[date | str | None, _log(
+        "DATE", "The day to which stays that have not ended are counted.", _DATE, "The last in the file")]
 # fmt: on
+
+
+READER_OPTIONS = declared(ReadOptions) | declared(LogOptions)

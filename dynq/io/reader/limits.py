@@ -14,7 +14,10 @@ MOST_LOAD = 1e6
 
 def within(limit: float, size: float, source: str, what: str) -> None:
     if size > limit:
-        raise InputError(
-            f"{source} has more than {limit:,.0f} {what}, the most that dynq reads. "
-            "Split it by queue or by date."
-        )
+        raise past_limit(limit, source, what)
+
+
+def past_limit(limit: float, source: str, what: str) -> InputError:
+    return InputError(
+        f"{source} has more than {limit:,.0f} {what}, the most that dynq reads. Split it by queue or by date."
+    )

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from dynq.schema.option import declared, parse_options
-from dynq.schema.reading import LogOptions, ReadOptions
+from dynq.schema.option import parse_options
+from dynq.schema.reading import READER_OPTIONS, LogOptions, ReadOptions
 
 
 class ReadSettings:
@@ -13,12 +13,14 @@ class ReadSettings:
     """
 
     def __init__(self, **given: Any) -> None:
+        self._given = given
         self._values = parse_options(ReadOptions, given) | parse_options(LogOptions, given)
 
+    def but(self, **changes: Any) -> "ReadSettings":
+        """The same with other values, written as a user would, for some options."""
+        return ReadSettings(**self._given | changes)
+
     def __getattr__(self, name: str) -> Any:
-        if name not in _DECLARED:
+        if name not in READER_OPTIONS:
             raise AttributeError(name)
-        return self._values.get(name, () if _DECLARED[name].repeatable else None)
-
-
-_DECLARED = declared(ReadOptions) | declared(LogOptions)
+        return self._values.get(name, () if READER_OPTIONS[name].repeatable else None)

@@ -14,7 +14,7 @@ import matplotlib.style
 import pandas as pd
 from matplotlib.figure import Figure
 
-from dynq.io.tables import write_file
+from dynq.io.files import write_file
 
 # Each picture is drawn for a desk or paper and again for a phone, so that its text never shrinks.
 WIDE, PHONE = 8.0, 3.8

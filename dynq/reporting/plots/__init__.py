@@ -5,7 +5,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from dynq.io.tables import write_file
+from dynq.io.files import write_file
 
 # Okabe and Ito's colours, which readers with any colour vision can tell apart.
 METHOD_STYLES: dict[str, dict] = {

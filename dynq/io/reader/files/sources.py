@@ -4,24 +4,23 @@ import csv
 import io
 import itertools
 import json
-import os
 import re
 import sys
-from pathlib import Path
-from typing import IO, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import pandas as pd
 
 from dynq.errors import InputError
 from dynq.io.encoding import detect_encoding
+from dynq.io.files import File, name_of, read_bytes
 from dynq.io.reader.cells.cell_types import is_value
 from dynq.io.reader.files import workbooks
 from dynq.io.reader.files.grid import Grid, cell
-from dynq.io.reader.limits import MOST_BYTES, MOST_CELLS, MOST_ROWS, within
+from dynq.io.reader.limits import MOST_BYTES, MOST_CELLS, MOST_ROWS, past_limit, within
 from dynq.io.reader.notes import Notes
 from dynq.io.reader.settings import ReadSettings
 
-Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | IO[Any]
+Source: TypeAlias = File | pd.DataFrame
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "pipes"}
 _SAMPLE = 200_000
@@ -31,7 +30,9 @@ def read_grids(source: Source, settings: ReadSettings, notes: Notes) -> list[Gri
     """The cells of a source: one grid, or one for each sheet that might be meant."""
     if isinstance(source, pd.DataFrame | pd.Series):
         return [_from_frame(pd.DataFrame(source), "the data frame")]
-    name, content = _content(source)
+    name, content = name_of(source), read_bytes(source, MOST_BYTES)
+    if content is None:
+        raise past_limit(MOST_BYTES, name, "bytes")
     if content.startswith(workbooks.SIGNATURES):
         return workbooks.sheets(content, name, settings.sheet)
     if settings.sheet is not None:
@@ -50,24 +51,6 @@ def read_grids(source: Source, settings: ReadSettings, notes: Notes) -> list[Gri
         f"Format: {encoding} text, separated by {_DELIMITERS.get(str(grid.delimiter), grid.delimiter)}."
     )
     return [grid]
-
-
-def _content(source: Any) -> tuple[str, bytes]:
-    name = "the input" if hasattr(source, "read") else os.fspath(source)
-    try:
-        if hasattr(source, "read"):
-            content = source.read(MOST_BYTES + 1)
-        elif name == "-":
-            name = "standard input"
-            content = getattr(sys.stdin, "buffer", sys.stdin).read(MOST_BYTES + 1)
-        else:
-            within(MOST_BYTES, Path(name).stat().st_size, name, "bytes")
-            with Path(name).open("rb") as file:
-                content = file.read(MOST_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"Cannot read {name}: {error.strerror}. Check the file's name.") from None
-    within(MOST_BYTES, len(content), name, "bytes")
-    return name, content.encode() if isinstance(content, str) else content
 
 
 def _decoded(content: bytes, name: str, settings: ReadSettings, notes: Notes) -> tuple[str, str]:
