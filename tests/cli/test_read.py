@@ -5,7 +5,8 @@ from pathlib import Path
 import pytest
 
 from dynq.cli.read import command
-from dynq.io.reader import OPTIONS
+from dynq.schema.option import declared
+from dynq.schema.reading import ReadOptions
 
 FORECASTS = Path(__file__).parents[1] / "io" / "reader" / "forecasts"
 
@@ -37,7 +38,7 @@ def test_standard_input_to_standard_output(run):
 
 def test_every_option_of_the_reader_is_on_the_command_and_none_by_default():
     given = command.make_context("read", ["forecast.csv"]).params
-    assert given == dict.fromkeys([*OPTIONS, "output"]) | {"forecast": "forecast.csv"}
+    assert given == dict.fromkeys([*declared(ReadOptions), "output"]) | {"forecast": "forecast.csv"}
 
 
 def test_reading_and_fitting_do_not_import_jax(tmp_path):

@@ -1,42 +1,63 @@
 """The first three stages together: from a source to a table with a row for each interval or call."""
 
+import dataclasses
+
 from dynq.errors import InputError
-from dynq.io.reader.files.grid import Grid
-from dynq.io.reader.files.sources import Source, read_grids
+from dynq.io.reader.cells.timestamps import SERIALS
+from dynq.io.reader.files.grid import Cell, Grid, text
 from dynq.io.reader.notes import Notes
 from dynq.io.reader.settings import ReadSettings
+from dynq.io.reader.table.blocks import above_one_another, join_blocks, split_blocks
 from dynq.io.reader.table.clutter import without_clutter
 from dynq.io.reader.table.columns import DataTable
-from dynq.io.reader.table.days_across import stack_days
-from dynq.io.reader.table.header import find_table
-from dynq.io.reader.table.roles import assign_roles
+from dynq.io.reader.table.header import across, find_table, is_day_header
+from dynq.io.reader.table.roles import assign_roles, role
+from dynq.io.reader.table.titles import subject
 from dynq.io.reader.times.column_times import gives
 from dynq.text import listed, quoted
 
-
-def open_table(source: Source, settings: ReadSettings, notes: Notes) -> DataTable:
-    found = read_grids(source, settings, notes)
-    grid = found[0]
-    if len(found) > 1:
-        likely = [sheet for sheet in found if _has_times(sheet, settings)]
-        filled = [sheet for sheet in found if sheet.rows]
-        likely = likely or filled or found[:1]
-        if len(likely) > 1:
-            titles = listed([quoted(sheet.sheet) for sheet in likely], "or", most=20)
-            name = grid.source.removesuffix(f", sheet {quoted(grid.sheet)}")
-            raise InputError(f"{name} has several sheets that could be meant. Give --sheet {titles}.")
-        grid = likely[0]
-    if grid.sheet is not None:
-        notes.tell(f"Format: a workbook, sheet {quoted(grid.sheet)}.")
-    return _tidy(grid, settings, notes)
+# Days from the spreadsheets' usual day 0 to 1 January 1904, from which some workbooks count.
+_DAYS_TO_1904 = 1462
 
 
-def _tidy(grid: Grid, settings: ReadSettings, notes: Notes) -> DataTable:
-    return stack_days(without_clutter(find_table(grid, settings, notes), settings, notes), settings, notes)
+def open_table(sheets: list[Grid], settings: ReadSettings, notes: Notes, *, records: bool) -> DataTable:
+    """The table in a source's sheets. With `records` its rows are single calls or people, and not intervals."""
+    blocks = []
+    for sheet in _meant(sheets, settings, records):
+        _note_workbook(sheet, notes)
+        table = find_table(sheet, settings, notes, one_column=records)
+        table = _dated_from_1900(table) if sheet.counts_from_1904 else table
+        blocks += split_blocks(table, notes, by_day_only=records)
+    if records:
+        table = above_one_another(blocks) if blocks[-1].day else blocks[0].table
+        return without_clutter(table, settings, notes, records=True)
+    return join_blocks(blocks, settings, notes)
 
 
-def _has_times(sheet: Grid, settings: ReadSettings) -> bool:
-    """Whether a sheet's first rows are a table of times and figures."""
+def _meant(sheets: list[Grid], settings: ReadSettings, records: bool) -> list[Grid]:
+    """The one sheet that has a table, or a sheet of volumes and those named for the figures that go with them."""
+    if len(sheets) == 1:
+        return sheets
+    likely = [sheet for sheet in sheets if _has_times(sheet, settings, records)]
+    likely = likely or [sheet for sheet in sheets if sheet.rows] or sheets[:1]
+    subjects = [found for sheet in likely if (found := subject(sheet.sheet or ""))]
+    if len(likely) == 1 or (
+        not records
+        and len({found.name for found in subjects}) == len(likely)
+        and sum(found.is_volume for found in subjects) == 1
+        and all(any(map(is_day_header, sheet.rows[:20])) for sheet in likely)
+    ):
+        return likely
+    names = [str(sheet.sheet) for sheet in likely]
+    source = sheets[0].source.removesuffix(f", sheet {quoted(sheets[0].sheet)}")
+    raise InputError(
+        f"{source} has several sheets that could be meant. Give --sheet {listed(map(quoted, names), 'or', 20)}.",
+        sheet=names,
+    )
+
+
+def _has_times(sheet: Grid, settings: ReadSettings, records: bool) -> bool:
+    """Whether a sheet's first rows are a table of times, and of figures unless its rows are `records`."""
     head = Grid(sheet.source, sheet.rows[:300], sheet.numbers[:300])
     try:
         table = find_table(head, settings, Notes())
@@ -44,4 +65,27 @@ def _has_times(sheet: Grid, settings: ReadSettings) -> bool:
         return False
     roles = assign_roles(table, ReadSettings())
     figures = roles.keys() & {"offered", "volume", "answered", "number", "handle", "talk", "aside"}
-    return bool(figures) and any(gives(column, settings) for column in roles.get("when", []))
+    return bool(figures or records) and any(gives(column, settings) for column in roles.get("when", []))
+
+
+def _note_workbook(sheet: Grid, notes: Notes) -> None:
+    if sheet.sheet is not None:
+        notes.tell(f"Format: a workbook, sheet {quoted(sheet.sheet)}.")
+    for what, numbers in (("row", sheet.hidden_rows), ("column", sheet.hidden_columns)):
+        if numbers:
+            notes.assume(
+                f"Hidden {what}s are read like the others: {what}{'s' * (len(numbers) > 1)} {listed(numbers)}."
+            )
+
+
+def _dated_from_1900(table: DataTable) -> DataTable:
+    """Dates that have lost their format are numbers of days, which in this workbook count from 1904."""
+
+    def moved(cell: Cell) -> Cell:
+        return cell + _DAYS_TO_1904 if not isinstance(cell, str) and SERIALS[0] < cell < SERIALS[1] else cell
+
+    columns = [c.holding(c.read(moved)) if role(c.header) == "when" else c for c in table.columns]
+    for i in across([column.name for column in columns]):
+        if columns[i].name.isdecimal():
+            columns[i] = dataclasses.replace(columns[i], name=text(moved(float(columns[i].name))))
+    return dataclasses.replace(table, columns=columns)

@@ -46,12 +46,17 @@ _DATES = [
     for pattern in (
         r"(?P<y>\d{4})[-/.](?P<m>\d\d?)[-/.](?P<d>\d\d?)(?!\d)",
         r"(?P<a>\d\d?)(?P<mark>[-/.]) ?(?P<b>\d\d?)(?P=mark) ?" + _YEAR,
+        r"(?P<a>[0-3]\d)(?P<mark>)(?P<b>[0-3]\d)(?P<y>(?:19|20)\d\d)(?=[ t_]\d)",
         r"(?P<y>(?:19|20)\d\d)(?P<m>\d\d)(?P<d>\d\d)",
         rf"{_DAY}[-/. ]*(?:de |of )?{_NAME}(?:[-/, ]*(?:de )?{_YEAR})?",
-        rf"{_NAME}[-/ ]*{_DAY}(?:[-/, ]+{_YEAR})?",
+        rf"{_NAME}[-/ '’]*{_DAY}(?:[-/, ]+{_YEAR})?",
         rf"(?P<y>\d{{4}})[-/ ]{_NAME}[-/ ]{_DAY}",
-        rf"{_NAME}[-/ ](?P<y>\d{{4}})$",
-        r"(?P<y>(?:19|20)\d\d)-(?P<m>\d\d)$",
+        rf"{_NAME}(?:[-/, ]*| de )(?P<y>\d{{4}})$",
+        rf"(?P<y>\d{{4}})[-/ ]{_NAME}$",
+        r"(?P<y>(?:19|20)\d\d)(?:[-/]| ?m)(?P<m>\d\d?)$",
+        r"(?P<m>\d\d?)[-/](?P<y>(?:19|20)\d\d)$",
+        r"(?P<y>(?:19|20)\d\d)[-/ ]?q(?P<q>[1-4])$",
+        r"q(?P<q>[1-4])[-/ ]?(?P<y>(?:19|20)\d\d)$",
         r"(?P<a>\d\d?)(?P<mark>/)(?P<b>\d\d?)(?![\d/])",
         r"(?P<a>\d\d?)(?P<mark>\.)(?P<b>\d\d?)\.(?!\d)",
     )
@@ -156,7 +161,9 @@ def _date(pattern: re.Pattern[str], text: str) -> Date | None:
     fields = match.groupdict() if match else {}
     year = int(fields["y"]) if fields.get("y") else None
     if "mark" in fields:
-        return Date(int(fields["a"]), int(fields["b"]), year, fields["mark"])
+        return Date(int(fields["a"]), int(fields["b"]), year, fields["mark"] or "none")
+    if "q" in fields:
+        return Date(year, 3 * int(fields["q"]) - 2, 1)
     month = int(fields["m"]) if "m" in fields else MONTHS.get(fields.get("name", ""))
     return None if month is None else Date(year, month, int(fields.get("d", 1)))
 

@@ -18,7 +18,7 @@ _MEANINGS = {
     "minute": "minute minuto minuut",
     "week": "week wk woche kw semaine semana",
     "month": "month monat mois mes maand",
-    "year": "year jahr annee ano jaar",
+    "year": "year yr jahr annee ano jaar",
     "interval": "interval intervall intervalle intervalo period periode periodo slot bucket zeitraum "
     "tranche creneau plage franja tramo faixa tijdvak kwartier halfhour fenster",
     "start": "start starts starting started begin beginning beginn from von ab anfang debut inicio desde "
@@ -43,16 +43,18 @@ _MEANINGS = {
     "previsto previstos previsao voorspelling verwacht verwachte",
     "answered": "answered answer acd taken handled nch accepted served completed connected angenommen "
     "angenommene beantwortet beantwortete bearbeitet bearbeitete repondus traites decroches atendidas "
-    "atendidos contestadas respondidas beantwoord beantwoorde afgehandeld afgehandelde aangenomen",
+    "atendidos contestadas contestados respondidas respondidos atendida atendido contestada contestado "
+    "beantwoord beantwoorde afgehandeld afgehandelde aangenomen",
     "abandoned": "abandoned abandon hung hangup reneged abandons abandonment aban abn abd lost missed "
     "unanswered aufgelegt aufleger abgebrochen abgebrochene verloren verlorene abandonnes perdus "
-    "abandonadas abandonados abandono perdidas opgehangen gemist gemiste verlaten",
+    "abandonadas abandonados abandonada abandonado abandono abandonos perdidas perdidos "
+    "opgehangen gemist gemiste verlaten",
     "aht": "aht dmt tmt tmo tma gbt",
     "handle": "handle handling service ser serv processing bearbeitung bearbeitungs traitement atencion "
     "gestion manejo operacion operativo atendimento tratamento servicio servico afhandel afhandeling "
     "afhandelings behandel behandeling",
     "stay": "stay los alos verweil aufenthalt aufenthalts sejour dms estancia permanencia verblijf verblijfs",
-    "talk": "talk acd talked talking att task conversation gesprach gesprachs communication dmc "
+    "talk": "talk billsec billable acd talked talking att task conversation gesprach gesprachs communication dmc "
     "conversacion conversacao conversa falado gespreks spreek",
     "wrap": "wrap wrapup acw after nacharbeit nacharbeits nachbearbeitung nachbearbeitungs post apres "
     "posterior pos nawerk nabewerking",
@@ -69,16 +71,19 @@ _MEANINGS = {
     "aside": "max maximum minimum longest std stdev deviation variance error lower upper diff difference "
     "delta level sl sla occupancy utilization accuracy cumulative outbound outgoing transferred transfers "
     "overflow blocked short repeat abweichung niveau nivel ausgehende sortants salientes uitgaande cost "
-    "workload erlangs fte threshold temperature price revenue",
+    "workload erlangs fte threshold temperature price revenue weekend wochenende holiday feiertag ferie festivo "
+    "feriado feestdag flag age",
     "agents": "agents agent staff staffing staffed headcount hc servers operators advisors reps seats "
     "positions agenten mitarbeiter personal besetzung effectif effectifs conseillers agentes operadores "
-    "atendentes medewerkers bezetting",
+    "atendentes medewerkers bezetting nurses nurse rns doctors physicians clinicians providers tellers "
+    "cashiers clerks technicians csrs employees workers pflegekrafte arzte infirmiers infirmieres medecins "
+    "enfermeras enfermeros medicos asesores ejecutivos enfermeiros verpleegkundigen artsen",
     "queue": "queue queues q skill split csq workgroup warteschlange warteschleife file competence cola "
     "fila habilidad wachtrij",
     "label": "channel media language site team group department dept campaign program lob line service unit "
     "ward location region kanal sprache standort gruppe abteilung canal langue equipe groupe idioma grupo "
     "campana campanha servicio servico kanaal taal afdeling groep",
-    "id": "id code arn index idx row key",
+    "id": "id code arn index idx row key uniqueid linkedid ucid uuid guid",
     "outcome": "outcome status result disposition ergebnis resultat statut resultado estado resultaat",
     "not": "not nicht non nao niet",
     "per": "per pro par por",
@@ -93,9 +98,22 @@ _UNITS = {
     1.0: "s ss sec secs second seconds sek sekunden secondes seg segs segundos seconden",
     60.0: "m mm mn min mins minute minutes minuten minutos minuto",
     3_600.0: "h hh hr hrs hour hours stunde stunden heure heures hora horas uur uren",
-    86_400.0: "day days tag tage tagen jour jours dia dias dag dagen",
+    86_400.0: "day days tag tage tagen jour jours dia dias dag dagen nights nachte nuits noches",
+    604_800.0: "weeks wks wochen semaines semanas weken",
+    2_629_800.0: "months mths monate monaten meses maanden",
+    31_557_600.0: "years yrs jahre jahren annees anos jaren",
 }
 UNITS = {word: seconds for seconds, words in _UNITS.items() for word in words.split()}
+UNIT_NAMES = {1e-3: "milliseconds", 1.0: "seconds", 60.0: "minutes", 3600.0: "hours", 86_400.0: "days"}
+# In the singular these head a column of times, and are lengths only after "per".
+_PERIODS = {word: UNITS[f"{name}s"] for name in ("week", "month", "year") for word in _MEANINGS[name].split()}
+# Phrases that mean something else than their words do.
+_PHRASES = {
+    r"\bfi[nm] de semana\b|\bweek end\b": "weekend",
+    r"^q (?=llamadas|chamadas|contactos|ligacoes|atend|aband|recib|ofrec)": "cantidad ",
+    r"(?<=agent )interaction (?=duration|time)": "talk ",
+    r"\b(call|contact) work\b": "wrap",
+}
 _MULTIPLES = {"half": 0.5, "quarter": 0.25} | dict.fromkeys(_MEANINGS["per"].split(), 1.0)
 _WORDS: dict[str, set[str]] = {word: set() for word in UNITS}
 for _meaning, _words in _MEANINGS.items():
@@ -143,14 +161,24 @@ def plain(text: str) -> str:
 @lru_cache(maxsize=4096)
 def header(name: str) -> Header:
     text = plain(name[:200]).replace("%", " percent ").replace("Ø", " mean ").replace("#", " number ")
-    text = re.sub(r"/(?=\s*(\d|h(ou)?r?\b|min|day|std|stunde|heure|hora|uur))", " per ", text, flags=re.I)
+    text = re.sub(
+        r"/(?=\s*(\d|h(ou)?r?\b|min|day|week|wk|month|year|yr|std|stunde|heure|hora|uur))",
+        " per ",
+        text,
+        flags=re.I,
+    )
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|(?<=[a-zA-Z])(?=\d)", " ", text).lower()
+    text = text.replace("_", " ")
+    for phrase, meant in _PHRASES.items():
+        text = re.sub(phrase, meant, text)
     tokens = re.findall(r"000s|\d+|[^\W\d_]+", text)
     words = [word for token in tokens for word in _split(token) or (token,)]
     unit = period = None
     for before, word in itertools.pairwise(["", *words]):
         if word in UNITS and (before.isdecimal() or before in _MULTIPLES):
             period = UNITS[word] * (float(before) if before.isdecimal() else _MULTIPLES[before])
+        elif word in _PERIODS and _MULTIPLES.get(before) == 1:
+            period = _PERIODS[word]
         elif word in UNITS:
             unit = unit or UNITS[word]
     # In "AHT (d)" the letter is a unit; in "temps d'attente" it is not.

@@ -3,6 +3,7 @@
 import datetime
 import math
 import numbers
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -13,6 +14,15 @@ import pandas as pd
 
 # Text, or a number that its container stored as one and that so has no second reading.
 Cell: TypeAlias = str | float
+# Stands for a formula that no spreadsheet has worked out, in the style of #REF! and the other errors.
+UNCALCULATED = "#UNCALCULATED!"
+_FAULT = re.compile(r"#(N/A|NV|N/D|[A-ZÀ-Ý¡¿/0_]{3,14}[!?])|Err:\d{3}")
+# A date in one of these years is a spreadsheet's time of 24:00 or more, counted from its day 0.
+_DAY_ZERO = {1899: "1899-12-31", 1900: "1899-12-31", 1904: "1904-01-01"}
+
+
+class Merged(float):
+    """A number in one of several cells that are merged."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +37,9 @@ class Grid:
     numbers: Sequence[int]
     delimiter: str | None = None
     sheet: str | None = None
+    hidden_rows: Sequence[int] = ()
+    hidden_columns: Sequence[int] = ()
+    counts_from_1904: bool = False
 
 
 def cell(value: object) -> Cell:
@@ -43,8 +56,8 @@ def cell(value: object) -> Cell:
         return "" if math.isnan(number) else number if math.isfinite(number) else str(number)
     if isinstance(value, pd.Period):
         value = value.start_time
-    if isinstance(value, datetime.date) and value.year <= 1900:  # A spreadsheet's time of 24:00 or more.
-        value = pd.Timestamp(value).tz_localize(None) - pd.Timestamp("1899-12-31")
+    if isinstance(value, datetime.date) and value.year in _DAY_ZERO:
+        value = pd.Timestamp(value).tz_localize(None) - pd.Timestamp(_DAY_ZERO[value.year])
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(round(abs(value.total_seconds()), 6), 60)
         sign = "-" if value.total_seconds() < 0 else ""
@@ -54,3 +67,8 @@ def cell(value: object) -> Cell:
 
 def text(value: Cell) -> str:
     return value if isinstance(value, str) else repr(value).removesuffix(".0")
+
+
+def is_fault(value: Cell) -> bool:
+    """Whether a cell holds a spreadsheet's error, such as #REF!, or a formula with no value."""
+    return isinstance(value, str) and bool(_FAULT.fullmatch(value))

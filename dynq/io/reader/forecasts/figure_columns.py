@@ -10,8 +10,10 @@ from dynq.io.reader.cells.cell_types import cell_type
 from dynq.io.reader.cells.numbers import readings
 from dynq.io.reader.notes import Notes
 from dynq.io.reader.settings import ReadSettings
-from dynq.io.reader.table.columns import Column, DataTable, labels
+from dynq.io.reader.table.columns import Column, DataTable, choices_of, labels, only
 from dynq.io.reader.table.roles import CARRIED, COUNTS, PARTS, Roles
+from dynq.io.reader.table.titles import subject
+from dynq.text import quoted
 
 
 @dataclass
@@ -92,7 +94,8 @@ def _volume(table: DataTable, roles: Roles, notes: Notes) -> list[Column]:
     if len(candidates) > 1:
         raise InputError(
             f"{table.source}: columns {labels(candidates)} could each be the volume. Name one with "
-            "--volume-column, or repeat that option to read each as a queue."
+            "--volume-column, or repeat that option to read each as a queue.",
+            volume_column=choices_of(candidates),
         )
     if not candidates:
         raise InputError(
@@ -107,6 +110,12 @@ def _volume(table: DataTable, roles: Roles, notes: Notes) -> list[Column]:
             "--volume-column changes that."
         )
     elif not named:
+        if (said := subject(*table.titles)) and not said.is_volume:
+            raise InputError(
+                f"{table.source}: {quoted(said.title)} says that the table holds {said.words}, and no column is "
+                f"headed as the volume. If {candidates[0]} is, name it with --volume-column.",
+                volume_column=choices_of(candidates),
+            )
         notes.assume(f"The volume is taken from {candidates[0]}; --volume-column changes that.")
     return candidates
 
@@ -125,9 +134,7 @@ def _measures(
 ) -> FigureColumns:
     carried = {CARRIED[column.header.key]: column for column in roles.get("carried", [])}
     if patience := roles.get("patience"):
-        carried.setdefault(
-            "patience_s", _only(patience, "the patience", "Set the others aside with --ignore-column")
-        )
+        carried.setdefault("patience_s", only(patience, "the patience", "ignore_column"))
     staff = roles.get("agents", [])
     staff = [column for column in staff if column.header.key == "agents"] or staff
     if settings.agents_column:
@@ -149,15 +156,9 @@ def _handle(roles: Roles, notes: Notes) -> list[Column]:
         for group in filter(None, map(roles.get, names)):
             group = [column for column in group if column.header.key == "ahts"] or group
             group = [column for column in group if column.header.has("aht", "mean")] or group
-            found.append(_only(group, "the handle time", "Name one with --aht-column"))
+            found.append(only(group, "the handle time", "aht_column"))
         if found and (names == ["handle"] or "talk" in roles):
             if names == PARTS and "wrap" not in roles:
                 notes.assume(f"The handle time in {found[0]} has no wrap-up; --aht-column adds columns up.")
             return found
     return []
-
-
-def _only(columns: list[Column], what: str, remedy: str) -> Column:
-    if len(columns) > 1:
-        raise InputError(f"{columns[0].source}: columns {labels(columns)} could each be {what}. {remedy}.")
-    return columns[0]

@@ -16,7 +16,9 @@ from dynq.io.reader.table.columns import Column, DataTable
 from dynq.io.reader.table.roles import assign_roles
 
 
-def without_clutter(table: DataTable, settings: ReadSettings, notes: Notes) -> DataTable:
+def without_clutter(
+    table: DataTable, settings: ReadSettings, notes: Notes, *, records: bool = False
+) -> DataTable:
     """The table without its rows of totals and closing notes."""
     named = [table.find(name, "--time-column") for name in (settings.time_column,) if name]
     times = named or [
@@ -29,6 +31,9 @@ def without_clutter(table: DataTable, settings: ReadSettings, notes: Notes) -> D
     timeless = np.array([column.read(_is_timeless) for column in times])
     dropped = np.zeros(len(rows), bool)
     for i in np.flatnonzero(timeless.any(axis=0)):
+        # A record may lack a time, such as that of a discharge, and be about someone called Max.
+        if records and not timeless[:, i].all() and not any(says_total(column.cells[i]) for column in times):
+            continue
         cells = [column.cells[i] for column in table.columns]
         clocked = any(":" in text(column.cells[i]) for column in compress(times, ~timeless[:, i]))
         unplaced = (timeless[-1, i] and not clocked) or any(says_total(column.cells[i]) for column in times)

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias, TypeVar
@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 from dynq.errors import InputError
 from dynq.io.reader.cells import numbers
 from dynq.io.reader.cells.vocabulary import Header, header
-from dynq.io.reader.files.grid import Cell
+from dynq.io.reader.files.grid import UNCALCULATED, Cell, is_fault
 from dynq.io.reader.notes import Notes
 from dynq.io.reader.settings import ReadSettings
+from dynq.schema.option import flag
 from dynq.text import listed, quoted
 
 T = TypeVar("T")
@@ -76,15 +77,23 @@ class Column:
     def holding(self, cells: Sequence[Cell] | NDArray[Any]) -> "Column":
         return dataclasses.replace(self, cells=np.array(cells, object))
 
-    def error(self, index: int, problem: str) -> InputError:
-        """An error about one cell. `problem` goes on from the cell's text."""
+    def error(self, index: int, problem: str, **choices: Iterable[str]) -> InputError:
+        """An error about one cell. `problem` goes on from the cell's text, and `choices` are `InputError`'s."""
         column = self if self.origins is None else f"column {quoted(self.origins[index])}"
-        subject = "the cell" if self.cells[index] == "" else quoted(self.cells[index])
-        return InputError(f"{self.source}, row {self.rows[index]}, {column}: {subject} {problem}")
+        cell = self.cells[index]
+        subject = "the cell" if cell in ("", UNCALCULATED) else quoted(cell)
+        if cell == UNCALCULATED:
+            problem, choices = (
+                "holds a formula with no value. Open the workbook in a spreadsheet and save it.",
+                {},
+            )
+        elif is_fault(cell):
+            problem, choices = "is an error that a formula gave. Correct the formula, or type the value.", {}
+        return InputError(f"{self.source}, row {self.rows[index]}, {column}: {subject} {problem}", **choices)
 
-    def refuse(self, wrong: NDArray[np.bool_], problem: str) -> None:
+    def refuse(self, wrong: NDArray[np.bool_], problem: str, **choices: Iterable[str]) -> None:
         if wrong.any():
-            raise self.error(int(wrong.argmax()), problem)
+            raise self.error(int(wrong.argmax()), problem, **choices)
 
     def read(self, parse: Callable[[Cell], T]) -> list[T]:
         """Parse every cell, and each distinct one only once."""
@@ -111,11 +120,19 @@ class Column:
 
 @dataclass(frozen=True)
 class DataTable:
-    """Columns of equal length. `delimiter` is set if they came from text."""
+    """Columns of equal length. `delimiter` is set if they came from text.
+
+    `titles` are the lines above the header, nearest first, and then the sheet's name.
+    """
 
     source: str
     columns: list[Column]
     delimiter: str | None = None
+    titles: tuple[str, ...] = ()
+
+    @property
+    def height(self) -> int:
+        return len(self.columns[0].cells)
 
     @property
     def headed(self) -> bool:
@@ -173,6 +190,7 @@ class DataTable:
             raise column.error(
                 column.cells.tolist().index(cell),
                 f"could be {point:g} or {comma:g}. Give --decimal point or --decimal comma.",
+                decimal=("point", "comma"),
             )
         if mark != "." or seen != ".":
             value = numbers.readings(cell)[mark == ","]
@@ -198,3 +216,32 @@ def named(columns: Sequence[Column]) -> str:
 
 def labels(columns: Sequence[Column], last: str = "and") -> str:
     return listed([column.label for column in columns], last, most=20)
+
+
+def choices_of(columns: Sequence[Column]) -> list[str]:
+    """How an option would name each column: by its header, or by its number if that does not tell it apart."""
+    uses = Counter(column.name for column in columns)
+    return [
+        column.name if column.name and uses[column.name] == 1 else str(column.position) for column in columns
+    ]
+
+
+def only(columns: Sequence[Column], what: str, option: str) -> Column:
+    """The one column that could be `what`. Among several, `option` has to choose."""
+    if len(columns) > 1:
+        remedy = "Set the others aside with" if option == "ignore_column" else "Name one with"
+        raise InputError(
+            f"{columns[0].source}: columns {labels(columns)} could each be {what}. {remedy} {flag(option)}.",
+            **{option: choices_of(columns)},
+        )
+    return columns[0]
+
+
+def end_to_end(columns: Sequence[Column]) -> Column:
+    """One column with the cells of several, each of which remembers its own header."""
+    origins = None
+    if any(column.origins is not None or column.name != columns[0].name for column in columns):
+        own = [np.full(len(c.cells), c.name, object) if c.origins is None else c.origins for c in columns]
+        origins = np.concatenate(own)
+    cells, rows = np.concatenate([c.cells for c in columns]), np.concatenate([c.rows for c in columns])
+    return dataclasses.replace(columns[0], cells=cells, rows=rows, origins=origins)

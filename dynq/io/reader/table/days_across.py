@@ -8,6 +8,7 @@ import numpy as np
 from dynq.errors import InputError
 from dynq.io.reader.cells.cell_types import cell_type
 from dynq.io.reader.cells.numbers import is_blank, is_number
+from dynq.io.reader.cells.timestamps import MONTHS
 from dynq.io.reader.cells.vocabulary import header, says_total
 from dynq.io.reader.files.grid import text
 from dynq.io.reader.notes import Notes
@@ -15,6 +16,8 @@ from dynq.io.reader.settings import ReadSettings
 from dynq.io.reader.table.columns import Column, DataTable
 from dynq.io.reader.table.header import across
 from dynq.io.reader.table.roles import role
+from dynq.io.reader.table.titles import Subject, subject
+from dynq.text import quoted
 
 Days = dict[str, dict[str, Column]]
 _MEASURES = ("volume", "offered", "answered", "abandoned", "handle", "talk", "hold", "wrap", "agents")
@@ -29,6 +32,7 @@ def stack_days(table: DataTable, settings: ReadSettings, notes: Notes) -> DataTa
     notes.tell(f"Shape: {len(days):,} days or times across, from {next(iter(days))}.")
     spread = [column for day in days.values() for column in day.values()]
     first = spread[0]
+    table, said = _without_corner(table, first.position)
     beside = [
         column.filled_down() if role(column.header) in ("queue", "label") else column
         for column in table.columns
@@ -37,12 +41,22 @@ def stack_days(table: DataTable, settings: ReadSettings, notes: Notes) -> DataTa
         and role(column.header) not in ("volume", "offered")
     ]
     beside, days = _by_measure(beside, days)
+    untitled = all(list(day) == ["volume"] for day in days.values()) and not subject(first.above)
+    if said and untitled and not said.is_volume and not settings.grid_is:
+        raise no_volume(table.source, said)
     first = next(iter(next(iter(days.values())).values()))
     height = len(first.cells)
     beside = [column.take(np.tile(np.arange(height), len(days))) for column in beside]
     origins = np.repeat(np.array(list(days), object), height)
     hours = all(is_number(day) and len(day) < 5 for day in days)
-    heads = Column(table.source, "hour" if hours else "start", 0, origins, np.tile(first.rows, len(days)))
+    months = all(header(day).key in MONTHS for day in days)
+    heads = Column(
+        table.source,
+        "hour" if hours else "month" if months else "start",
+        0,
+        origins,
+        np.tile(first.rows, len(days)),
+    )
     figures = []
     for what in dict.fromkeys(what for day in days.values() for what in day):
         blank = first.holding([""] * height)
@@ -50,13 +64,35 @@ def stack_days(table: DataTable, settings: ReadSettings, notes: Notes) -> DataTa
         cells, rows = np.concatenate([c.cells for c in parts]), np.concatenate([c.rows for c in parts])
         figures.append(Column(table.source, what, 0, cells, rows, origins=origins))
     filled = np.any([column.read(lambda cell: not is_blank(cell)) for column in figures], axis=0)
-    is_open = _between_first_and_last(filled.reshape(-1, height), 0 if hours or ":" in origins[-1] else 1)
+    is_open = _between_first_and_last(
+        filled.reshape(-1, height), 0 if hours or months or ":" in origins[-1] else 1
+    )
     if not is_open.any():
         raise InputError(f"{table.source} has no volumes under its days. Export it again.")
     if not is_open.all():
         notes.assume("Blank cells at the start or end of a day are read as closed.")
     columns = [*beside, dataclasses.replace(heads, origins=origins), *figures]
     return dataclasses.replace(table, columns=columns).take(is_open.ravel())
+
+
+def _without_corner(table: DataTable, first_day: int) -> tuple[DataTable, Subject | None]:
+    """The corner of a grid may say what the grid holds, and not what its own column does. So may a title."""
+    labels = [column for column in table.columns if column.position < first_day]
+    timed = [column for column in labels if column.mostly(lambda cell: cell_type(cell) == "time")]
+    if not timed or any(role(column.header) == "when" for column in labels) or not subject(timed[0].name):
+        return table, subject(*table.titles)
+    columns = [
+        dataclasses.replace(column, name="") if column is timed[0] else column for column in table.columns
+    ]
+    return dataclasses.replace(table, columns=columns), subject(timed[0].name)
+
+
+def no_volume(source: str, said: Subject) -> InputError:
+    return InputError(
+        f"{source}: {quoted(said.title)} says that the grid holds {said.words}, and there is no volume. Add a "
+        "block or a sheet of calls, or if these are the volumes give --grid-is volume.",
+        grid_is=["volume"],
+    )
 
 
 def _days(columns: list[Column]) -> Days:
@@ -67,7 +103,7 @@ def _days(columns: list[Column]) -> Days:
         lower, upper = (list(part) for part in zip(*map(_day_and_measure, lower), strict=True))
     elif across(upper) and all(lower[i].isalpha() for i in across(lower)):
         upper, lower = lower, upper
-    places = across(lower)
+    places = across(lower) or _months(columns)
     counted = any(role(c.header) in ("volume", "offered") and c.mostly(is_number) for c in columns)
     if not places or (len(places) == 1 and counted):
         return {}
@@ -91,6 +127,12 @@ def _days(columns: list[Column]) -> Days:
                 "it aside with --ignore-column."
             )
     return days
+
+
+def _months(columns: list[Column]) -> list[int]:
+    """The places of the headers that are months, in a table with a row for each year."""
+    places = [i for i, column in enumerate(columns) if column.header.key in MONTHS]
+    return places if len(places) > 2 and any(c.header.meanings == {"year"} for c in columns) else []
 
 
 def _day_and_measure(name: str) -> tuple[str, str]:

@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dynq.errors import InputError
-from dynq.io.reader.cells.numbers import BARE, THREE_FIELDS, TWO_FIELDS, duration
+from dynq.io.reader.cells.numbers import BARE, THREE_FIELDS, TWO_FIELDS, WITH_UNITS, duration
+from dynq.io.reader.cells.vocabulary import UNIT_NAMES
 from dynq.io.reader.notes import Notes
 from dynq.io.reader.table.columns import Column, Floats
+from dynq.schema.option import flag
 from dynq.schema.reading import UNIT_SECONDS
 from dynq.text import listed
-from dynq.units import DAY
 
-UNIT_NAMES = {1e-3: "milliseconds", 1.0: "seconds", 60.0: "minutes", 3600.0: "hours", DAY: "days"}
 # A bare number is in seconds only if its median lies between these.
 FEWEST_SECONDS, _MOST_SECONDS = 20, 20_000
 
@@ -28,6 +28,14 @@ def durations(column: Column, unit: float | None, option: str | None) -> tuple[F
     column.refuse(values < 0, "is negative. A duration is 0 or more.")
     column.refuse(values > 1e13, "is too large for a duration. Correct it.")
     stated = unit or column.header.unit
+    if not unit and (
+        dotted := re.search(r"(?i)\b(hh?[.,]mm|h\.min)\b|\b(mm?[.,]ss|min\.se[cgk])", column.name)
+    ):
+        # The header says that 4.30 is four minutes and thirty seconds, or four hours and a half.
+        sixtieths = np.round(values % 1 * 100, 6)
+        column.refuse((form == BARE) & (sixtieths >= 60), f"is not in the form {dotted[0]}. Correct it.")
+        values = np.where(form == BARE, (values // 1 * 60 + sixtieths) * (60 if dotted[1] else 1), values)
+        form = np.where(form == BARE, WITH_UNITS, form)
     # A header such as "hh:mm:ss" is a format. It says nothing of a plain number.
     scale = unit or (None if re.search(r"hmm|mss", column.header.key) else stated)
     in_hours = stated == 3600 and (unit or "ss" not in column.header.key)
@@ -38,14 +46,18 @@ def durations(column: Column, unit: float | None, option: str | None) -> tuple[F
         if stated == 60:
             values = np.where(form == THREE_FIELDS, values / 60, values)
         elif option and not unit and not column.header.has("stay") and stated != 3600:
-            problem = f"could be hours and minutes, or minutes and seconds. Give {option} h or {option} m."
-            column.refuse((form == THREE_FIELDS) & (values > 0), problem)
+            problem = f"could be hours and minutes, or minutes and seconds. Give {flag(option)} h or {flag(option)} m."
+            column.refuse((form == THREE_FIELDS) & (values > 0), problem, **{option: ("m", "h")})
     short = (form == TWO_FIELDS) & (values > 0)
     if option and not stated and short.any():
         doubtful = column.header.has("stay") or (
             column.header.has("aht", "handle") and values[short].max() < 20
         )
-        column.refuse(short & doubtful, f"could be h:mm or m:ss. Give {option} h or {option} m.")
+        column.refuse(
+            short & doubtful,
+            f"could be h:mm or m:ss. Give {flag(option)} h or {flag(option)} m.",
+            **{option: ("m", "h")},
+        )
     bare = (form == BARE) & (values > 0)
     if scale and scale != 1:  # To the millisecond, so that 4.083333 minutes are 245 seconds.
         values = np.where(bare, np.round(values * scale, 3), values)
@@ -64,10 +76,11 @@ def check_bare(columns: list[Column], seconds: Floats, daily: bool, option: str,
     elif middle < FEWEST_SECONDS:
         others = ["m"]
     else:
-        notes.assume(f"C{names[1:]} has no unit and is read as seconds; {option} changes that.")
+        notes.assume(f"C{names[1:]} has no unit and is read as seconds; {flag(option)} changes that.")
         return
     units = listed([UNIT_NAMES[UNIT_SECONDS[unit]] for unit in ["s", *others]], "or")
     raise InputError(
         f"{columns[0].source}: {names} has no unit, and its typical value of {middle:.4g} could be {units}. "
-        f"Give {listed([f'{option} {unit}' for unit in ['s', *others]], 'or')}."
+        f"Give {listed([f'{flag(option)} {unit}' for unit in ['s', *others]], 'or')}.",
+        **{option: ["s", *others]},
     )

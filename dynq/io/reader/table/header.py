@@ -11,7 +11,7 @@ import numpy as np
 from dynq.errors import InputError
 from dynq.io.reader.cells.cell_types import cell_type, is_value
 from dynq.io.reader.cells.numbers import readings
-from dynq.io.reader.cells.timestamps import SERIALS
+from dynq.io.reader.cells.timestamps import SERIALS, stamp
 from dynq.io.reader.cells.vocabulary import WHEN, header
 from dynq.io.reader.files.grid import Cell, Grid, text
 from dynq.io.reader.limits import MOST_CELLS, within
@@ -35,6 +35,16 @@ def across(cells: Sequence[Cell]) -> list[int]:
     return places if days or (hours and 0 < steps[0] <= 1) else []
 
 
+def is_day_header(cells: Sequence[Cell], first: Sequence[str] = ()) -> bool:
+    """Whether a row heads a grid: with days across, or with the same times as the `first` header."""
+    days = [text(cells[i]) for i in across(cells[:_SEARCHED_COLUMNS])]
+    serials = all(day.isdecimal() and len(day) == 5 for day in days)
+    dated = serials or all(
+        (found := stamp(day)) and (found.date or found.weekday is not None) for day in days
+    )
+    return bool(days) and (dated or days == [first[i] for i in across(first)])
+
+
 class _FilledRow(NamedTuple):
     """A row that is not blank, with the kind of each cell."""
 
@@ -47,7 +57,8 @@ class _FilledRow(NamedTuple):
         return len(self.kinds) > 1 and not {"time", "number"}.isdisjoint(self.kinds.values())
 
 
-def find_table(grid: Grid, settings: ReadSettings, notes: Notes) -> DataTable:
+def find_table(grid: Grid, settings: ReadSettings, notes: Notes, *, one_column: bool = False) -> DataTable:
+    """The columns under a grid's header. `one_column` allows a plain list of dates or lengths."""
     filled = [i for i, row in enumerate(grid.rows) if not all(map(_is_empty, row))]
     if not filled:
         raise InputError(f"{grid.source} is empty. Export it again.")
@@ -60,10 +71,14 @@ def find_table(grid: Grid, settings: ReadSettings, notes: Notes) -> DataTable:
         begin = numbers.index(settings.header_row)
     lines = [_line(grid, i) for i in filled[begin : begin + _SEARCHED_ROWS]]
     head = 0 if settings.header_row else None if settings.header_row == 0 else _header(lines)
+    listing = one_column and all(len(line.kinds) < 2 for line in lines)
+    values = [n for n, line in enumerate(lines) if listing and set(line.kinds.values()) != {"text"}]
+    if values and settings.header_row is None:
+        head = values[0] - 1 if values[0] else None
     names: list[str] = []
     above: list[str] = []
     if head is None:
-        first = next((n for n, line in enumerate(lines) if _is_data(line)), None)
+        first = next((n for n, line in enumerate(lines) if _is_data(line) or n in values), None)
         if first is None and settings.header_row is None:
             raise _no_table(grid, lines)
         first = first or 0
@@ -88,14 +103,16 @@ def find_table(grid: Grid, settings: ReadSettings, notes: Notes) -> DataTable:
     notes.skip("above the table", (grid.numbers[i] for i in [*filled[:begin], *(t.at for t in titles)]))
     body = filled[begin + first :]
     notes.skip("blank", (grid.numbers[i] for i in set(range(body[0], body[-1])).difference(body)))
-    if head is not None:
+    if head is not None and not across(names):  # A grid's repeated header begins a new block.
         repeats = {i for i in body if grid.rows[i] == lines[head].cells}
         notes.skip("the header again", (grid.numbers[i] for i in repeats))
         body = [i for i in body if i not in repeats]
     if not body:
         raise _no_table(grid, lines)
-    _check_widths(grid, body, len(names))
-    return _table(grid, body, names, above)
+    _check_widths(grid, body, names)
+    lines_above = [" ".join(text(line.cells[i]) for i in line.kinds) for line in reversed(titles)]
+    columns = _columns(grid, body, names, above)
+    return DataTable(grid.source, columns, grid.delimiter, (*lines_above, *filter(None, [grid.sheet])))
 
 
 def _is_empty(cell: Cell) -> bool:
@@ -111,7 +128,10 @@ def _line(grid: Grid, at: int) -> _FilledRow:
 
 def _is_data(line: _FilledRow) -> bool:
     kinds = list(line.kinds.values())
-    return ("time" in kinds and "number" in kinds) or kinds.count("number") > max(1, kinds.count("text"))
+    timed = "time" in kinds or bool(
+        re.fullmatch(r"1\d{9}", text(line.cells[0]))
+    )  # The latter is a Unix time.
+    return (timed and "number" in kinds) or kinds.count("number") > max(1, kinds.count("text"))
 
 
 def _no_table(grid: Grid, lines: list[_FilledRow]) -> InputError:
@@ -127,7 +147,12 @@ def _header(lines: list[_FilledRow]) -> int | None:
     if not scores:
         return None
     best = lines[max(scores, key=scores.__getitem__)]
-    return next(n for n, line in enumerate(lines) if line.cells == best.cells)
+    if across(best.cells[:_SEARCHED_COLUMNS]):  # Of several blocks with days across, the first is wanted.
+        like = [text(cell) for cell in best.cells]
+        return next(n for n in scores if lines[n] is best or is_day_header(lines[n].cells, like))
+    first = min(best.kinds)
+    alike = (n for n in scores if lines[n].kinds == best.kinds and lines[n].cells[first] == best.cells[first])
+    return min(next(alike), next(n for n, line in enumerate(lines) if line.cells == best.cells))
 
 
 def _score(lines: list[_FilledRow], n: int) -> tuple[int, ...] | None:
@@ -166,6 +191,8 @@ def _unit_rows(lines: list[_FilledRow], head: int) -> int:
 
     def goes_on(line: _FilledRow) -> bool:
         cells = [text(line.cells[i]) for i in line.kinds]
+        if list(line.kinds) == [0] and not header(cells[0]).unit:  # A heading for the rows below.
+            return False
         weekdays = len(cells) > 1 and bool(across(lines[head].cells[:_SEARCHED_COLUMNS]))
         return not any(cell.startswith("#") and len(cell) > 1 for cell in cells) and all(
             cell_type(cell) == "text" or (weekdays and cell.isalpha()) for cell in cells
@@ -178,7 +205,7 @@ def _names(lines: list[_FilledRow], head: int, first: int) -> tuple[list[str], l
     """Each column's header, and the header that spans it in the row above."""
     rows = [[text(cell) for cell in line.cells] for line in lines[head:first]]
     names = [
-        " ".join(" ".join(part for part in parts if part != "-").split())
+        " ".join(" ".join(part for part in dict.fromkeys(parts) if part != "-").split())
         for parts in itertools.zip_longest(*rows, fillvalue="")
     ]
     upper = lines[head - 1] if head and lines[head - 1].at == lines[head].at - 1 else None
@@ -199,14 +226,18 @@ def _carry_on(left: str, cell: str) -> str:
     return cell or left
 
 
-def _check_widths(grid: Grid, body: list[int], named: int) -> None:
+def _check_widths(grid: Grid, body: list[int], names: list[str]) -> None:
     """In text, a row with cells to spare has split a value in two, and those after it are out of place."""
-    if grid.delimiter is None:
+    # No value has a pipe in it, and the rows of a switch's event log differ in length.
+    if grid.delimiter is None or (grid.delimiter == "|" and not names):
         return
+    named, has_days = len(names), bool(across(names))
     lengths = Counter(len(grid.rows[i]) for i in body)
     usual = min(lengths, key=lambda length: (-lengths[length], length))
     for i in body:
         row = grid.rows[i]
+        if has_days and len(row) > named and is_day_header(row):
+            named = len(row)
         if len(row) > (named or usual) and (len(row) > usual or any(row[named:])) and any(map(is_value, row)):
             raise InputError(
                 f"{grid.source}, row {grid.numbers[i]}: {len(row)} cells, where the table has {named or usual} "
@@ -214,7 +245,7 @@ def _check_widths(grid: Grid, body: list[int], named: int) -> None:
             )
 
 
-def _table(grid: Grid, body: list[int], names: list[str], above: list[str]) -> DataTable:
+def _columns(grid: Grid, body: list[int], names: list[str], above: list[str]) -> list[Column]:
     rows = np.array([grid.numbers[i] for i in body])
     cells = itertools.zip_longest(*(grid.rows[i] for i in body), fillvalue="")
     times = Counter(names)
@@ -225,4 +256,4 @@ def _table(grid: Grid, body: list[int], names: list[str], above: list[str]) -> D
         if name or (values and any(value != "" for value in values)):
             content = np.array(values or [""] * len(rows), object)
             columns.append(Column(grid.source, name or "", position, content, rows, over or ""))
-    return DataTable(grid.source, columns, grid.delimiter)
+    return columns

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dynq.errors import InputError
-from dynq.io.reader.cells.numbers import is_number, readings
+from dynq.io.reader.cells.numbers import is_duration, is_number, readings
 from dynq.io.reader.cells.vocabulary import plain, says_total
 from dynq.io.reader.files.grid import Cell, text
 from dynq.io.reader.limits import MOST_QUEUES, within
@@ -29,6 +29,11 @@ def split_queues(
     """
     named, further = _queue_columns(table, roles, settings)
     keys = pd.DataFrame(dict(enumerate(when)), index=range(len(table.columns[0].cells)))
+    if named and when and not settings.queue_column and _is_figure(named[0], keys):
+        notes.assume(
+            f"{named[0].subject} is taken for a figure, and not for names; --queue-column changes that."
+        )
+        named = []
     names = [_names(column, table) for column in named]
     keys = keys.assign(**{f"name {n}": values for n, values in enumerate(names)})
     for column in further if when else ():
@@ -80,6 +85,16 @@ def _queue_columns(
     return named[:1], named[1:] + roles.get("label", []) + roles.get("text", []) * table.headed
 
 
+def _is_figure(column: Column, times: pd.DataFrame) -> bool:
+    """Whether a column headed "Queue" has its length or its wait. Numbers are names if they part equal times."""
+    if not column.mostly(is_duration) or len(set(column.sample)) < 2:
+        return False
+    repeats = times.duplicated().sum()
+    changes = (column.cells[1:] != column.cells[:-1]).sum()
+    in_runs = changes < len(set(column.cells.tolist())) <= len(column.cells) / 4
+    return not in_runs and times.assign(name=column.cells).duplicated().sum() >= repeats / 2
+
+
 def _names(column: Column, table: DataTable) -> list[str]:
     def name(cell: Cell) -> str:
         # In a CSV, an apostrophe keeps a spreadsheet from taking a name for a formula.
@@ -106,5 +121,5 @@ def wanted(queues: dict[str | None, T], source: str, settings: ReadSettings) -> 
         if name not in queues:
             known = listed([quoted(known) for known in queues if known], "or", most=20)
             remedy = f"Give --queue {known}." if known else "Name the --queue-column, or leave out --queue."
-            raise InputError(f"{source} has no queue {quoted(name)}. {remedy}")
+            raise InputError(f"{source} has no queue {quoted(name)}. {remedy}", queue=filter(None, queues))
     return {name: queue for name, queue in queues.items() if name in settings.queue or not settings.queue}

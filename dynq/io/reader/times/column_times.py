@@ -10,11 +10,12 @@ import numpy as np
 from dynq.io.reader.cells.cell_types import cell_type
 from dynq.io.reader.cells.numbers import readings
 from dynq.io.reader.cells.timestamps import SERIALS, Date, Stamp, stamp
-from dynq.io.reader.files.grid import Cell
+from dynq.io.reader.files.grid import Cell, is_fault
 from dynq.io.reader.notes import Notes
 from dynq.io.reader.settings import ReadSettings
 from dynq.io.reader.table.columns import Column, Floats
 from dynq.io.reader.times import day_order
+from dynq.text import quoted
 from dynq.units import DAY
 
 _SERIAL_OF_EPOCH = 25_569
@@ -50,9 +51,9 @@ class ColumnTimes:
 
 def gives(column: Column, settings: ReadSettings) -> frozenset[str]:
     """Which of "day", "seconds" and "weekday" a column holds, judged from a sample."""
-    sample = column.holding(column.sample)
+    sample = column.holding([cell for cell in column.sample if not is_fault(cell)])
     stamps = [found for found in _stamps(sample, settings, Notes()) if found is not _NOTHING]
-    if 2 * len(stamps) < max(len(column.sample), 1):
+    if 2 * len(stamps) < max(len(sample.cells), 1):
         return frozenset()
     fields = {"day": "date", "seconds": "seconds", "weekday": "weekday"}
     return frozenset(name for name, own in fields.items() if any(getattr(s, own) is not None for s in stamps))
@@ -66,6 +67,7 @@ def read_times(
     `beside` has each row's day of the week, which may settle the order of day and month.
     """
     stamps = _stamps(column, settings, notes)
+    stamps = _with_months(stamps, column, notes)
     untils = [found.until for found in stamps]
     both = [s for s in stamps if s.until and s.offset is not None and s.until.date is None]
     if both and not _are_ranges(both):
@@ -78,8 +80,9 @@ def read_times(
     try:
         days = day_order.settle(known, timed, settings, notes)
     except day_order.UnsettledDate as problem:
-        date, message = problem.args
-        raise column.error(next((i for i, s in enumerate(stamps) if s.date == date), 0), message) from None
+        date, message, choices = problem.args
+        at = next((i for i, found in enumerate(stamps) if found.date == date), 0)
+        raise column.error(at, message, **choices) from None
 
     def gathered(items: list[Stamp]) -> ColumnTimes:
         day = np.array([days.get(item.date) if item.date else None for item in items], np.float64)
@@ -91,6 +94,15 @@ def read_times(
 
     until = gathered([end or _NOTHING for end in untils]) if any(untils) else None
     return dataclasses.replace(gathered(stamps), until=until)
+
+
+def _with_months(stamps: list[Stamp], column: Column, notes: Notes) -> list[Stamp]:
+    """The stamps, with `Jan-23` as January 2023 if the column steps by months."""
+    dates = list(dict.fromkeys(found.date for found in stamps if found.date))
+    if any(found.seconds for found in stamps) or not (months := day_order.as_months(dates, column.header)):
+        return stamps
+    notes.assume(f"In {column}, {quoted(column.sample[0])} is read as a month and its year.")
+    return [Stamp(months[found.date]) if found.date else found for found in stamps]
 
 
 def _are_ranges(stamps: list[Stamp]) -> bool:
@@ -130,6 +142,10 @@ def _coded(values: Floats, column: Column, settings: ReadSettings, notes: Notes)
     if 1e8 < middle < 5e9 or 5e11 < middle < 5e12:
         seconds = values / (1 if middle < 5e9 else 1000) + _SERIAL_OF_EPOCH * DAY
         return [(found := _from_serial(s)) and found._replace(offset=0.0) for s in seconds]
+    if whole and 1e6 < middle < 1e8 and 1970 <= np.median(values % 10_000) < 2100:  # As in 05192026.
+        return [Stamp(Date(int(v // 1e6), int(v // 1e4 % 100), int(v % 1e4), "none")) for v in values]
+    if whole and 197_000 < middle < 210_000 and words.has("month") and (values % 100 <= 12).all():
+        return [Stamp(Date(int(v // 100), int(v % 100), 1)) for v in values]
     if middle > 1e7:
         return [stamp(f"{value:.0f}") for value in values]
     if (
@@ -142,7 +158,8 @@ def _coded(values: Floats, column: Column, settings: ReadSettings, notes: Notes)
     if SERIALS[0] < middle < SERIALS[1] and not (whole and not words.has("date", "day", "start", "end")):
         seconds = _to_minutes(values * DAY)
         return [_from_serial(s, timed=not whole) for s in seconds]
-    if not words.has("time", "hour", "interval", "start", "end"):
+    is_flag = bool(words.others) and set(values) <= {0, 1}
+    if is_flag or not words.has("time", "hour", "interval", "start", "end"):
         return [None] * len(values)
     seconds = _times_of_day(values, whole, column, settings, notes)
     return [Stamp(seconds=float(s)) if s < 2 * DAY else None for s in seconds]

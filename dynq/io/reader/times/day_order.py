@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dynq.io.reader.cells.timestamps import Date
+from dynq.io.reader.cells.vocabulary import Header
 from dynq.io.reader.notes import Notes
 from dynq.io.reader.settings import ReadSettings
 from dynq.text import listed
@@ -17,7 +18,7 @@ _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
 class UnsettledDate(Exception):
-    """The date at fault, and a message that goes on from its cell's text."""
+    """The date at fault, a message that goes on from its cell's text, and the choices that would settle it."""
 
 
 def _day(date: Date, order: str, first: datetime.date | None) -> int | None:
@@ -41,7 +42,7 @@ def settle(
     first = settings.first_date
     for date in weekdays:
         if (date.third if date.mark else date.first) is None and not first:
-            raise UnsettledDate(date, "has no year. Give the first day, as in --first-date 2026-03-16.")
+            raise UnsettledDate(date, "has no year. Give the first day, as in --first-date 2026-03-16.", {})
     open_dates = [date for date in weekdays if date.mark]
     order = settings.date_order or "ymd"
     if open_dates and not settings.date_order:
@@ -51,6 +52,31 @@ def settle(
     days = {date: day for date in weekdays if (day := _day(date, order, first)) is not None}
     _refuse_swapped(days)
     return days
+
+
+def as_months(dates: list[Date], words: Header) -> dict[Date, Date]:
+    """The first day of the month that each date names, if all are like `Jan-23` or `01/23` and are months."""
+    months = {}
+    for date in dates:
+        month, number = (date.first, date.second) if date.mark else (date.second, date.third)
+        if (date.third if date.mark else date.first) is not None or not month or month > 12 or number is None:
+            return {}
+        months[date] = Date(number + (2000 if number < 70 else 1900), month, 1)
+    counted = np.array([12 * (first.first or 0) + first.second for first in months.values()])
+    years = set(counted // 12)
+    if len(counted) < 2 or words.has("month"):
+        return months if words.has("month") and not words.has("day") else {}
+    # Days seldom change their month from row to row, and as years they would be far apart or long ago.
+    changing = np.mean(np.diff(counted) % 12 != 0) > 0.6 or 2 * len(years) < len(set(counted % 12))
+    return months if changing and np.ptp(counted) <= 3 * len(counted) and max(years) > 2002 else {}
+
+
+def shared_order(dates: list[Date], settings: ReadSettings, notes: Notes) -> str | None:
+    """The order of the fields in dates from several columns, or None if none of them leaves it open."""
+    open_dates = [date for date in dates if date.mark and date.third is not None]
+    if settings.date_order or not open_dates:
+        return settings.date_order
+    return _order(open_dates, dict.fromkeys(open_dates), True, settings.first_date, notes)
 
 
 def _refuse_swapped(days: dict[Date, int]) -> None:
@@ -63,7 +89,7 @@ def _refuse_swapped(days: dict[Date, int]) -> None:
         swapped = _day(Date(date.first, date.third or 0, date.second), "ymd", None)
         if swapped and abs(swapped - typed[0]) < abs(days[date] - typed[0]):
             raise UnsettledDate(
-                date, "seems to have its day and month swapped. Write all the dates in one form."
+                date, "seems to have its day and month swapped. Write all the dates in one form.", {}
             )
 
 
@@ -101,6 +127,7 @@ def _order(
         dates[at],
         f"could be {listed([f'{date.day} {date:%B %Y}' for date in both], 'or')}. "
         f"Give {listed([f'--date-order {order}' for order in orders], 'or')}.",
+        {"date_order": orders},
     )
 
 

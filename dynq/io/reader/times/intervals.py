@@ -13,10 +13,11 @@ from dynq.io.reader.settings import ReadSettings
 from dynq.io.reader.table.columns import Column, Floats
 from dynq.io.reader.times.row_times import RowTimes
 from dynq.io.reader.times.wall_clock import HOUR, past_midnight, refuse_half_day_clock, undated, zoned
-from dynq.units import DAY, format_duration
+from dynq.units import DAY, SECONDS, format_duration
 
 # Steps up to this long may be intervals of another length. Longer ones are nights and weekends.
 SHORT_GAP = 4 * HOUR
+_MONTH = SECONDS["month"]
 
 
 @dataclass(frozen=True)
@@ -85,10 +86,13 @@ def find_intervals(
     axis = TimeAxis(wall[order], None if offset is None else offset[order], np.zeros(len(order)), dated)
     column = timing.main.column
     _refuse_repeats(column, axis)
-    length = _stated_lengths(timing, written[order], instant, settings)
+    if (periods := _calendar_periods(timing, axis, settings, notes)) is not None:
+        axis, length = periods, periods.length
+    else:
+        length = _stated_lengths(timing, written[order], instant, settings)
     if length is None:
         length = _inferred_lengths(column, axis, single, settings)
-    ending = _are_ends(timing, seconds[order], length, settings, notes)
+    ending = periods is None and _are_ends(timing, seconds[order], length, settings, notes)
     axis = TimeAxis(axis.wall - ending * length, axis.offset, length, dated)
     gap = np.diff(axis.instant) - length[:-1]
     column.refuse(
@@ -104,6 +108,8 @@ def find_intervals(
         notes.assume("Short gaps with no row are closed.", f"One follows {axis.labels()[holes[0]]}.{hint}")
     if len(far := np.flatnonzero(gap > np.maximum(60 * DAY, 3 * length[:-1]))):
         notes.assume("Months with no row are closed.", f"Check the date in row {column.rows[far[0] + 1]}.")
+    elif not timing.time and (length == DAY).all() and gap.sum() > length.sum():
+        notes.assume("Each row is one day, and the days between them are closed; --row-length changes that.")
     return axis, order
 
 
@@ -183,21 +189,59 @@ def _inferred_lengths(column: Column, axis: TimeAxis, single: float | None, sett
             f"is {format_duration(steps[at])} after the row before, while others are {format_duration(step)} "
             f"apart. Give --row-length {format_duration(step)} if the gaps are closed, or --row-length next if "
             "each row lasts until the next.",
+            row_length=(format_duration(step), "next"),
         )
     return np.full(len(axis.wall), step)
 
 
+def _calendar_periods(
+    timing: RowTimes, axis: TimeAxis, settings: ReadSettings, notes: Notes
+) -> TimeAxis | None:
+    """The months or weeks meant by rows that are dated by some other day than their first."""
+    by_months = settings.row_length and settings.row_length != "next" and settings.row_length % _MONTH == 0
+    stated = timing.length or timing.end or (settings.row_length and not by_months)
+    if stated or (axis.wall % DAY).any() or not axis.dated or len(axis.wall) < 2 - bool(by_months):
+        return None
+    days = (axis.wall // DAY).astype("datetime64[D]")
+    months, steps, column = days.astype("datetime64[M]"), np.diff(days).astype(int), timing.main.column
+    month_ends = (days + 4).astype("datetime64[M]") != months
+    monthly = (
+        np.diff(months).astype(int).all()
+        and (steps >= 24).all()
+        and ((steps % 7).any() or month_ends.all() or (months == days).all())
+    )
+    if not (monthly or by_months):
+        if column.header.has("month") and not column.header.has("day", "date") and np.median(steps) > 20:
+            problem = (
+                "is not a month after the row before. If a spreadsheet took Jan-23 for a day, write Jan 2023."
+            )
+            column.refuse(np.append(False, steps < 24), problem)
+        ending = settings.stamps == "end" or (column.header.has("end") and not settings.stamps)
+        return None if (steps % 7).any() or not ending else _weeks_ending(axis, column, notes)
+    span = round(settings.row_length / _MONTH) if by_months else int(np.diff(months).min().astype(int))
+    first = months - (span - 1) * bool(month_ends.all() or settings.stamps == "end")
+    if (first != days).any():
+        period = "month" if span == 1 else f"{span} months"
+        notes.assume(f"Each row is for the whole {period} that its date is in; --row-length 1d changes that.")
+    starts, ends = (edge.astype("datetime64[D]").astype(float) * DAY for edge in (first, first + span))
+    offset = axis.offset
+    return TimeAxis(
+        starts, offset, ends - starts - (0 if offset is None else np.append(np.diff(offset), 0)), True
+    )
+
+
+def _weeks_ending(axis: TimeAxis, column: Column, notes: Notes) -> TimeAxis:
+    notes.assume(f"The dates in {column} are the last days of weeks; --stamps start changes that.")
+    return TimeAxis(axis.wall - 6 * DAY, None, np.full(len(axis.wall), 7 * DAY), True)
+
+
 def _calendar_lengths(axis: TimeAxis) -> Floats | None:
-    """Days, weeks, months, quarters and years, which clock changes and the calendar make unequal."""
+    """The lengths of days and weeks, which clock changes make unequal."""
     if (axis.wall % DAY).any() or not axis.dated:
         return None
     days = (axis.wall // DAY).astype("datetime64[D]")
-    months = days.astype("datetime64[M]")
-    if (months == days).all():
-        ends = (months + np.diff(months).min()).astype("datetime64[D]")
-    else:
-        step = np.diff(days).min()
-        ends = days + (step if (np.diff(days) % step == np.timedelta64(0)).all() else 1)
+    step = np.diff(days).min()
+    ends = days + (step if (np.diff(days) % step == np.timedelta64(0)).all() else 1)
     length = (ends - days).astype(float) * DAY
     return length - np.append(np.where(ends[:-1] == days[1:], length[:-1] - np.diff(axis.instant), 0), 0)
 

@@ -12,7 +12,7 @@ from dynq.io.reader.cells.vocabulary import plain
 from dynq.io.reader.files.grid import Cell, text
 from dynq.io.reader.notes import Notes
 from dynq.io.reader.settings import ReadSettings
-from dynq.io.reader.table.columns import Column, DataTable, Floats, labels
+from dynq.io.reader.table.columns import Column, DataTable, Floats, labels, only
 from dynq.io.reader.table.roles import Roles
 from dynq.io.reader.times import day_order
 from dynq.io.reader.times.column_times import ColumnTimes, gives, read_times
@@ -194,8 +194,7 @@ def _best(columns: list[Column], what: str) -> Column | None:
         for c in best
     }
     if len(clocks) > 1:
-        remedy = "Set one aside with --ignore-column" if what == "end" else f"Name one with --{what}-column"
-        raise InputError(f"{best[0].source}: columns {labels(best)} could each be the {what}. {remedy}.")
+        only(best, f"the {what}", "ignore_column" if what == "end" else f"{what}_column")
     return best[0] if best else None
 
 

@@ -1,0 +1,181 @@
+"""Tables made of blocks above one another: a block for each day, week or queue, or for calls and for handle time."""
+
+import dataclasses
+import re
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from dynq.errors import InputError
+from dynq.io.reader.cells.cell_types import cell_type, is_value
+from dynq.io.reader.cells.timestamps import stamp
+from dynq.io.reader.cells.vocabulary import says_total
+from dynq.io.reader.files.grid import is_fault, text
+from dynq.io.reader.notes import Notes
+from dynq.io.reader.settings import ReadSettings
+from dynq.io.reader.table.clutter import without_clutter
+from dynq.io.reader.table.columns import Column, DataTable, end_to_end
+from dynq.io.reader.table.days_across import stack_days
+from dynq.io.reader.table.header import across, is_day_header
+from dynq.io.reader.table.roles import role
+from dynq.io.reader.table.titles import Subject, subject
+from dynq.text import count
+
+
+class Block(NamedTuple):
+    """Some rows with their own header, under the `day` that a heading gave them, if any."""
+
+    table: DataTable
+    day: str = ""
+
+
+def split_blocks(table: DataTable, notes: Notes, *, by_day_only: bool = False) -> list[Block]:
+    """The table cut at each heading or new header between its rows."""
+    rows = table.columns[0].rows
+    headings = _headings(table, by_day_only)
+    headers = {} if by_day_only else _later_headers(table, headings)
+    ordinary = np.ones(len(rows), bool)
+    ordinary[[*headings, *headers]] = False
+    last = np.flatnonzero(ordinary).max(initial=-1)
+    breaks = sorted(at for at in [*headings, *headers] if at < last)
+    if not breaks:
+        return [Block(table)]
+    notes.skip("headings", rows[breaks])
+    blocks, start, titles = [], 0, table.titles
+    names, day = [column.name for column in table.columns], next(filter(None, map(_day, titles[:2])), "")
+    for at in [*breaks, len(rows)]:
+        if at > start:
+            part = table.take(slice(start, at))
+            columns = [dataclasses.replace(c, name=name) for c, name in zip(part.columns, names, strict=True)]
+            columns = [column for column in columns if column.name or column.sample]
+            blocks.append(Block(dataclasses.replace(part, columns=columns, titles=titles), day))
+            titles = ()
+        if at in headings:
+            day, titles = _day(headings[at]) or day, (headings[at], *titles)
+        names, start = headers.get(at, names), at + 1
+    return blocks
+
+
+def _headings(table: DataTable, by_day_only: bool) -> dict[int, str]:
+    """The rows that hold only a day or some words, with that text."""
+    filled = np.array([column.cells != "" for column in table.columns])
+    lists_days = [column.mostly(lambda cell: _day(text(cell))) for column in table.columns]
+    found = {}
+    for at in np.flatnonzero(filled.sum(axis=0) <= 2).tolist() if len(table.columns) > 1 else ():
+        cells = [column.cells[at] for column in table.columns if column.cells[at] != ""]
+        if not cells or cell_type(cells[-1]) == "number" or any(map(is_fault, cells)):
+            continue
+        line = " ".join(map(text, cells))
+        if _day(line):
+            if not any(lists_days):
+                found[at] = line
+        elif not (by_day_only or any(map(is_value, cells))) and (len(cells) == 1 or cells[0].endswith(":")):
+            found[at] = line
+    return found
+
+
+def _day(line: str) -> str:
+    """The date or the weekday in a heading such as "Date: 18 May 2026", or "" if it is none."""
+    line = re.sub(r"(?i)^(date|day|datum|fecha|data|tag|jour)\b\s*:?\s*", "", line).rstrip(":")
+    found = stamp(line)
+    return line if found and not found.seconds and (found.date or found.weekday is not None) else ""
+
+
+def _later_headers(table: DataTable, headings: dict[int, str]) -> dict[int, list[str]]:
+    """The rows that head a new block, with their names for the columns."""
+    names = [column.name for column in table.columns]
+    days = across(names)
+    if days:
+        labels = table.columns[: days[0]]
+        timeless = [np.array(column.read(lambda cell: not is_value(cell))) for column in labels]
+        likely = np.all(timeless, axis=0) if labels else np.zeros(0, bool)
+    else:
+        likely = (table.columns[0].cells == names[0]) & bool(names[0])
+    found = {}
+    for at in np.flatnonzero(likely).tolist():
+        cells = [text(column.cells[at]) for column in table.columns]
+        if at not in headings and (is_day_header(cells, names) if days else not any(map(is_value, cells))):
+            found[at] = cells
+    return found
+
+
+def join_blocks(blocks: list[Block], settings: ReadSettings, notes: Notes) -> DataTable:
+    """One table with a row for each interval. Blocks of other figures join the volumes that have their rows."""
+    blocks = [Block(without_clutter(table, settings, notes), day) for table, day in blocks]
+    if len(blocks) == 1 and not blocks[0].day:
+        return stack_days(blocks[0].table, settings, notes)
+    notes.tell(f"Shape: {count(len(blocks), 'block')} of rows.")
+    subjects = [_subject_of(block.table) for block in blocks]
+    volumes = [block for block, what in zip(blocks, subjects, strict=True) if not what or what.is_volume]
+    if not volumes:
+        volumes, subjects = blocks, [None] * len(blocks)
+    joined: Counter[tuple[str, int]] = Counter()
+    for block, what in zip(blocks, subjects, strict=True):
+        if what and not what.is_volume:
+            alike = (n for n, other in enumerate(volumes) if _frame(other) == _frame(block))
+            if (n := next((n for n in alike if not joined[what.name, n]), None)) is None:
+                raise InputError(
+                    f"{block.table.source}: the block of {what.words} from row {block.table.columns[0].rows[0]} "
+                    "has no block of volumes with the same days and times. Make them alike, or remove it."
+                )
+            joined[what.name, n] += 1
+            volumes[n] = volumes[n]._replace(table=_beside(volumes[n].table, block.table, what))
+    return above_one_another([Block(stack_days(table, settings, notes), day) for table, day in volumes])
+
+
+def above_one_another(blocks: list[Block]) -> DataTable:
+    """Blocks with the same columns as one table, with a column for their days and one for their headings."""
+    first = blocks[0].table
+    columns = []
+    for position, name in dict.fromkeys(
+        (c.position, c.name) for block in blocks for c in block.table.columns
+    ):
+        parts = []
+        for table, _ in blocks:
+            own = (c for c in table.columns if (c.position, c.name) == (position, name))
+            parts.append(next(own, None) or table.columns[0].holding([""] * table.height))
+        columns.append(dataclasses.replace(end_to_end(parts), name=name, position=position))
+    heights = [block.table.height for block in blocks]
+    days, titles = [block.day for block in blocks], ["".join(block.table.titles[:1]) for block in blocks]
+    for name, cells in (("date", days), ("heading", [title * (not _day(title)) for title in titles])):
+        if any(cells):
+            columns.append(
+                Column(first.source, name, 0, np.repeat(np.array(cells, object), heights), columns[0].rows)
+            )
+    return dataclasses.replace(first, columns=columns, titles=())
+
+
+def _subject_of(table: DataTable) -> Subject | None:
+    """What a block holds: by its corner or title if it has days across, and otherwise by its headers first."""
+    names = [column.name for column in table.columns]
+    if days := across(names):
+        return subject(*names[: days[0]], *table.titles)
+    roles = {role(column.header) for column in table.columns}
+    return None if roles & {"volume", "offered", "answered"} else subject(*names[1:], *table.titles)
+
+
+def _labels(table: DataTable) -> list[Column]:
+    """The columns that say which row is which."""
+    days = across([column.name for column in table.columns])
+    return table.columns[: days[0]] if days else [c for c in table.columns if role(c.header) == "when"]
+
+
+def _frame(block: Block) -> tuple[object, ...]:
+    """A block's days and times."""
+    names = [column.name for column in block.table.columns]
+    return block.day, [names[i] for i in across(names)], [c.cells.tolist() for c in _labels(block.table)]
+
+
+def _beside(volumes: DataTable, other: DataTable, what: Subject) -> DataTable:
+    """A block of volumes with the figures of another block as further columns."""
+    days = across([column.name for column in other.columns])
+    shift = volumes.columns[-1].position
+    if days:
+        added = [dataclasses.replace(other.columns[i], above=what.name) for i in days]
+    else:
+        figures = [column for column in other.columns if column not in _labels(other)]
+        added = [c if role(c.header) else dataclasses.replace(c, name=what.name) for c in figures]
+    kept = [column for column in volumes.columns if not (days and says_total(column.name))]
+    added = [dataclasses.replace(column, position=column.position + shift) for column in added]
+    return dataclasses.replace(volumes, columns=kept + added)
