@@ -1,88 +1,204 @@
-"""A forecast, a handle time and a patience from a log of calls."""
+"""A forecast, and the means and laws of handle time and patience, from a log of calls or a list of stays."""
 
-from typing import Unpack
+import dataclasses
+from pathlib import Path
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from dynq.errors import InputError
-from dynq.io.forecast import Forecast
-from dynq.io.reader import Source
+from dynq.estimation.times import FEW, FEWEST_FOR_A_LAW, TimeEstimate, Times, estimate_time
+from dynq.io.files import keeping_inputs
+from dynq.io.reader.files.sources import Source
 from dynq.io.reader.forecasts.clean_form import clean_form
 from dynq.io.reader.limits import MOST_INTERVALS, within
 from dynq.io.reader.logs.calls import Calls, read_calls
-from dynq.io.reader.logs.outcomes import ABANDONED, ANSWERED, IGNORED
+from dynq.io.reader.logs.words import Ending
 from dynq.io.reader.notes import Notes
-from dynq.io.reader.opening import open_table
+from dynq.io.reader.refusals import read_with
 from dynq.io.reader.settings import ReadSettings
-from dynq.io.reader.table.columns import Floats
+from dynq.io.reader.table.columns import DataTable, Floats
+from dynq.io.reader.table.queues import Rows
 from dynq.io.reader.times.intervals import TimeAxis
 from dynq.io.reader.times.wall_clock import HOUR
+from dynq.reporting.fit import QueueFit
+from dynq.reporting.pages import check_destination
 from dynq.schema.option import takes_options
 from dynq.schema.reading import LogOptions
 from dynq.text import count, quoted
-from dynq.units import DAY, Duration, format_duration, parse_duration
+from dynq.units import DAY, SECONDS, Duration, format_duration, parse_duration
 
-# With fewer events than this, an exponential mean is uncertain by more than 20%.
-FEW = 100
-_Z95 = 1.959964
+_MONTH = SECONDS["month"]
 
 
 @takes_options
 def fit(
     log: Source,
-    interval: Duration = "30m",
+    interval: Duration | None = None,
     *,
     hourly: bool = False,
     short_abandon: Duration | None = None,
+    exponential: bool = False,
+    report: str | Path | None = None,
     **options: Unpack[LogOptions],
 ) -> pd.DataFrame:
-    """A forecast in the clean form, with `aht_s` and `patience_s`, from a log with one row for each call.
+    """A forecast in the clean form, from a log of calls or a list of stays, as `dynq fit` makes it.
 
-    Mean patience is all waiting time over the number of hang-ups: the maximum-likelihood estimate for an
-    exponential patience that answered calls censor. With `hourly`, each hour of the day that has enough calls
-    gets its own estimates. Callers who hang up within `short_abandon` are left out. The other options are
-    those of `dynq fit`. `attrs["estimates"]` has a dictionary of figures for each queue.
+    Args:
+        log: A data frame, a file or its name.
+        interval: The length of the forecast's intervals: 30m, or 1d if the log has no times of day.
+        hourly: Give each hour of the day its own means, where it has enough calls.
+        short_abandon: Leave out the callers who hang up within this time.
+        exponential: Fit only the means of exponential laws.
+        report: An HTML file to write, with each hazard rate beside the exponential's.
+        options: The command's other options, written as there.
+
+    Returns:
+        The volumes, with `aht_s` and `patience_s`, and with `service_distribution` and `patience_distribution`
+        where the log is long enough to show a law. A list with no dates gives one row of those for each queue.
+        `attrs["estimates"]` has a dictionary of figures for each queue, and `attrs["summary"]` the sentences.
     """
+    check_destination(report)
     shortest = 0.0 if short_abandon is None else parse_duration(short_abandon, "--short-abandon", zero=True)
-    settings, notes = ReadSettings(interval=interval, **options), Notes()
-    length = settings.interval
-    table = open_table(log, settings, notes)
-    calls = read_calls(table, settings, notes)
-    early = (calls.outcome == ABANDONED) & (calls.wait <= shortest)
-    offered = (calls.outcome != IGNORED) & ~early
-    queues = {name: rows[offered[rows]] for name, rows in calls.queues.items() if offered[rows].any()}
-    if not queues:
-        raise InputError(f"{table.source} has no calls that reached the queue. Check --outcome-column.")
-    axis, slot = _slots(calls, np.concatenate(list(queues.values())), length, len(queues), table.source)
-    forecasts, estimates, lines = [], [], []
-    for name, rows in queues.items():
-        figures, sentences = _estimates(calls, rows)
-        estimates.append({"queue": name} | figures)
-        lines += [f"{quoted(name)}: {line}" if len(queues) > 1 else line for line in sentences]
-        forecasts.append(_forecast(table.source, name, calls, rows, axis, slot, hourly))
-    result = clean_form(forecasts)
-    days = len(np.unique(axis.wall // DAY))
-    over = f" over {count(days, 'day')}" if axis.dated else ""
-    lines.append(
-        f"The forecast counts them in {count(len(axis.wall), 'interval')} of {format_duration(length)}{over}."
+    settings = ReadSettings(interval=interval, **options)
+    with keeping_inputs():
+        calls, notes = read_with(_read, log, settings, records=True)
+        calls = _without_short_abandons(calls, shortest, notes)
+        length = settings.interval or (1800.0 if calls.timed else DAY)
+        if calls.wall is not None and not calls.timed and length % DAY and length % _MONTH:
+            raise InputError(
+                f"{calls.source} has dates but no times of day. Give --interval 1d, or name the --time-column."
+            )
+        hourly = hourly and calls.timed and length <= HOUR
+        fits = [_fit_queue(calls, name, hourly, exponential) for name in calls.queues]
+        table, counted = _table(calls, fits, length, not exponential)
+        lines = []
+        for one in fits:
+            lines += [f"{quoted(one.name)}: {line}" if len(fits) > 1 else line for line in one.sentences()]
+            lines += one.for_a_bed_study()
+        if hourly:
+            counted.append(f"Each hour of the day has its own mean where it rests on {FEW} calls or more.")
+        reading = [*counted, *notes.account(), *notes.assumptions]
+        if report is not None:
+            from dynq.reporting.pages.fit import fit_page
+
+            fit_page(calls.source, fits, reading).write(report)
+    table.attrs["summary"] = lines + reading
+    table.attrs["assumptions"] = notes.assumptions
+    table.attrs["estimates"] = [one.figures() for one in fits]
+    return table
+
+
+def _read(table: DataTable, settings: ReadSettings, notes: Notes) -> tuple[Calls, Notes]:
+    return read_calls(table, settings, notes), notes
+
+
+def _without_short_abandons(calls: Calls, shortest: float, notes: Notes) -> Calls:
+    """A caller who hung up with no wait never joined the queue. A patient who left at once did come."""
+    early = (
+        (calls.ending == Ending.ABANDONED) & (calls.wait <= shortest) & (bool(shortest) or not calls.stays)
     )
-    if hourly:
-        lines.append(f"Each hour of the day has its own estimate where it rests on {FEW} calls or more.")
-    when = f"within {format_duration(shortest)}" if shortest else "before the queue"
-    left_out = {"marked as no call": (calls.outcome == IGNORED).sum(), f"for hanging up {when}": early.sum()}
-    lines += [f"Left out {count(n, 'row')} {why}." for why, n in left_out.items() if n]
-    result.attrs["summary"] = [*lines, *notes.account(), *notes.assumptions]
-    result.attrs["assumptions"] = notes.assumptions
-    result.attrs["estimates"] = estimates
-    return result
+    if early.any():
+        when = f"within {format_duration(shortest)}" if shortest else "before the queue"
+        notes.assume(f"Left out {count(early.sum(), 'row')} for hanging up {when}.")
+    queues = {name: rows[~early[rows]] for name, rows in calls.queues.items() if not early[rows].all()}
+    if not queues:
+        raise InputError(f"{calls.source} has no calls that reached the queue. Check --outcome-column.")
+    return dataclasses.replace(calls, queues=queues)
 
 
-def _slots(
-    calls: Calls, rows: NDArray[np.intp], length: float, queues: int, source: str
-) -> tuple[TimeAxis, NDArray[np.intp]]:
+def _fit_queue(calls: Calls, name: str | None, hourly: bool, exponential: bool) -> QueueFit:
+    rows = calls.queues[name]
+
+    def estimate(
+        length: Floats, ended: NDArray[np.bool_], entered: Floats, mean_matters: bool
+    ) -> TimeEstimate | None:
+        known = rows[~np.isnan(length[rows])]
+        times = Times(length[known], ended[known], np.minimum(entered, length)[known])
+        if not (times.ended.any() and times.exponential_mean > 0):
+            return None
+        hour = _hour(calls.wall[known]) if hourly and calls.wall is not None else None
+        return estimate_time(times, hour, exponential=exponential, mean_matters=mean_matters)
+
+    gave_up, unknown = calls.ending == Ending.ABANDONED, np.isnan(calls.wait[rows])
+    # The waits of those who hung up, with none of the others, would make patience far too short.
+    one_sided = unknown[~gave_up[rows]].all() and not gave_up[rows].all()
+    return QueueFit(
+        name=name,
+        stays=calls.stays,
+        offered=len(rows),
+        hang_ups=int(gave_up[rows].sum()),
+        service=estimate(calls.handle, ~calls.unfinished, calls.entered, mean_matters=True),
+        patience=None
+        if one_sided
+        else estimate(calls.wait, gave_up, np.zeros(len(gave_up)), mean_matters=False),
+        unknown_waits=int(unknown.sum()),
+    )
+
+
+def _hour(wall: Floats) -> NDArray[np.intp]:
+    return (wall % DAY // HOUR).astype(np.intp)
+
+
+def _table(
+    calls: Calls, fits: list[QueueFit], length: float, with_laws: bool
+) -> tuple[pd.DataFrame, list[str]]:
+    """The command's table, and the sentences about it."""
+    if calls.wall is None:
+        rows = [
+            {"queue": one.name, "count": one.offered} | _columns(one, np.zeros(1), with_laws) for one in fits
+        ]
+        table = pd.concat(map(pd.DataFrame, rows), ignore_index=True).dropna(axis="columns", how="all")
+        return table, ["The list has no dates, so it gives no forecast."]
+    recorded = calls.wall >= (calls.since or -np.inf)
+    counted = {name: rows[recorded[rows]] for name, rows in calls.queues.items()}
+    if not any(map(len, counted.values())):
+        raise InputError(
+            f"{calls.source} has no arrival after the day that --since gives. Give an earlier one."
+        )
+    axis, slot = _slots(calls, np.concatenate(list(counted.values())), length)
+    forecasts = []
+    for one in fits:
+        volume = np.bincount(slot[counted[one.name]], minlength=len(axis.wall)).astype(float)
+        columns = _columns(one, axis.wall, with_laws)
+        forecasts.append(axis.forecast(calls.source, one.name, volume, columns.pop("aht_s", None), columns))
+    over = (
+        f" over {count(np.ceil((axis.wall[-1] + axis.length[-1]) / DAY) - axis.wall[0] // DAY, 'day')}"
+        * axis.dated
+    )
+    lines = [
+        f"The forecast counts them in {count(len(axis.wall), 'interval')} of {format_duration(length)}{over}."
+    ]
+    if calls.admissions:
+        lines.append("These are admissions, which understate demand whenever every place was taken.")
+    return clean_form(forecasts), lines
+
+
+def _columns(fit: QueueFit, starts: Floats, with_laws: bool) -> dict[str, NDArray[Any]]:
+    """A queue's means and laws, for the intervals that start at these times."""
+    means, laws = {}, {}
+    for mean, law, found in (("aht_s", "service", fit.service), ("patience_s", "patience", fit.patience)):
+        if found:
+            means[mean] = found.by_hour[_hour(starts)].round(3)
+        if found and with_laws and found.times.ended.sum() >= FEWEST_FOR_A_LAW:
+            laws[f"{law}_distribution"] = np.full(len(starts), found.distribution.text, object)
+    return means | laws
+
+
+def _slots(calls: Calls, rows: Rows, length: float) -> tuple[TimeAxis, NDArray[np.intp]]:
     """Every interval from the first call to the last, and the one that each row falls in."""
+    assert calls.wall is not None
+    if calls.dated and length % _MONTH == 0:
+        months = calls.wall.astype("datetime64[s]").astype("datetime64[M]").astype(int) // round(
+            length / _MONTH
+        )
+        firsts = (np.arange(months[rows].min(), months[rows].max() + 2) * round(length / _MONTH)).astype(
+            "datetime64[M]"
+        )
+        edges = firsts.astype("datetime64[s]").astype(float)
+        return TimeAxis(edges[:-1], None, np.diff(edges), True), months - months[rows].min()
     offset = np.zeros(len(calls.wall)) if calls.offset is None else calls.offset
     instant = calls.wall - offset
     order = rows[np.argsort(instant[rows], kind="stable")]
@@ -92,7 +208,10 @@ def _slots(
     slot = ((clock - midnight) // length).astype(np.intp)
     first, last = slot[rows].min(), slot[rows].max()
     within(
-        MOST_INTERVALS, float(last - first + 1) * queues, source, f"intervals of {format_duration(length)}"
+        MOST_INTERVALS,
+        float(last - first + 1) * len(calls.queues),
+        calls.source,
+        f"intervals of {format_duration(length)}",
     )
     edges = midnight + length * np.arange(first, last + 2)
     latest = np.searchsorted(np.maximum.accumulate(clock[order]), edges + (length if length <= HOUR else 0))
@@ -100,105 +219,3 @@ def _slots(
     wall = edges + (offsets - offset[order[0]]) * (length <= HOUR)
     known = None if calls.offset is None else offsets[:-1]
     return TimeAxis(wall[:-1], known, np.diff(wall - offsets), calls.dated), slot - first
-
-
-def _exposures(calls: Calls, rows: NDArray[np.intp]) -> dict[str, tuple[Floats, NDArray[np.bool_]]]:
-    """For each mean, every call's time and whether it ended in the event. The mean is their sums' ratio."""
-    served = (calls.outcome[rows] == ANSWERED) & ~np.isnan(calls.handle[rows])
-    gave_up = (calls.outcome[rows] == ABANDONED) & ~np.isnan(calls.wait[rows])
-    return {
-        "aht_s": (np.where(served, calls.handle[rows], 0), served),
-        "patience_s": (np.nan_to_num(calls.wait[rows]), gave_up),
-    }
-
-
-def _forecast(
-    source: str,
-    name: str | None,
-    calls: Calls,
-    rows: NDArray[np.intp],
-    axis: TimeAxis,
-    slot: NDArray[np.intp],
-    hourly: bool,
-) -> Forecast:
-    means = {}
-    for column, (time, event) in _exposures(calls, rows).items():
-        if event.any() and time.any():
-            hour = (calls.wall[rows] % DAY // HOUR).astype(int)
-            times, events = (np.bincount(hour, weights, 24) for weights in (time, event))
-            own = hourly & (events >= FEW) & (times > 0) & (axis.length[0] <= HOUR)
-            by_hour = np.where(own, times / np.maximum(events, 1), time.sum() / event.sum())
-            means[column] = by_hour[(axis.wall % DAY // HOUR).astype(int)].round(3)
-    volume = np.bincount(slot[rows], minlength=len(axis.wall)).astype(float)
-    return axis.forecast(source, name, volume, means.pop("aht_s", None), means)
-
-
-def _estimates(calls: Calls, rows: NDArray[np.intp]) -> tuple[dict[str, float], list[str]]:
-    (handle, served), (wait, gave_up) = _exposures(calls, rows).values()
-    handle, hang_ups = handle[served], int(gave_up.sum())
-    figures: dict[str, float] = {
-        "calls": len(rows),
-        "hang_ups": int((calls.outcome[rows] == ABANDONED).sum()),
-    }
-    found, lines = [], []
-    if handle.any():
-        mean, cv, gap = handle.mean(), handle.std() / handle.mean(), survival_gap(handle, served[served])
-        figures |= {"aht_s": mean, "handle_cv": cv, "handle_gap": gap}
-        found.append(f"a mean handle time of {mean:,.1f} s")
-        spread = (cv if len(handle) >= FEW else max(cv, 1)) / np.sqrt(len(handle))
-        lines.append(
-            f"Handle time rests on {_support(len(handle), 'answered call', mean, spread)} Its coefficient of "
-            f"variation is {cv:.2f}, against 1 for an exponential, {_verdict(gap, len(handle))}"
-        )
-    else:
-        lines.append("The log has no handle times. Name them with --handle-column, or plan with --aht.")
-    if hang_ups and wait.any():
-        mean, gap = wait.sum() / hang_ups, survival_gap(wait, gave_up)
-        figures |= {"patience_s": mean, "patience_gap": gap}
-        found.append(f"a mean patience of {mean:,.1f} s")
-        lines.append(
-            f"Patience rests on {_support(hang_ups, 'hang-up', mean, hang_ups**-0.5)} They waited "
-            f"{wait[gave_up].mean():,.0f} s on average, but those answered would have waited longer and count "
-            f"too. An exponential is fitted, {_verdict(gap, hang_ups)}"
-        )
-    elif figures["hang_ups"]:
-        lines.append(
-            "The log has no waits for those who hung up, so patience is unknown. Name the --wait-column."
-        )
-    else:
-        lines.append("Nobody in the log hung up, so patience cannot be estimated.")
-    if wait.any() and hang_ups and (unknown := int(np.isnan(calls.wait[rows]).sum())):
-        lines.append(f"Patience leaves out {count(unknown, 'call')} with no wait given.")
-    answer = f"{count(len(rows), 'call')} offered{', with ' * bool(found)}{' and '.join(found)}."
-    return {name: float(value) for name, value in figures.items()}, [answer, *lines]
-
-
-def _support(events: int, noun: str, mean: float, spread: float) -> str:
-    """The count, and a 95% range for a mean whose logarithm has this standard error."""
-    low, high = mean * np.exp(np.array([-_Z95, _Z95]) * spread)
-    support = f"only {count(events, noun)}, too few to rely on" if events < FEW else count(events, noun)
-    return f"{support} (95% range {low:,.0f} to {high:,.0f} s)."
-
-
-def _verdict(gap: float, events: int) -> str:
-    # Lilliefors (1969): 1.06 / √n is the 5% point of this gap when the mean is estimated.
-    if gap <= 1.06 / np.sqrt(events):
-        verdict = "no more than chance"
-    else:
-        verdict = "a close fit" if gap < 0.05 else "a fair fit" if gap < 0.15 else "a poor fit"
-    return f"and the two survival curves differ by at most {100 * gap:.1f} points: {verdict}."
-
-
-def survival_gap(time: Floats, event: NDArray[np.bool_]) -> float:
-    """The largest gap between the Kaplan-Meier (1958) curve and the fitted exponential.
-
-    With no censoring this is the Kolmogorov-Smirnov distance. The tail, where so few remain that one event
-    moves the curve further than it does at first by a factor of 20, is left out.
-    """
-    moments, place, leaving = np.unique(time, return_inverse=True, return_counts=True)
-    at_risk = np.cumsum(leaving[::-1])[::-1]
-    after = np.cumprod(1 - np.bincount(place, event) / at_risk)
-    before = np.append(1, after[:-1])
-    fitted = np.exp(-moments * event.sum() / time.sum())
-    sound = before / at_risk <= 20 / max(int(np.count_nonzero(time)), 1)
-    return float(np.maximum(np.abs(after - fitted), np.abs(before - fitted))[sound].max())

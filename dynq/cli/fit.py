@@ -1,4 +1,4 @@
-"""`dynq fit`: a forecast, handle time and patience from a call log."""
+"""`dynq fit`: a forecast, handle time and patience from a log of calls or a list of stays."""
 
 from pathlib import Path
 from typing import Any
@@ -12,20 +12,31 @@ from dynq.schema.reading import LogOptions
 
 @click.command("fit", cls=options.SectionedCommand)
 @click.argument("log")
-@click.option("--interval", metavar="30m", default="30m", help="Count calls in intervals of this length.")
+@click.option(
+    "--interval",
+    metavar="30m",
+    help="Count calls in intervals of this length. [default: 30m, or 1d for dates alone]",
+)
 @click.option("--hourly", is_flag=True, help="Estimate handle time and patience for each hour of the day.")
 @click.option("--short-abandon", metavar="5s", help="Leave out callers who hang up within this time.")
+@click.option("--exponential", is_flag=True, help="Fit only the means of exponential laws.")
 @options.output
+@options.file_option("--report", suffixes=(".html", ".htm"), help="Write an HTML page with each hazard rate.")
 @options.flags(LogOptions)
 def command(log: str, output: Path | None, **given: Any) -> None:
-    """Fit a forecast, handle time and patience to a call log.
+    """Fit a forecast, handle time and patience to a log.
 
-    LOG has one row for each call, with its arrival, its wait, its handle time and how it ended.
+    LOG lists calls, with their arrival, wait, handle time and outcome; or visits, with their times; or stays,
+    with their lengths or dates. The result carries the laws of both times, and dynq staff plans for them.
 
     \b
-      dynq fit calls.csv --interval 30m -o forecast.csv
+      dynq fit calls.csv --interval 30m -o forecast.csv --report calls.html
       dynq staff forecast.csv --service-level 80/20s
     """
     from dynq.api.fit import fit
 
-    emit(fit(log, **given), output)
+    table = fit(log, **given)
+    if given["report"]:
+        table.attrs["summary"].append(f"Wrote {given['report']}.")
+    # A fitted law is too long for a terminal.
+    emit(table, output, {name: "" for name in table if not name.endswith("_distribution")})

@@ -16,6 +16,7 @@ CARRIED_TEXT = tuple(setting.column for setting in SETTINGS.values() if setting.
 CARRIED_NUMBERS = (
     "agents",
     *(setting.column for setting in SETTINGS.values() if setting.column not in CARRIED_TEXT),
+    "queue_priority",
     "plan_format",
 )
 # Columns that a plan reports. They are worked out again, so the reader passes over them.

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import dynq
-from dynq.api.fit import survival_gap
+from dynq.estimation.times import survival_gap
 
 
 def fitted(rows, **options):

@@ -136,6 +136,7 @@ class Header:
         period: The seconds in a length of time that it names, as in "calls per 30 min".
         others: The words that mean nothing known.
         key: Its letters and digits alone.
+        phrase: Its words in lower case, with a space between them.
     """
 
     meanings: frozenset[str]
@@ -143,6 +144,7 @@ class Header:
     period: float | None
     others: tuple[str, ...]
     key: str
+    phrase: str
 
     def has(self, *meanings: str) -> bool:
         """Whether it has any of these meanings."""
@@ -187,7 +189,8 @@ def header(name: str) -> Header:
     if "to" in words and meanings <= {"date", "time", "hour", "interval", "utc"}:  # Not in "time to answer".
         meanings |= {"end"}
     key = "".join(re.findall(r"[^\W_]+", plain(name).lower()))
-    return Header(meanings, unit, period, tuple(word for word in words if word not in _WORDS), key)
+    others = tuple(word for word in words if word not in _WORDS)
+    return Header(meanings, unit, period, others, key, " ".join(words))
 
 
 @lru_cache(maxsize=4096)

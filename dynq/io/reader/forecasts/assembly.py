@@ -16,11 +16,11 @@ from dynq.io.reader.notes import Notes
 from dynq.io.reader.settings import ReadSettings
 from dynq.io.reader.table.columns import DataTable, named
 from dynq.io.reader.table.queues import Rows, split_queues, wanted, without_sum
-from dynq.io.reader.table.roles import Roles, assign_roles
+from dynq.io.reader.table.roles import Roles, assign_roles, role
 from dynq.io.reader.times.intervals import find_intervals
 from dynq.io.reader.times.row_times import RowTimes, find_row_times
 from dynq.schema.option import flag
-from dynq.text import quoted
+from dynq.text import count, quoted
 from dynq.units import DAY
 
 
@@ -32,12 +32,14 @@ class Reading:
         assumptions: The guesses made, as sentences for a summary.
         failures: In a file of several queues, the message for each one with bad input.
         account: How it was read, as sentences.
+        teams: In a plan for teams, each team's agents, as a forecast of no volume under the team's name.
     """
 
     forecasts: list[Forecast]
     assumptions: list[str]
     failures: dict[str, str]
     account: list[str] = dataclasses.field(default_factory=list)
+    teams: list[Forecast] = dataclasses.field(default_factory=list)
 
 
 def read_forecasts(
@@ -46,6 +48,8 @@ def read_forecasts(
     """Columns with the `unwanted` roles are not read. A bad queue fails alone, unless `strict`."""
     within(MOST_INTERVALS, table.height, table.source, "intervals")
     figures.check_format(table)
+    table, staffing = _without_teams(table)
+    teams = _teams(staffing, settings, notes) if staffing and "agents" not in unwanted else []
     roles = {role: columns for role, columns in assign_roles(table, settings).items() if role not in unwanted}
     _refuse_log(table, roles, settings)
     timing = find_row_times(table, roles, settings, notes)
@@ -73,7 +77,33 @@ def read_forecasts(
         if strict:
             raise InputError(f"Queue {quoted(name)} in {failure}", **failure.choices)
     messages = {name: str(failure) for name, failure in failures.items()}
-    return Reading(forecasts, notes.assumptions, messages, notes.account())
+    return Reading(forecasts, notes.assumptions, messages, notes.account(), teams)
+
+
+def _without_teams(table: DataTable) -> tuple[DataTable, DataTable | None]:
+    """The rows of the queues, and those of a plan that have a team and no queue, if there are any."""
+    own = {column.name: column for column in table.columns}
+    if not own.keys() >= {"queue", "team", "agents"}:
+        return table, None
+    of_team = (own["team"].cells != "") & (own["queue"].cells == "")
+    if not of_team.any() or of_team.all():
+        return table, None
+    queues = table.take(~of_team)
+    kept = [column for column in queues.columns if column.sample or column.name not in ("team", "agents")]
+    return dataclasses.replace(queues, columns=kept), table.take(of_team)
+
+
+def _teams(table: DataTable, settings: ReadSettings, notes: Notes) -> list[Forecast]:
+    kept = [c for c in table.columns if c.name in ("team", "agents") or role(c.header) in ("when", "length")]
+    nobody = dataclasses.replace(kept[0].holding([0.0] * table.height), name="volume", position=0)
+    own = settings.but(
+        queue=None, queue_column="team", volume_column=None, aht_column=None, ignore_column=None
+    )
+    table = dataclasses.replace(table, columns=[*kept, nobody])
+    notes.tell(f"Teams: {count(table.height, 'row')} with a team and no queue.")
+    return read_forecasts(
+        table, own, Notes(assumptions=notes.assumptions), ("handle",), strict=True
+    ).forecasts
 
 
 def _refuse_log(table: DataTable, roles: Roles, settings: ReadSettings) -> None:

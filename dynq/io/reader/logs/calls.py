@@ -1,249 +1,300 @@
-"""A log with one row for each call: when it came, how long it waited, and how it ended."""
+"""A log of calls or a list of stays, as a row for each: when it came, how long it waited, and how it ended."""
 
+import dataclasses
 import re
 from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from dynq.errors import InputError
-from dynq.io.reader.cells.cell_types import cell_type
-from dynq.io.reader.cells.numbers import is_blank, is_duration, is_number
+from dynq.io.reader.cells.numbers import is_blank, is_number
 from dynq.io.reader.cells.vocabulary import WHEN
-from dynq.io.reader.files.grid import Cell, text
-from dynq.io.reader.logs.outcomes import outcomes
+from dynq.io.reader.logs.directions import inbound_only
+from dynq.io.reader.logs.events import calls_from_events
+from dynq.io.reader.logs.legs import Legs, find_legs, join_legs
+from dynq.io.reader.logs.moments import CallTimes, find_moments, moment_of, read_call_times
+from dynq.io.reader.logs.outcomes import UNKNOWN, outcome_column, read_outcomes, refuse_unmatched_outcomes
+from dynq.io.reader.logs.spans import SpanColumns, Spans, find_spans, is_queue_figure, is_span
+from dynq.io.reader.logs.unfinished import count_to_today, records_begin
+from dynq.io.reader.logs.words import NO, STAYS, YES, Ending, spaced
 from dynq.io.reader.notes import Notes
 from dynq.io.reader.settings import ReadSettings
-from dynq.io.reader.table.columns import Column, DataTable, Floats, labels
-from dynq.io.reader.table.durations import check_bare, durations
+from dynq.io.reader.table.columns import Column, DataTable, Floats, labels, named, only
 from dynq.io.reader.table.queues import Rows, split_queues, wanted
-from dynq.io.reader.table.roles import PARTS, Roles, assign_roles, role
-from dynq.io.reader.times.column_times import gives, read_times
-from dynq.io.reader.times.day_order import EPOCH
-from dynq.io.reader.times.row_times import find_row_times
-from dynq.io.reader.times.wall_clock import zoned
-from dynq.units import DAY
+from dynq.io.reader.table.roles import PARTS, Roles, assign_roles
+from dynq.io.reader.times.column_times import gives
+from dynq.text import count
 
-_SPANS = ("handle", *PARTS)
+# What a caller wants of a log. For "any", the log's headers say whether it is of calls or of stays.
+Purpose: TypeAlias = Literal["any", "stays", "waits", "arrivals"]
+_NO_QUEUE = "(no queue)"
 
 
 @dataclass(frozen=True)
 class Calls:
-    """Each array has a value for each row. `wait` and `handle` are in seconds, and NaN where unknown."""
+    """Each array has a value for each call. Times are in seconds, and NaN where unknown.
 
-    wall: Floats
+    Attributes:
+        wall: The arrival on the wall clock, from the epoch, or from midnight if not `dated`. None if not given.
+        offset: Seconds ahead of UTC, if known.
+        timed: Whether the arrivals have times of day.
+        ending: `ANSWERED`, `ABANDONED`, or `UNFINISHED` for a wait that was cut short in another way.
+        unfinished: Whether service was still going on, so that `handle` is only the time so far.
+        stays: Whether these are people who stay, and not calls.
+        admissions: Whether the arrivals are admissions, which leave out those who were turned away.
+        since, today: The moments at which the records begin and end, where they matter.
+    """
+
+    source: str
+    wall: Floats | None
     offset: Floats | None
     dated: bool
+    timed: bool
     wait: Floats
     handle: Floats
-    outcome: NDArray[np.int64]
+    ending: NDArray[np.int64]
+    unfinished: NDArray[np.bool_]
     queues: dict[str | None, Rows]
+    stays: bool
+    admissions: bool
+    since: float | None
+    today: float | None
+
+    @property
+    def entered(self) -> Floats:
+        """How long each stay had lasted when the records began."""
+        if self.since is None or self.wall is None:
+            return np.zeros(len(self.handle))
+        return np.maximum(self.since - self.wall - np.nan_to_num(self.wait), 0)
 
 
-def read_calls(table: DataTable, settings: ReadSettings, notes: Notes) -> Calls:
+def read_calls(table: DataTable, settings: ReadSettings, notes: Notes, purpose: Purpose = "any") -> Calls:
+    table = calls_from_events(table, settings, notes)
+    table, direction = inbound_only(table, settings, notes)
+    table = _with_arrivals(table, settings, notes)
     roles = assign_roles(table, settings)
-    free = [column for columns in roles.values() for column in columns]
-    moments = [column for column in free if _holds_moments(column)]
-    spans = [column for column in free if column not in moments and column.mostly(is_duration)]
-    events = {event: [c for c in moments if _event(c) == event] for event in ("", "answer", "end", "queue")}
-    timing = find_row_times(
-        table, {"when": _arrivals(events, settings) + _days(roles, moments)}, settings, notes
-    )
-    if not timing.time:
-        raise InputError(f"{table.source} has dates but no times of day. Name the --time-column.")
-    day, seconds = timing.wall()
-    if settings.first_date and not timing.date:
-        day = day + (settings.first_date - EPOCH).days
-    dated = bool(timing.date or settings.first_date)
-    wall, offset = day * DAY + seconds, None
-    if dated:
-        wall, offset = zoned(wall, timing.main, np.ones(len(wall)), settings, repeats_go_back=False)
-    notes.tell(f"Arrival: {' and '.join(map(str, timing.used))}.")
-
-    waits = [table.find(settings.wait_column, "--wait-column")] if settings.wait_column else _waits(spans)
-    handles = [table.find(name, "--handle-column") for name in settings.handle_column] or _handles(
-        spans, waits
-    )
-    if not waits and not events["answer"]:
-        waits = _holding_first(handles, notes)
-        handles = [column for column in handles if column not in waits]
-    _refuse_forecast(roles, wall)
-    arrival = timing.time.column
-    answer, end = (_last(events[event]) for event in ("answer", "end"))
-    handle = _seconds(table, handles, settings, notes, checked=True)
-    wait = _seconds(table, waits, settings, notes, checked=not handles)
-    if not handles and answer and end:
-        handle = _between(answer, end, settings)
-        notes.tell(f"Handle time: from {answer} to {end}.")
-    if not waits and answer:
-        joined = _last(events["queue"]) or arrival
-        wait = _between(joined, answer, settings)
-        wait = np.where(np.isnan(wait), _between(joined, end, settings), wait) if end else wait
-        notes.tell(f"Wait: from {joined} to {answer}{f', or else to {end}' if end else ''}.")
-    for what, columns in (("Wait", waits), ("Handle time", handles)):
-        if columns:
-            notes.tell(f"{what}: {' plus '.join(map(str, columns))}.")
-    outcome = outcomes(table, free, handle, settings, notes)
-    queues, _ = split_queues(
-        table, {"queue": [c for c in roles.get("queue", []) if c not in waits]}, [], settings, notes
-    )
-    return Calls(wall, offset, dated, wait, handle, outcome, wanted(queues, table.source, settings))
-
-
-def _holds_moments(column: Column) -> bool:
-    """Whether it has clock times, as against durations, which may look the same."""
-    words, what = column.header, gives(column, ReadSettings())
-    written = column.mostly(lambda cell: cell_type(cell) == "time")
-    if not what or words.has("id", "duration"):
-        return False
-    if not written:
-        return words.has("date") or (
-            "day" in what and role(words) not in _SPANS and words.has(*WHEN, "offered")
-        )
-    if "day" in what or words.has("start", "end"):
-        return True
-    if words.has("answered", "abandoned"):
-        return column.mostly(_late_in_the_day)
-    return role(words) not in _SPANS and not words.has("wait", "queue")
-
-
-def _late_in_the_day(cell: Cell) -> bool:
-    return bool(re.fullmatch(r"(0?[3-9]|1\d|2[0-3]):\d\d:\d\d", text(cell)))
-
-
-def _event(column: Column) -> str:
-    """Which moment of a call a column has. "" is its arrival."""
-    words = column.header
-    if words.has("end", "abandoned") or re.search(r"hang|hung|release|clos", words.key):
-        return "end"
-    if words.has("answered", "handle", "talk", "agents") or re.search(r"connect|pick", words.key):
-        return "answer"
-    return "queue" if words.has("queue", "wait") or "queue" in words.key else ""
-
-
-def _arrivals(events: dict[str, list[Column]], settings: ReadSettings) -> list[Column]:
-    timed = any("seconds" in gives(column, settings) for column in events[""])
-    return events[""] if timed else events[""] + events["queue"]
-
-
-def _days(roles: Roles, moments: list[Column]) -> list[Column]:
-    """Years, months and days that stand in columns of their own."""
-    return [
-        c
-        for c in roles.get("when", [])
-        if c not in moments
-        and c.header.has("year", "month", "day", "hour", "minute", "offset")
-        and not c.header.others
-    ]
-
-
-def _last(columns: list[Column]) -> Column | None:
-    return columns[-1] if columns else None
-
-
-def _waits(spans: list[Column]) -> list[Column]:
-    def is_wait(column: Column) -> bool:
-        words = column.header
-        timed = words.has("time", "duration") or words.unit is not None
-        return not words.has("id", "count") and (words.has("wait") or (timed and words.has("queue")))
-
-    found = [column for column in spans if is_wait(column)]
-    found = [column for column in found if not column.header.key.startswith("ring")] or found
-    # A log may keep the waits of those answered apart from the waits of those who hung up.
-    lost = [c for c in spans if c.header.has("abandoned") and c.header.has("time", "duration", "wait")]
-    reached = [c for c in spans if c.header.has("answered") and c.header.has("time", "duration", "wait")]
-    if len(lost) == len(reached) == 1 and set(found) <= {*lost, *reached}:
-        return reached + lost
-    found = [column for column in found if column not in reached + lost] or found or reached
-    if len(found) > 1:
-        raise InputError(
-            f"{found[0].source}: columns {labels(found)} could each be the wait. Give --wait-column."
-        )
-    return found
-
-
-def _handles(spans: list[Column], waits: list[Column]) -> list[Column]:
-    spans = [column for column in spans if column not in waits]
-    roles = {
-        column: "handle" if column.header.key in ("handle", "service") else role(column.header)
-        for column in spans
+    free = sorted((column for columns in roles.values() for column in columns), key=lambda c: c.position)
+    moments = find_moments(table, free, settings)
+    times = read_call_times(table, roles, moments, settings, notes)
+    _refuse_forecast(roles, times)
+    taken = {
+        column.position for columns in [*moments.values(), *times.columns.values()] for column in columns
     }
-    # "Call duration" may count the wait too, so it serves only when nothing else does.
-    vague = [c for c in spans if c.header.has("duration") and not c.header.has("handle", "wait", *PARTS)]
-    whole = [column for column in spans if roles[column] == "handle" and column not in vague]
-    parts = [column for column in spans if roles[column] in PARTS]
-    if not whole and any(roles[column] == "talk" for column in parts):
-        found, kinds = parts, len({roles[column] for column in parts})
-    else:
-        found, kinds = whole or vague, 1
-    if len(found) > kinds:
-        raise InputError(
-            f"{found[0].source}: columns {labels(found)} could each be the handle time. Give --handle-column."
-        )
-    return found
-
-
-def _holding_first(handles: list[Column], notes: Notes) -> list[Column]:
-    """A time on hold is the wait in the queue if callers who never talked have one."""
-    parts = {role(column.header): column for column in handles}
-    if not parts.keys() >= {"hold", "talk"}:
-        return []
-    held, talked = (
-        np.array(parts[p].read(lambda c: bool(re.search("[1-9]", text(c))))) for p in ("hold", "talk")
+    free = [column for column in free if column.position not in taken]
+    stays = purpose != "any" or _is_of_stays(table, times)
+    figures = [] if purpose == "arrivals" else free
+    columns = find_spans(table, figures, "answer" in times.steps, settings, notes)
+    if not (
+        times.timed or times.steps or columns.wait or columns.handle or columns.parts or purpose == "arrivals"
+    ):
+        columns = _plain_lengths(table, free, times)
+    spans = Spans(table, columns, times, stays, settings, notes)
+    if purpose == "waits" and np.isnan(spans.wait).all():
+        spans.as_waits()
+    lasted = np.fmax(np.nan_to_num(spans.wait) + np.nan_to_num(spans.handle), spans.whole)
+    legs = find_legs(table, free, times, lasted, settings, notes)
+    outcome = outcome_column(
+        table, [c for c in figures if c not in spans.used], spans.served, stays, settings
     )
-    if (held & ~talked).sum() <= (~talked).sum() / 2:
-        return []
-    notes.assume(f"{parts['hold'].subject} is taken as the wait in the queue; --wait-column changes that.")
-    return [parts["hold"]]
+    refuse_unmatched_outcomes(table.source, [c for c in (outcome, direction) if c], settings)
+    ending, unfinished = _endings(outcome, roles, spans, times, legs, stays, purpose, settings, notes)
+    spans.settle(ending == Ending.ANSWERED, ending == Ending.ABANDONED)
+    names, queue, named_by = _queues(table, roles, spans, legs, ending, settings, notes)
+    rows = pd.DataFrame(
+        {"call": legs.call, "queue": queue, "wall": 0.0 if times.wall is None else times.wall}
+        | {"offset": times.offset, "wait": spans.wait, "handle": spans.handle}
+        | {"ending": ending, "unfinished": unfinished}
+    )
+    rows = _one_for_each_call(rows, legs, table.source, notes)
+    since = today = None
+    if stays and times.dated:
+        rows, today = count_to_today(rows, table.source, settings, notes)
+        since = records_begin(rows, settings, notes)
+    used = [*spans.used, *named_by, *(c for group in times.columns.values() for c in group)]
+    positions = {0, *(column.position for column in [*used, outcome, direction, legs.column] if column)}
+    if unused := [column for column in table.columns if column.position not in positions]:
+        notes.tell(f"Not used: {named(unused)}.")
+    groups = rows.groupby("queue").indices
+    return Calls(
+        source=table.source,
+        wall=None if times.wall is None else rows["wall"].to_numpy(),
+        offset=None if times.offset is None else rows["offset"].to_numpy(),
+        dated=times.dated,
+        timed=times.timed,
+        wait=rows["wait"].to_numpy(),
+        handle=rows["handle"].to_numpy(),
+        ending=rows["ending"].to_numpy(),
+        unfinished=rows["unfinished"].to_numpy(),
+        queues=wanted(
+            {name: groups[n] for n, name in enumerate(names) if n in groups}, table.source, settings
+        ),
+        stays=stays,
+        admissions=any(moment_of(column) == "admission" for column in times.columns.get("arrival", [])),
+        since=since,
+        today=today,
+    )
 
 
-def _refuse_forecast(roles: Roles, wall: Floats) -> None:
-    counts = [c for c in roles.get("volume", []) + roles.get("offered", []) if len(c.sample) > 1]
-    counts = [column for column in counts if column.mostly(is_number) and column.header.key != "call"]
-    if counts and not (wall % 300).any():
-        raise InputError(
-            f"{counts[0].source}: {counts[0]} seems to count calls, but a log has one row for each call. Use "
-            "dynq read for a forecast, or give --ignore-column."
-        )
-
-
-def _seconds(
-    table: DataTable, columns: list[Column], settings: ReadSettings, notes: Notes, checked: bool
-) -> Floats:
-    """The sum of some columns of durations. Waits are often short, so handle times vouch for their unit."""
-    total, bare = np.full(len(table.columns[0].cells), np.nan), np.zeros(len(table.columns[0].cells))
-    for column in columns:
-        unit = None if column.header.unit else settings.duration_unit
-        part, unitless = durations(table.with_decimal(column, settings, notes), unit, None)
-        total = np.where(np.isnan(total), part, total + np.nan_to_num(part))
-        bare += np.where(unitless, part, 0)
-    if checked:
-        check_bare(columns, bare, False, "--duration-unit", notes)
-    elif bare.any():
+def _with_arrivals(table: DataTable, settings: ReadSettings, notes: Notes) -> DataTable:
+    """A list of people without those who have no date at all, such as someone not yet admitted."""
+    dated = [c for c in table.columns if c.header.has("date") or moment_of(c) in ("referral", "admission")]
+    dated = [c for c in dated if moment_of(c) != "other" and gives(c, settings) == {"day"}]
+    if not dated or any(
+        "seconds" in gives(column, settings) for column in table.columns if column.header.has(*WHEN)
+    ):
+        return table
+    undated = np.all([column.read(is_blank) for column in dated], axis=0)
+    if undated.any():
         notes.assume(
-            f"{columns[0].subject} has no unit and is read as seconds; --duration-unit changes that."
+            f"Left out {count(undated.sum(), 'row')} with no date.",
+            f"Row {dated[0].rows[undated][0]} is one.",
         )
-    return total
+    return table.take(~undated)
 
 
-def _between(first: Column, last: Column, settings: ReadSettings) -> Floats:
-    """Seconds from one moment of each call to another, or NaN where either is absent."""
-    start, end = (read_times(column, settings, Notes()) for column in (first, last))
-    for moments in (start, end):
-        absent = np.array(moments.column.read(is_blank))
-        moments.column.refuse(
-            np.isnan(moments.seconds) & np.isnan(moments.day) & ~absent, "is not a time. Correct it."
+def _is_of_stays(table: DataTable, times: CallTimes) -> bool:
+    headers = [column.header for column in table.columns]
+    if any(words.has(*PARTS) for words in headers):
+        return False
+    return not times.timed or any(words.has("stay") or re.search(STAYS, words.phrase) for words in headers)
+
+
+def counting_column(roles: Roles) -> Column | None:
+    """A column of volumes, which shows that the rows are intervals."""
+    counts = [c for c in roles.get("volume", []) + roles.get("offered", []) if c.mostly(is_number)]
+    return next(
+        (c for c in counts if c.header.key != "call" and not c.header.has("id") and not _is_serial(c)), None
+    )
+
+
+def _is_serial(column: Column) -> bool:
+    """Whether its numbers name the rows, as under "Referral no"."""
+    return (
+        column.header.has("count")
+        and len(set(column.cells.tolist())) == len(column.cells)
+        and "of" not in column.header.phrase.split()
+    )
+
+
+def _refuse_forecast(roles: Roles, times: CallTimes) -> None:
+    column = counting_column(roles)
+    if column and len(column.sample) > 1 and times.wall is not None and not (times.wall % 300).any():
+        raise InputError(
+            f"{column.source}: {column} seems to hold counts, but a log has one row for each call or stay. A "
+            "forecast is read as it is, as by dynq read. If this is a log, give --ignore-column."
         )
-    begun, ended = (
-        np.where(np.isnan(m.day), np.where(m.seconds > 0, m.seconds, np.nan), np.nan_to_num(m.seconds))
-        for m in (start, end)
+
+
+def _plain_lengths(table: DataTable, free: list[Column], times: CallTimes) -> SpanColumns:
+    """In a list with no times of day, lengths may be headed only by their unit, or by nothing known."""
+    numbers = [c for c in free if c.mostly(is_span) and not set(map(spaced, c.sample)) <= {*YES, *NO}]
+    numbers = [column for column in numbers if not column.header.has("id", "count", "aside")]
+    found = [column for column in numbers if column.header.unit or column.header.has("time")]
+    if times.wall is None and not (found := found or numbers):
+        raise InputError(
+            f"{table.source} has no column of arrivals or of lengths. Name one with --time-column or "
+            f"--handle-column. The columns are {labels(table.columns)}."
+        )
+    return SpanColumns([], [], found and [only(found, "the length", "handle_column")], vague=True)
+
+
+def _endings(
+    column: Column | None,
+    roles: Roles,
+    spans: Spans,
+    times: CallTimes,
+    legs: Legs,
+    stays: bool,
+    purpose: Purpose,
+    settings: ReadSettings,
+    notes: Notes,
+) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+    """Each row's `Ending`, and whether it is a stay that is still going on."""
+    shown = spans.shown_endings(guess=column is None)
+    ending, served = shown, (shown == Ending.ANSWERED) & (spans.served is not None)
+    marked = spans.marked_unfinished()
+    if column is not None:
+        excused = np.isin(legs.call, legs.call[served]) | (
+            stays and "end" in times.steps and purpose != "waits"
+        )
+        agents = next((c for name in roles for c in roles[name] if _names_agents(c)), None)
+        said = read_outcomes(column, served, excused, agents, stays, settings, notes)
+        waiting = ~served & (purpose == "waits" or spans.served is not None)
+        marked |= (said == Ending.UNFINISHED) & ("end" not in times.steps)
+        ending = np.select(
+            [
+                said == UNKNOWN,
+                said == Ending.DIED,
+                (said == Ending.UNFINISHED) & (served | (stays & ~waiting)),
+            ],
+            [shown, np.where(waiting, Ending.ABANDONED, Ending.ANSWERED), Ending.ANSWERED],
+            said,
+        )
+    elif lost := int((shown == Ending.ABANDONED).sum()):
+        notes.assume(
+            f"With no column of outcomes, a row with no {'service' if stays else 'handle time'} is someone who "
+            f"{'gave up' if stays else 'hung up'} ({count(lost, 'row')}); --outcome-column changes that."
+        )
+    elif stays and times.wall is None and not marked.any():
+        notes.assume(
+            "No column marks those who are still there, so all have ended; --outcome-column changes that."
+        )
+    running = spans.still_running() & (ending == Ending.ANSWERED) & stays
+    return ending, running | (marked & stays & (ending == Ending.ANSWERED))
+
+
+def _names_agents(column: Column) -> bool:
+    return bool(
+        re.fullmatch(r"(agent|server|operator|advisor|answered by)( (name|id))?", column.header.phrase)
     )
-    seconds = ended - begun - np.nan_to_num(end.offset - start.offset)
-    seconds = np.where(
-        np.isnan(end.day - start.day),
-        (seconds + DAY / 2) % DAY - DAY / 2,
-        seconds + DAY * (end.day - start.day),
-    )
-    # Switches stamp the steps of a call a second or two apart.
-    last.refuse(seconds < -5, f"is before the time in {first}. Correct it.")
-    return np.maximum(seconds, 0)
+
+
+def _queues(
+    table: DataTable,
+    roles: Roles,
+    spans: Spans,
+    legs: Legs,
+    ending: NDArray[np.int64],
+    settings: ReadSettings,
+    notes: Notes,
+) -> tuple[list[str | None], NDArray[np.intp], list[Column]]:
+    """The queues' names, each row's place among them, and the columns that give them. A call in none has -1."""
+    named_by = [
+        c for c in roles.get("queue", []) if c not in spans.used and not is_queue_figure(c) and c.sample
+    ]
+    named_by = [table.find(name, "--queue-column") for name in settings.queue_column] or named_by
+    idle = ~(spans.wait > 0) & ~(spans.handle > 0) & (ending != Ending.ANSWERED)
+    filled = {}
+    for column in named_by:  # A leg may leave out the queue that the other legs of its call give.
+        names = pd.Series(np.where(column.cells == "", None, column.cells))
+        names = names.fillna(names.groupby(legs.call).transform("first")) if names.isna().any() else names
+        filled[column] = column.holding(names.fillna(_NO_QUEUE).to_numpy())
+    table = dataclasses.replace(table, columns=[filled.get(column, column) for column in table.columns])
+    queues, used = split_queues(table, {"queue": list(filled.values())}, [], settings, notes)
+    queue = np.empty(table.height, np.intp)
+    for n, (name, rows) in enumerate(queues.items()):
+        queue[rows] = np.where(idle[rows] & (name == _NO_QUEUE), -1, n)
+    return list(queues), queue, used
+
+
+def _one_for_each_call(rows: pd.DataFrame, legs: Legs, source: str, notes: Notes) -> pd.DataFrame:
+    for why, dropped in {
+        "marked as no call": rows["ending"] == Ending.IGNORED,
+        "that reached no queue": (rows["queue"] < 0) & (rows["ending"] != Ending.IGNORED),
+        "that repeat another in every cell; --id-column none counts them": pd.Series(legs.repeat),
+    }.items():
+        if dropped.any():
+            notes.assume(f"Left out {count(dropped.sum(), 'row')} {why}.")
+            rows = rows.drop(dropped.index[dropped], errors="ignore")
+    if rows.empty:
+        raise InputError(f"{source} has no calls that reached the queue. Check --outcome-column.")
+    calls = join_legs(rows)
+    if len(calls) < len(rows):
+        notes.assume(
+            f"Rows with one id in {legs.column} are one call, so {len(rows):,} rows make {count(len(calls), 'call')}; "
+            "--id-column none changes that."
+        )
+    return calls.reset_index(drop=True)

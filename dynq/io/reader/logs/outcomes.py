@@ -1,4 +1,4 @@
-"""How each call in a log ended."""
+"""How each call in a log ended: by its talk time where it has one, and otherwise by its words."""
 
 import re
 
@@ -6,97 +6,152 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dynq.errors import InputError
-from dynq.io.reader.cells.numbers import Unreadable
-from dynq.io.reader.cells.vocabulary import header, plain
+from dynq.io.reader.cells.numbers import is_number
 from dynq.io.reader.files.grid import Cell, text
+from dynq.io.reader.logs.directions import refuse_unmatched
+from dynq.io.reader.logs.words import FLAGS, NO, YES, Ending, ending_of, meaning, spaced
 from dynq.io.reader.notes import Notes
 from dynq.io.reader.settings import ReadSettings
-from dynq.io.reader.table.columns import Column, DataTable, Floats
+from dynq.io.reader.table.columns import Column, DataTable, named
+from dynq.io.reader.table.roles import role
 from dynq.schema.option import flag
 from dynq.text import count, listed, quoted
 
-ANSWERED, ABANDONED, IGNORED = range(3)
-_YES = ("1", "y", "yes", "true", "t", "ja", "j", "oui", "si", "sim", "x", "wahr", "vrai")
-_NO = ("0", "n", "no", "false", "f", "nein", "non", "nao", "nee", "", "falsch", "faux")
-_OUTCOMES = {
-    IGNORED: r"phantom|test|outbound|outgoing",
-    ABANDONED: r"hang|hung|renege|^left$|dropped|gave ?up|raccroch|colg|desist|\b(not?|nicht|non|nao|niet)\b|noanswer",
-    ANSWERED: r"^(agent|ok|success(ful)?|complete(agent|caller)?|resolved|ans|serviced|"
-    r"(atendid|contestad)[ao]|repondu|traite)$",
+_OPTIONS = {
+    "answered_as": Ending.ANSWERED,
+    "abandoned_as": Ending.ABANDONED,
+    "unfinished_as": Ending.UNFINISHED,
+    "ignored_as": Ending.IGNORED,
 }
+_VERBS = {
+    Ending.ANSWERED: "answered",
+    Ending.ABANDONED: "hung up",
+    Ending.UNFINISHED: "unfinished",
+    Ending.IGNORED: "no call",
+}
+_STAY_VERBS = _VERBS | {Ending.ANSWERED: "served", Ending.ABANDONED: "gave up", Ending.DIED: "ended"}
+# These may stand beside "status" or "outcome" in a header, as "marital" may not.
+_OF_A_CALL = {"final", "ed", "visit", "discharge", "stay", "current", "referral", "termination"}
+_NOBODY = re.compile(r"|0|none|null|n a|nobody|unassigned|no (server|agent)|-+")
+UNKNOWN = -1
 
 
-def outcome_columns(columns: list[Column]) -> list[Column]:
-    """Columns of words such as `answered`, then those of yes and no under such a header."""
-    worded = [
-        c
-        for c in columns
-        if not c.header.has("agents") and c.mostly(lambda cell: _meaning(text(cell)) in (ANSWERED, ABANDONED))
-    ]
-    flags = [
-        column
-        for column in columns
-        if column.header.has("answered", "abandoned")
-        and all(_key(cell) in _YES + _NO for cell in column.sample)
-    ]
-    return (
-        worded
-        + sorted(flags, key=lambda c: c.header.has("answered"))
-        + [c for c in columns if c.header.has("outcome")]
-    )
+def outcome_column(
+    table: DataTable,
+    free: list[Column],
+    served: NDArray[np.bool_] | None,
+    stays: bool,
+    settings: ReadSettings,
+) -> Column | None:
+    """The column whose words or yes and no say how each call ended. Of several, the one that `served` bears out."""
+    if settings.outcome_column:
+        return table.find(settings.outcome_column, "--outcome-column")
+    given = set(_given(settings))
+    telling = {Ending.ANSWERED, Ending.ABANDONED, *(Ending if stays else ())}
+
+    def rank(column: Column) -> tuple[float, ...] | None:
+        words, cells = column.header, set(column.cells[:20_000].tolist())
+        if words.has("agents", "id") or role(words) == "queue" or len(cells) > 200:
+            return None
+        headed = words.has("outcome") and set(words.others) <= _OF_A_CALL
+        named = not given.isdisjoint(map(spaced, cells)) and (headed or not column.mostly(is_number))
+        worded = column.mostly(lambda cell: ending_of(cell) in telling)
+        flagged = (
+            bool(_flags(column, stays)) and bool(column.sample) and set(map(spaced, cells)) <= {*YES, *NO}
+        )
+        if not (named or worded or flagged or (headed and column.sample)):
+            return None
+        said = _endings(column, stays, {})
+        agreement = 0 if served is None else np.mean((said == Ending.ABANDONED) != served)
+        return named, agreement, worded or flagged, headed, not words.has("answered")
+
+    ranks = {column: found for column in free if (found := rank(column))}
+    return max(ranks, key=ranks.__getitem__, default=None)
 
 
-def _key(cell: Cell) -> str:
-    return plain(text(cell)).lower()
+def _given(settings: ReadSettings) -> dict[str, Ending]:
+    return {spaced(word): ending for option, ending in _OPTIONS.items() for word in getattr(settings, option)}
 
 
-def _meaning(word: str) -> int | None:
-    words = header(word)
-    by_header = {ABANDONED: words.has("abandoned"), ANSWERED: words.has("answered")}
-    spaced = _key(word).replace("_", " ")
-    return next(
-        (code for code, form in _OUTCOMES.items() if by_header.get(code) or re.search(form, spaced)), None
-    )
+def _flags(column: Column, stays: bool) -> dict[str, Ending]:
+    """What a yes and a no mean under this column's header."""
+    words = column.header
+    pair = meaning(words.phrase, FLAGS)
+    if stays and words.key == "status":  # As in survival analysis, 1 is a time that has ended.
+        return {"1": Ending.DIED, "0": Ending.UNFINISHED}
+    if not stays or pair is None:
+        negated = words.has("abandoned", "not")
+        known = words.has("answered", "abandoned") or words.key in ("admitted", "seen")
+        pair = (Ending.ABANDONED, Ending.ANSWERED)[:: 1 if negated else -1] if known else None  # type: ignore[assignment]
+    return dict.fromkeys(YES, pair[0]) | dict.fromkeys(NO, pair[1]) if pair else {}
 
 
-def outcomes(
-    table: DataTable, free: list[Column], handle: Floats, settings: ReadSettings, notes: Notes
-) -> NDArray[np.int64]:
-    found = (
-        [table.find(settings.outcome_column, "--outcome-column")]
-        if settings.outcome_column
-        else outcome_columns(free)
-    )
-    options = ("answered_as", "abandoned_as", "ignored_as")
-    given = {_key(word): code for code, option in enumerate(options) for word in getattr(settings, option)}
-    if not found:
-        if given:
-            raise InputError(f"{table.source} has no column of outcomes. Name it with --outcome-column.")
-        unserved = ~(handle > 0) & (handle > 0).any()
-        if unserved.any():
-            notes.assume(
-                f"With no column of outcomes, the {count(unserved.sum(), 'call')} with no handle time are taken "
-                "to have hung up; --outcome-column changes that."
-            )
-        return np.where(unserved, ABANDONED, ANSWERED)
-    column = found[0]
-    if column.header.has("answered", "abandoned"):
-        yes, no = (ABANDONED, ANSWERED) if column.header.has("abandoned") else (ANSWERED, ABANDONED)
-        given = dict.fromkeys(_YES, yes) | dict.fromkeys(_NO, no) | given
+def _endings(column: Column, stays: bool, given: dict[str, Ending]) -> NDArray[np.int64]:
+    known = _flags(column, stays) | given
 
     def code(cell: Cell) -> int:
-        if (known := given.get(_key(cell), _meaning(text(cell)))) is None:
-            raise Unreadable(
-                f"is no outcome that dynq knows. Give it to {', '.join(map(flag, options[:2]))} or --ignored-as."
-            )
-        return known
+        found = known.get(spaced(cell), ending_of(cell))
+        return UNKNOWN if found is None else int(found)
 
-    outcome = np.array(column.read(code))
-    seen = [sorted({text(cell) for cell in column.cells[outcome == code]}) for code in range(3)]
-    told = (
-        f"{listed([quoted(word) for word in words])} {verb}"
-        for words, verb in zip(seen, ("answered", "hung up", "no call"), strict=True)
-        if words
+    return np.array(column.read(code))
+
+
+def read_outcomes(
+    column: Column,
+    served: NDArray[np.bool_],
+    excused: NDArray[np.bool_],
+    agents: Column | None,
+    stays: bool,
+    settings: ReadSettings,
+    notes: Notes,
+) -> NDArray[np.int64]:
+    """Each row's `Ending`, or `UNKNOWN`, which only the `excused` rows may be. Those `served` did not hang up."""
+    given = _given(settings)
+    said = _endings(column, stays, given)
+    blank = column.cells == ""
+    if stays and (said == Ending.UNFINISHED).any() and not (said == Ending.ABANDONED).any():
+        excused = np.ones(
+            len(said), bool
+        )  # Beside a word for those still there, the others say how a stay ended.
+    if (unknown := (said == UNKNOWN) & ~excused & ~blank).any():
+        words = list(dict.fromkeys(map(text, column.cells[unknown])))
+        more = f", nor {'is' if len(words) == 2 else 'are'} {listed(map(quoted, words[1:]))}" * (
+            len(words) > 1
+        )
+        raise column.error(
+            int(unknown.argmax()),
+            f"is no outcome that dynq knows{more}. Give each to {listed(map(flag, _OPTIONS), 'or')}, or if this "
+            "is no column of outcomes give --ignore-column.",
+            **dict.fromkeys(_OPTIONS, words),
+        )
+    verbs = _STAY_VERBS if stays else _VERBS
+    seen = {verb: sorted(set(map(text, column.cells[said == ending]))) for ending, verb in verbs.items()}
+    told = [f"{listed(map(quoted, words))} {verb}" for verb, words in seen.items() if words]
+    notes.tell(f"Outcome: {column}{', with ' * bool(told)}{'; '.join(told)}.")
+    if stays and (flags := _flags(column, stays)) and column.mostly(is_number) and not given:
+        notes.assume(
+            f"In {column}, 1 means {verbs[flags['1']]}; --unfinished-as and --answered-as change that."
+        )
+    overruled = (
+        served & (said == Ending.ABANDONED) & ~np.array(column.read(lambda cell: spaced(cell) in given))
     )
-    notes.tell(f"Outcome: {column}, with {'; '.join(told)}.")
-    return outcome
+    if agents is not None:  # Some switches count seconds of service for a call that no agent took.
+        overruled &= np.array(agents.read(lambda cell: not _NOBODY.fullmatch(spaced(cell))))
+    if overruled.any():
+        words = listed(map(quoted, sorted(set(map(text, column.cells[overruled])))), "or")
+        notes.assume(
+            f"The log shows service for {count(overruled.sum(), 'row')} marked {words}, so they count as answered; "
+            "--abandoned-as changes that."
+        )
+    return np.where(overruled, Ending.ANSWERED, said)
+
+
+def refuse_unmatched_outcomes(source: str, columns: list[Column], settings: ReadSettings) -> None:
+    """`columns` are those of outcomes and directions."""
+    if _given(settings) and not columns:
+        raise InputError(
+            f"{source} has no column of outcomes with those words. Name it with --outcome-column."
+        )
+    if _given(settings):
+        cells = list(dict.fromkeys(cell for column in columns for cell in column.cells.tolist()))
+        refuse_unmatched(settings, _OPTIONS, cells, f"{source}, {named(columns)}")

@@ -96,6 +96,18 @@ def read_times(
     return dataclasses.replace(gathered(stamps), until=until)
 
 
+def shared_date_order(columns: list[Column], settings: ReadSettings, notes: Notes) -> str | None:
+    """The order of day and month in several columns of one file, where any of them may show it."""
+    found: dict[Date, None] = {}
+    for column in columns:
+        if any(s.date and s.date.mark for s in _stamps(column.holding(column.sample), settings, Notes())):
+            found |= dict.fromkeys(s.date for s in _stamps(column, settings, Notes()) if s.date)
+    try:
+        return day_order.shared_order(list(found), settings, notes)
+    except day_order.UnsettledDate:
+        return None  # The columns are then read one by one, and a weekday may yet settle it.
+
+
 def _with_months(stamps: list[Stamp], column: Column, notes: Notes) -> list[Stamp]:
     """The stamps, with `Jan-23` as January 2023 if the column steps by months."""
     dates = list(dict.fromkeys(found.date for found in stamps if found.date))

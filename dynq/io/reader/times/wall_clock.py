@@ -91,5 +91,13 @@ def zoned(
     return wall, wall - _seconds(placed.tz_convert(None))
 
 
+def clock_shift(wall: Floats, settings: ReadSettings) -> Floats:
+    """The seconds by which the wall clock is ahead of UTC at these times, or NaN where that is in doubt."""
+    clock = pd.DatetimeIndex(pd.to_datetime(wall, unit="s"))
+    return wall - _seconds(
+        clock.tz_localize(settings.timezone, ambiguous="NaT", nonexistent="NaT").tz_convert(None)
+    )
+
+
 def _seconds(times: pd.DatetimeIndex) -> Floats:
     return np.asarray((times - pd.Timestamp(0)).total_seconds(), float)

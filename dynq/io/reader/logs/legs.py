@@ -1,0 +1,147 @@
+"""Join the rows of one call: a row for each agent whose phone rang, a transfer, or a record written twice."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from dynq.io.reader.cells.numbers import is_blank
+from dynq.io.reader.files.grid import text
+from dynq.io.reader.logs.moments import CallTimes
+from dynq.io.reader.logs.words import Ending
+from dynq.io.reader.notes import Notes
+from dynq.io.reader.settings import ReadSettings
+from dynq.io.reader.table.columns import Column, DataTable, Floats
+from dynq.text import count
+
+# Rows with one id are one call if each begins within this many seconds of the end of those before.
+_NEAR = 300
+# Where fewer of the repeats than this are near in time, the ids are used again and mean nothing.
+_BY_CHANCE = 0.05
+_MOST_LEGS = 200
+_ID = re.compile(
+    r"((unique|linked|master|initial|original|root|parent) ?)?"
+    r"((call|contact|session|conversation|interaction|chat|ticket|visit|encounter|attendance|admission|stay|"
+    r"referral|case|anruf|appel|llamada|chamada) ?)?"
+    r"(id|sid|uuid|guid|ucid|uniqueid|linkedid|ref|reference|key)|id (de )?(l )?(appel|llamada|chamada)|"
+    r"(call|ticket|visit|case|encounter)( (no|nr|number))?"
+)
+
+
+class Legs(NamedTuple):
+    """`call` numbers each row's call from 0. A `repeat` is a row that says nothing new. `column` has the ids."""
+
+    call: NDArray[np.intp]
+    repeat: NDArray[np.bool_]
+    column: Column | None
+
+
+def find_legs(
+    table: DataTable,
+    free: list[Column],
+    times: CallTimes,
+    lasted: Floats,
+    settings: ReadSettings,
+    notes: Notes,
+) -> Legs:
+    """`lasted` is each row's time from its arrival to its end, as far as it is known."""
+    apart = Legs(np.arange(table.height), np.zeros(table.height, bool), None)
+    if settings.id_column == "none" or times.wall is None:
+        return apart
+    if settings.id_column:
+        column = table.find(settings.id_column, "--id-column")
+        return apart._replace(call=pd.factorize(_ids(column))[0], column=column)
+    best = apart
+    for column in free:
+        if _ID.fullmatch(column.header.phrase):
+            call = _near_in_time(column, times.wall, lasted, times.timed, notes)
+            if call is not None and (best.column is None or call.max() < best.call.max()):
+                best = apart._replace(call=call, column=column)
+    return best if best.column else apart._replace(repeat=_written_twice(table, times, notes))
+
+
+def _ids(column: Column) -> NDArray[np.intp]:
+    """A number for each id, and one of its own for each row that has none."""
+    codes = pd.factorize(column.cells)[0]
+    none = np.array(column.read(lambda cell: is_blank(cell) or cell in ("0", 0)))
+    return np.where(none, -1 - np.arange(len(codes)), codes)
+
+
+def _near_in_time(
+    column: Column, wall: Floats, lasted: Floats, timed: bool, notes: Notes
+) -> NDArray[np.intp] | None:
+    """Each row's call, or None if the column's values do not tell calls apart."""
+    if column.mostly(lambda cell: re.fullmatch(r"\d[.,]\d+E\+\d+", text(cell))):
+        notes.assume(f"A spreadsheet has rounded the ids in {column}, so they are not used.")
+        return None
+    ids = _ids(column)
+    order = np.lexsort((wall, ids))
+    again = np.append(False, np.diff(ids[order]) == 0)
+    busy_until = pd.Series((wall + lasted)[order]).groupby(ids[order]).cummax().to_numpy()
+    near = again & (wall[order] <= np.roll(busy_until, 1) + _NEAR)
+    if not timed:  # With dates alone, someone who comes back on the day of leaving begins another stay.
+        near = again & (wall[order] == np.roll(wall[order], 1))
+    near &= near.sum() >= _BY_CHANCE * again.sum()
+    call = np.empty(len(ids), np.intp)
+    call[order] = np.cumsum(~near) - 1
+    if np.bincount(call).max() > _MOST_LEGS:
+        return None
+    if far := int((again & ~near).sum()):
+        notes.tell(
+            f"In {column}, {count(far, 'row')} use an id again much later, and count as calls of their own."
+        )
+    return call
+
+
+def _written_twice(table: DataTable, times: CallTimes, notes: Notes) -> NDArray[np.bool_]:
+    """With no ids: the rows that repeat another in every cell, if there are too many to be so by chance."""
+    none = np.zeros(table.height, bool)
+    assert times.wall is not None
+    if len(np.unique(times.wall)) == table.height:
+        return none
+    arrival = [column.position for column in times.columns["arrival"]]
+    rest = pd.DataFrame(
+        {n: pd.factorize(c.cells)[0] for n, c in enumerate(table.columns) if c.position not in arrival}
+    )
+    repeat = rest.assign(arrival=times.wall).duplicated().to_numpy()
+    if rest.empty or not repeat.any():
+        return none
+
+    def pairs(sizes: Any) -> float:
+        return float(np.sum(sizes * (sizes - 1.0)) / 2)
+
+    alike = pairs(rest[~repeat].value_counts()) / max(pairs((~repeat).sum()), 1)
+    by_chance = alike * pairs(np.unique(times.wall, return_counts=True)[1])
+    if alike > 0.1 or repeat.sum() <= by_chance + 10 * np.sqrt(by_chance):
+        notes.assume(
+            f"{count(repeat.sum(), 'row')} of the log could be repeats or could be alike by chance, and all count."
+        )
+        return none
+    return repeat
+
+
+def join_legs(rows: pd.DataFrame) -> pd.DataFrame:
+    """A row for each `call` in each `queue`, from rows with `wall`, `wait`, `handle`, `ending` and `unfinished`.
+
+    A call is answered if any of its rows is. It waits until the first answer, and its handle times add up.
+    """
+    key = ["call", "queue"]
+    if not rows.duplicated(key).any():
+        return rows
+    rows = rows.sort_values("wall", kind="stable")
+    calls = rows.groupby(key)
+    later = rows["wall"] - calls["wall"].transform("min")
+    # An agent whose phone rang for a call that another took may have a row marked answered, with no talk.
+    taken = rows["ending"].eq(Ending.ANSWERED) * (1 + (rows["handle"] > 0))
+    waited = later + rows["wait"]
+    deciding = rows.assign(
+        wait=waited, taken=-taken, turn=waited.where(taken > 0, -waited), later=-later * (taken == 0)
+    )
+    deciding = (
+        deciding.sort_values(["taken", "turn", "later"], kind="stable").drop_duplicates(key).set_index(key)
+    )
+    talks = rows.drop_duplicates([*key, "wall", "handle"]).groupby(key)["handle"].sum(min_count=1)
+    first = rows.drop_duplicates(key).set_index(key)
+    return first.assign(handle=talks, **deciding[["wait", "ending", "unfinished"]]).reset_index()

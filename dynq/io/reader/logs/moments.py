@@ -1,0 +1,261 @@
+"""The columns of a log that say when each call arrived, was answered and ended."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from dynq.errors import InputError
+from dynq.io.reader.cells.cell_types import cell_type
+from dynq.io.reader.cells.numbers import is_blank
+from dynq.io.reader.cells.vocabulary import WHEN, header
+from dynq.io.reader.files.grid import Cell, text
+from dynq.io.reader.logs.words import MOMENTS, Ending, ending_of, meaning
+from dynq.io.reader.notes import Notes
+from dynq.io.reader.settings import ReadSettings
+from dynq.io.reader.table.columns import Column, DataTable, Floats, labels
+from dynq.io.reader.table.roles import PARTS, Roles, role
+from dynq.io.reader.times import day_order
+from dynq.io.reader.times.column_times import gives, read_times, shared_date_order
+from dynq.io.reader.times.row_times import RowTimes, find_row_times
+from dynq.io.reader.times.wall_clock import HOUR, clock_shift, zoned
+from dynq.text import listed
+from dynq.units import DAY
+
+# Switches stamp the steps of a call a second or two apart, and not always in order.
+_SLACK = 5
+_NO_DATE = re.compile(r"(0000|0001|1900|1970|2999|9999)-(00-00|01-01|12-31)\b.*|31.12.9999.*|12.31.9999.*|0")
+
+
+@dataclass(frozen=True)
+class CallTimes:
+    """When each call came, and the seconds from then to its later steps. NaN is a step that it did not take.
+
+    Attributes:
+        wall: The arrival on the wall clock, in seconds from the epoch, or None if the log does not say.
+        offset: Seconds ahead of UTC, if known.
+        timed: Whether the arrivals have times of day.
+        steps: Those of "queue", "answer" and "end" that the log has.
+        columns: The columns that give "arrival" and each step.
+    """
+
+    wall: Floats | None
+    offset: Floats | None
+    dated: bool
+    timed: bool
+    steps: dict[str, Floats]
+    columns: dict[str, list[Column]]
+
+
+def moment_of(column: Column) -> str:
+    """One of `MOMENTS` or "queue", by a column's header. It is "" for a plain date or time."""
+    words = column.header
+    found = meaning(words.phrase, MOMENTS)
+    if found in ("other", "loss", "end") or words.has("end"):
+        return found if found in ("other", "loss") else "end"
+    if found in ("referral", "admission", "answer") or words.has("answered", "handle", "talk", "agents"):
+        return found if found in ("referral", "admission") else "answer"
+    if words.has("queue", "wait") or "queue" in words.key:
+        return "queue"
+    return "arrival" if found or words.has("start", "offered") else ""
+
+
+def find_moments(table: DataTable, free: list[Column], settings: ReadSettings) -> dict[str, list[Column]]:
+    """The columns of dates and clock times under each moment, with what stands for "never" made blank."""
+    named = {
+        moment: [_without_placeholders(table.find(name, f"--{moment}-column"))]
+        for moment in ("answer", "end")
+        if (name := getattr(settings, f"{moment}_column"))
+    }
+    found: dict[str, list[Column]] = {}
+    for column in free:
+        moment = moment_of(column)
+        column = _without_placeholders(column) if moment in ("answer", "admission", "end", "loss") else column
+        if _holds_moments(column) and column.position not in [c.position for (c,) in named.values()]:
+            found.setdefault(moment, []).append(column)
+    for moment, (column,) in named.items():  # Its other half, the date or the time, may stand beside it.
+        named[moment] += [c for c in found.get(moment, []) if _stem(c) == _stem(column)]
+    return found | named
+
+
+def _without_placeholders(column: Column) -> Column:
+    def cleaned(cell: Cell) -> Cell:
+        worded = text(cell)[:1].isalpha() and ending_of(cell) is Ending.UNFINISHED
+        return "" if worded or is_blank(cell) or _NO_DATE.fullmatch(text(cell)) else cell
+
+    return column.holding(column.read(cleaned))
+
+
+def _holds_moments(column: Column) -> bool:
+    """Whether it has dates or clock times, as against durations, which may look the same."""
+    words, what = column.header, gives(column, ReadSettings())
+    if not what or what == {"weekday"} or words.has("id", "duration"):
+        return False
+    if not column.mostly(lambda cell: cell_type(cell) == "time"):
+        clocked = words.has(*WHEN, "offered") or bool(moment_of(column) and not words.has("agents"))
+        return words.has("date") or ("day" in what and clocked and not (words.unit or words.has("stay")))
+    if "day" in what:
+        return True
+    if re.search(r"time (to|in|spent|with) \w", words.phrase) or words.has("total", "stay"):
+        return False
+    if words.has("start", "end"):
+        return True
+    if words.has("answered", "abandoned"):
+        return column.mostly(lambda cell: re.fullmatch(r"(0?[3-9]|1\d|2[0-3]):\d\d:\d\d", text(cell)))
+    return role(words) not in ("handle", *PARTS) and not words.has("wait", "queue")
+
+
+def arrival_columns(moments: dict[str, list[Column]], settings: ReadSettings) -> list[Column]:
+    """The columns for the first step that the log has, with any plain date or time that completes them."""
+
+    def parts(columns: list[Column]) -> set[str]:
+        return {part for column in columns for part in gives(column, settings)}
+
+    plain = moments.get("", [])
+    own = next((moments[m] for m in ("referral", "arrival", "admission") if m in moments), [])
+    if "referral" in moments and "seconds" in parts(moments.get("arrival", [])):
+        own = moments["arrival"]
+    if own:
+        return own + [c for c in plain if not c.header.others and not gives(c, settings) & parts(own)]
+    return plain if "seconds" in parts(plain) else plain + moments.get("queue", [])
+
+
+def read_call_times(
+    table: DataTable, roles: Roles, moments: dict[str, list[Column]], settings: ReadSettings, notes: Notes
+) -> CallTimes:
+    moments = moments if table.headed else _in_order(moments, settings, notes)
+    arrivals = arrival_columns(moments, settings) + _parts_apart(roles, moments)
+    if not (arrivals or settings.time_column or settings.date_column):
+        return CallTimes(None, None, False, False, {}, {})
+    later = _later_steps(moments, arrivals, settings, notes)
+    if "answer" in later and len(arrivals) == 1 and moment_of(arrivals[0]) == "referral":
+        admitted = later["answer"][0].cells  # Someone admitted with no referral did not wait.
+        arrivals = [arrivals[0].holding(np.where(arrivals[0].cells == "", admitted, arrivals[0].cells))]
+    if len(arrivals) == 1:  # A blank is not the date above it, as it might be beside a column of times.
+        arrivals[0].refuse(arrivals[0].cells == "", "has no arrival. Fill it in, or remove the row.")
+    every = [*arrivals, *(column for columns in later.values() for column in columns)]
+    if len(every) > 1:
+        settings = settings.but(date_order=shared_date_order(every, settings, notes))
+    timing = find_row_times(table, {"when": arrivals}, settings, notes)
+    day, seconds = timing.wall()
+    if settings.first_date and not timing.date:
+        day = day + (settings.first_date - day_order.EPOCH).days
+    dated, written = bool(timing.date or settings.first_date), day * DAY + seconds
+    wall, offset = written, None
+    if dated and timing.time:
+        wall, offset = zoned(written, timing.main, np.ones(len(wall)), settings, repeats_go_back=False)
+    notes.tell(f"Arrival: {' and '.join(map(str, timing.used))}.")
+    steps = {}
+    for step, columns in later.items():
+        each = [_since(timing, written, group, settings) for group in _paired(columns)]
+        steps[step] = np.fmax.reduce(each)
+    if "loss" in steps:  # A time of giving up, or of death, serves where there is no other end.
+        loss = steps.pop("loss")
+        steps["end"] = np.where(np.isnan(steps.get("end", loss)), loss, steps.get("end", loss))
+        later["end"] = later.get("end", []) + later.pop("loss")
+    return CallTimes(wall, offset, dated, bool(timing.time), steps, {"arrival": timing.used} | later)
+
+
+def _later_steps(
+    moments: dict[str, list[Column]], arrivals: list[Column], settings: ReadSettings, notes: Notes
+) -> dict[str, list[Column]]:
+    chosen = {settings.time_column, settings.date_column}
+    later = {
+        step: [c for c in columns if c not in arrivals and chosen.isdisjoint({c.name, str(c.position)})]
+        for step, columns in moments.items()
+    }
+    admissions, ends = later.get("admission"), later.get("end", [])
+    # After an emergency visit only some are admitted, and that is not when their treatment began.
+    if admissions and not later.get("answer"):
+        never = np.array([c.cells != "" for c in ends]).any(axis=0) & (admissions[0].cells == "")
+        if "referral" in moments or not never.any():
+            later["answer"] = admissions
+    for step in ("queue", "answer"):
+        if len(groups := _paired(later.get(step, []))) > 1:
+            later[step] = groups[-1]
+            if step == "answer":
+                notes.assume(f"Service is taken to begin at {groups[-1][0]}; --answer-column changes that.")
+    return {step: later[step] for step in ("queue", "answer", "end", "loss") if later.get(step)}
+
+
+def _in_order(
+    moments: dict[str, list[Column]], settings: ReadSettings, notes: Notes
+) -> dict[str, list[Column]]:
+    """With no header, two or three columns of times are the start, the answer and the end, earliest first."""
+    plain = moments.get("", [])
+    clocks = [column for column in plain if "seconds" in gives(column, settings)] or plain
+    steps = [step for step in ("arrival", "answer", "end") if step not in moments]
+    steps = steps[bool(settings.time_column or settings.date_column) :]
+    if len(clocks) < 2 and "arrival" in steps:
+        return moments
+    if len(clocks) > len(steps):
+        raise InputError(
+            f"{plain[0].source} has no header, and columns {labels(clocks)} could be the start, the answer and the "
+            "end. Name them with --time-column, --answer-column and --end-column."
+        )
+    read = [read_times(column, settings, Notes()) for column in clocks]
+    times = np.array([np.nan_to_num(found.day) * DAY + found.seconds for found in read]).reshape(
+        len(clocks), -1
+    )
+    complete = np.isfinite(times).all(axis=0)
+    clocks = [clocks[i] for i in np.argsort(times[:, complete].sum(axis=1), kind="stable")]
+    steps = steps if len(clocks) == len(steps) else [step for step in steps if step != "answer"]
+    taken = dict(zip(steps, clocks, strict=False))
+    if taken:
+        notes.assume(
+            f"There is no header, so {listed(f'{column} is taken as the {step}' for step, column in taken.items())}; "
+            "--time-column, --answer-column and --end-column change that."
+        )
+    return moments | {"": [c for c in plain if c not in clocks]} | {step: [c] for step, c in taken.items()}
+
+
+def _parts_apart(roles: Roles, moments: dict[str, list[Column]]) -> list[Column]:
+    """Years, months, days, hours and minutes that stand in columns of their own."""
+    whole = [column.position for columns in moments.values() for column in columns]
+    apart = [
+        column
+        for column in roles.get("when", [])
+        if column.position not in whole and not column.header.others
+        if column.header.has("year", "month", "day", "hour", "minute", "offset")
+    ]
+    return apart if whole or len(apart) > 1 else []
+
+
+def _stem(column: Column) -> list[str]:
+    """What "Discharge date" and "Discharge time" share."""
+    return [
+        word for word in column.header.phrase.split() if not header(word).has("date", "time", "hour", "day")
+    ]
+
+
+def _paired(columns: list[Column]) -> list[list[Column]]:
+    """The columns of each separate moment: one, or a date and a time."""
+    groups: dict[tuple[str, ...], list[Column]] = {}
+    for column in columns:
+        groups.setdefault(tuple(_stem(column)), []).append(column)
+    return list(groups.values())
+
+
+def _since(arrival: RowTimes, written: Floats, columns: list[Column], settings: ReadSettings) -> Floats:
+    """Seconds from each arrival, whose wall clock is `written`, to a later moment. NaN where that is absent."""
+    day, seconds, offset = np.full((3, len(written)), np.nan)
+    for column in columns:
+        found = read_times(column, settings, Notes())
+        unread = np.isnan(found.seconds) & np.isnan(found.day) & ~np.array(column.read(is_blank))
+        column.refuse(unread, "is not a date or time. Correct it, or leave it blank.")
+        day, seconds, offset = (
+            np.fmax(day, found.day),
+            np.fmax(seconds, found.seconds),
+            np.fmax(offset, found.offset),
+        )
+    if np.isnan(day).all() or not arrival.date:
+        # With no date, 0:00:00 stands for never, and an earlier time is on the next day.
+        span = (np.where(seconds > 0, seconds, np.nan) - written + HOUR) % DAY - HOUR
+    elif np.isnan(seconds).all() or not arrival.time:
+        span = (day - written // DAY) * DAY
+    else:
+        span = day * DAY + np.nan_to_num(seconds) - written - np.nan_to_num(offset - arrival.main.offset)
+        if settings.timezone and np.isnan(offset).all():
+            span -= np.nan_to_num(clock_shift(written + span, settings) - clock_shift(written, settings))
+    columns[-1].refuse(span < -_SLACK, f"is before the arrival in {arrival.main.column}. Correct it.")
+    return np.maximum(span, 0)

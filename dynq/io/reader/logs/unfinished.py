@@ -1,0 +1,89 @@
+"""The two ends of a log: stays and waits that had not ended when it stops, and stays under way when it begins."""
+
+import datetime
+
+import numpy as np
+import pandas as pd
+
+from dynq.errors import InputError
+from dynq.io.reader.logs.words import Ending
+from dynq.io.reader.notes import Notes
+from dynq.io.reader.settings import ReadSettings
+from dynq.io.reader.times.day_order import EPOCH
+from dynq.text import count
+from dynq.units import DAY
+
+# A time that would be this many times the longest that ended has lost its end, and is not still running.
+_TOO_LONG = 3
+_ENOUGH = 20
+
+
+def _seconds(day: datetime.date) -> float:
+    return DAY * (day - EPOCH).days
+
+
+def _day(seconds: float) -> datetime.date:
+    return EPOCH + datetime.timedelta(seconds // DAY)
+
+
+def count_to_today(
+    rows: pd.DataFrame, source: str, settings: ReadSettings, notes: Notes
+) -> tuple[pd.DataFrame, float]:
+    """The rows with each running stay or wait counted up to the log's last moment, and that moment."""
+    began = rows["wall"] + rows["wait"].fillna(0)
+    today = float((began + rows["handle"].fillna(0)).max())
+    if settings.today:
+        if settings.today < _day(rows["wall"].max()):
+            raise InputError(
+                f"--today is {settings.today}, but {source} goes on to {_day(rows['wall'].max())}. Give a later day."
+            )
+        today = today if _day(today) == settings.today else max(_seconds(settings.today), began.max())
+        ahead = began + rows["handle"] > today  # A discharge that is only planned.
+        rows = rows.assign(handle=rows["handle"].mask(ahead), unfinished=rows["unfinished"] | ahead)
+    running = {
+        "handle": (rows["unfinished"], began),
+        "wait": (rows["ending"] == Ending.UNFINISHED, rows["wall"]),
+    }
+    for name, (unfinished, start) in running.items():
+        ended = rows[name][~unfinished].dropna()
+        age = (today - start).where(unfinished & rows[name].isna())
+        lost = age > (_TOO_LONG * ended.max() if len(ended) >= _ENOUGH else np.inf)
+        if lost.any():
+            notes.assume(
+                f"No end is recorded for {count(lost.sum(), 'row')}, too long ago to be still there. "
+                "Their times are left out."
+            )
+        if name == "handle" and age[~lost].notna().any() and not settings.today:
+            notes.assume(
+                f"Stays with no end are counted up to the last moment in the file, on {_day(today)}; "
+                "--today changes that."
+            )
+        if len(ended) or name == "handle":
+            rows = rows.assign(**{name: rows[name].fillna(age.mask(lost))})
+    return rows, today
+
+
+def records_begin(rows: pd.DataFrame, settings: ReadSettings, notes: Notes) -> float | None:
+    """When the records begin, if they also list those who were there already, and leave out those who had left.
+
+    Such a list shows itself by a long run of admissions with no discharge.
+    """
+    if settings.since:
+        return _seconds(settings.since)
+    began = rows["wall"] + rows["wait"].fillna(0)
+    ended = rows["handle"].notna() & ~rows["unfinished"]
+    first_end = (began + rows["handle"])[ended].min()
+    later = rows["handle"].notna() & (began >= first_end)
+    lengths = np.sort(rows["handle"][ended & later])
+    if len(lengths) < _ENOUGH / 2:
+        return None
+    ages = first_end - began[rows["handle"].notna() & (began < first_end)]
+    if (
+        np.searchsorted(lengths, ages).sum() / later.sum() < 7
+    ):  # With seven expected, none has odds of 1 in 1,000.
+        return None
+    notes.assume(
+        f"Nobody leaves before {_day(first_end)}, so the records are taken to begin then. Those admitted earlier "
+        "count as stays from that day on, and not as demand; --since changes that."
+    )
+    return float(first_end // DAY * DAY)

@@ -1,0 +1,159 @@
+"""Lists with a row for each person: stays, waits on a list, and dated referrals or admissions."""
+
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dynq.errors import InputError
+from dynq.io.reader.files.sources import Source
+from dynq.io.reader.logs.calls import Calls, Purpose, counting_column, read_calls
+from dynq.io.reader.logs.moments import moment_of
+from dynq.io.reader.logs.words import Ending
+from dynq.io.reader.notes import Notes
+from dynq.io.reader.refusals import read_with
+from dynq.io.reader.settings import ReadSettings
+from dynq.io.reader.table.columns import DataTable, Floats
+from dynq.io.reader.table.header import across
+from dynq.io.reader.table.queues import Rows
+from dynq.io.reader.table.roles import assign_roles, role
+from dynq.io.reader.times.column_times import gives, read_times
+from dynq.schema.option import takes_options
+from dynq.schema.reading import LogOptions
+from dynq.text import count, listed, quoted
+
+
+@dataclass(frozen=True)
+class TimeRecords:
+    """How long each person stayed or waited.
+
+    Attributes:
+        length_s: The whole time in seconds, or the time so far where it has not `ended`.
+        ended: For a stay, that the person left. For a wait, that the person gave up.
+        entered_s: How long it had lasted when the records began.
+        began: When it began, if the list has dates.
+        today: The moment up to which those not ended are counted, if the list has dates.
+        assumptions, account: The guesses made, and how the list was read, as sentences.
+    """
+
+    length_s: Floats
+    ended: NDArray[np.bool_]
+    entered_s: Floats
+    began: NDArray[np.datetime64] | None
+    today: np.datetime64 | None
+    assumptions: list[str]
+    account: list[str]
+
+
+@dataclass(frozen=True)
+class Referrals:
+    """When each person asked for a place, in order. If the `dates` `are_admissions`, those turned away are missing."""
+
+    dates: NDArray[np.datetime64]
+    are_admissions: bool
+    assumptions: list[str]
+    account: list[str]
+
+
+@takes_options
+def read_stays(source: Source, **options: Unpack[LogOptions]) -> TimeRecords:
+    """From lengths with a mark for those not ended, or from dates of admission and discharge with blanks."""
+    calls, rows, notes = _read(source, "stays", options)
+    rows = rows[~np.isnan(calls.handle[rows])]
+    if calls.unfinished[rows].all():
+        raise InputError(
+            f"{calls.source} has no stay that has ended. Name the dates of discharge with --end-column, or the "
+            "lengths with --handle-column."
+        )
+    began = (
+        None
+        if calls.wall is None or not calls.dated
+        else _dates((calls.wall + np.nan_to_num(calls.wait))[rows])
+    )
+    return _records(calls, calls.handle[rows], ~calls.unfinished[rows], calls.entered[rows], began, notes)
+
+
+@takes_options
+def read_waits(source: Source, **options: Unpack[LogOptions]) -> TimeRecords:
+    """From a waiting list with outcomes. The patience of those admitted, or still waiting, has not ended."""
+    calls, rows, notes = _read(source, "waits", options)
+    gave_up, known = calls.ending[rows] == Ending.ABANDONED, ~np.isnan(calls.wait[rows])
+    if not (gave_up & known).any():
+        lacking = "no wait for those who gave up" if gave_up.any() else "nobody who gave up"
+        raise InputError(
+            f"{calls.source} has {lacking}, so it cannot show patience. Name the waits with --wait-column or "
+            "--end-column, and the word for giving up with --abandoned-as."
+        )
+    if not known.all():
+        notes.assume(f"Patience leaves out {count((~known).sum(), 'row')} with no wait given.")
+    rows = rows[known]
+    began = None if calls.wall is None or not calls.dated else _dates(calls.wall[rows])
+    return _records(calls, calls.wait[rows], gave_up[known], np.zeros(len(rows)), began, notes)
+
+
+@takes_options
+def read_referrals(source: Source, **options: Unpack[LogOptions]) -> Referrals:
+    """From a list with a date for each person: that of referral if it has one, and otherwise that of admission."""
+    calls, rows, notes = _read(source, "arrivals", options)
+    if calls.wall is None or not calls.dated:
+        raise InputError(
+            f"{calls.source} has no dates of referral or admission. Name them with --date-column."
+        )
+    wall = np.sort(calls.wall[rows])
+    wall = wall if calls.since is None else wall[wall >= calls.since]
+    return Referrals(_dates(wall), calls.admissions, notes.assumptions, notes.account())
+
+
+def lists_people(source: Source, **options: Any) -> bool:
+    """Whether a file has a row for each person, and not a count for each period. It takes any reader's options."""
+    settings = ReadSettings(**options)
+    if settings.volume_column:
+        return False
+    try:
+        return read_with(_lists_people, source, settings, records=True)
+    except InputError:
+        return False
+
+
+def _lists_people(table: DataTable, settings: ReadSettings, notes: Notes) -> bool:
+    roles = assign_roles(table, settings)
+    if counting_column(roles) or across([column.name for column in table.columns]):
+        return False
+    dates = [
+        column for column in table.columns if "day" in gives(column, settings) and role(column.header) != "id"
+    ]
+    if not dates:
+        return False
+    if any(moment_of(column) in ("referral", "admission") for column in dates) or "number" not in roles:
+        return "answered" not in roles
+    # Beside a column of unknown numbers, dates that neither repeat nor skip are those of periods.
+    steps = np.diff(
+        np.sort(read_times(dates[0], settings.but(date_order=settings.date_order or "dmy"), notes).day)
+    )
+    return bool(np.nanstd(steps) > 0.5 * np.nanmean(steps)) and "seconds" not in gives(dates[0], settings)
+
+
+def _read(source: Source, purpose: Purpose, options: LogOptions) -> tuple[Calls, Rows, Notes]:
+    """The records, the rows of all the queues that are wanted, and how they were read."""
+
+    def stage(table: DataTable, settings: ReadSettings, notes: Notes) -> tuple[Calls, Rows, Notes]:
+        calls = read_calls(table, settings, notes, purpose)
+        if len(calls.queues) > 1:
+            notes.assume(
+                f"The rows of {listed(map(quoted, calls.queues))} are taken together; --queue takes one."
+            )
+        return calls, np.sort(np.concatenate(list(calls.queues.values()))), notes
+
+    return read_with(stage, source, ReadSettings(**options), records=True)
+
+
+def _dates(wall: Any) -> Any:
+    return np.round(wall).astype(np.int64).astype("datetime64[s]")
+
+
+def _records(
+    calls: Calls, length: Floats, ended: NDArray[np.bool_], entered: Floats, began: Any, notes: Notes
+) -> TimeRecords:
+    today = None if calls.today is None else _dates(calls.today)
+    return TimeRecords(length, ended, entered, began, today, notes.assumptions, notes.account())
