@@ -39,4 +39,4 @@ def command(log: str, output: Path | None, **given: Any) -> None:
     if given["report"]:
         table.attrs["summary"].append(f"Wrote {given['report']}.")
     # A fitted law is too long for a terminal.
-    emit(table, output, {name: "" for name in table if not name.endswith("_distribution")})
+    emit(table, output, {name: "" for name in map(str, table) if not name.endswith("_distribution")})

@@ -87,7 +87,8 @@ def estimate_time(
         spent, ended = np.bincount(hour, times.length - times.entered, 24), np.bincount(hour, times.ended, 24)
         relative = np.where((ended >= FEW) & (spent > 0), spent / np.maximum(ended, 1) / plain, 1)
         times = times.over(relative[hour])
-    mean, law, curve = plain, EXPONENTIAL, None
+    law: Distribution = EXPONENTIAL
+    mean, curve = plain, None
     censored = not times.ended.all() or times.entered.any()
     shaped = times.ended.sum() >= FEWEST_FOR_A_LAW and not _could_be_exponential(times)
     by_curve = censored and mean_matters and times.ended.sum() >= _FEWEST_FOR_A_TAIL

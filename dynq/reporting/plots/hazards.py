@@ -11,6 +11,8 @@ from dynq.reporting.plots.page import BLUE, GREY, INK, ORANGE, heading, panels
 _MOST_BINS, _ENDINGS_IN_A_BIN = 24, 30
 # The picture stops where this share of the ended times is over.
 _SHOWN = 0.99
+_FITTED: dict = {"color": BLUE, "linewidth": 2, "alpha": 0.8, "label": "Fitted law"}
+_EXPONENTIAL: dict = {"color": ORANGE, "linestyle": "--", "linewidth": 1.6, "label": "Exponential"}
 
 
 def hazard(estimate: TimeEstimate, ending: str, lasting: str, axis: str, width: float) -> Figure:
@@ -34,12 +36,10 @@ def hazard(estimate: TimeEstimate, ending: str, lasting: str, axis: str, width: 
     steps = np.append(0, curve.time[shown]) / unit.seconds, 100 * np.append(1, curve.survival[shown])
     shares.step(*steps, where="post", color=INK, linewidth=1, label="The log")
     if not law.is_exponential:
-        style = {"color": BLUE, "linewidth": 2, "alpha": 0.8, "label": "Fitted law"}
-        rates.plot(x / unit.seconds, law.hazard(x / mean) / mean * per.seconds, **style)
-        shares.plot(x / unit.seconds, 100 * law.survival(x / mean), **style)
-    style = {"color": ORANGE, "linestyle": "--", "linewidth": 1.6, "label": "Exponential"}
-    rates.axhline(per.seconds / plain, **style)
-    shares.plot(x / unit.seconds, 100 * np.exp(-x / plain), **style)
+        rates.plot(x / unit.seconds, law.hazard(x / mean) / mean * per.seconds, **_FITTED)
+        shares.plot(x / unit.seconds, 100 * law.survival(x / mean), **_FITTED)
+    rates.axhline(per.seconds / plain, **_EXPONENTIAL)
+    shares.plot(x / unit.seconds, 100 * np.exp(-x / plain), **_EXPONENTIAL)
 
     rates.set_ylim(0, 1.08 * max((rate + error).max(), per.seconds / plain))
     shares.set(xlim=(0, last / unit.seconds), ylim=(0, 102))

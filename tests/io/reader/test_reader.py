@@ -225,7 +225,7 @@ def test_two_readings_are_refused_with_the_option_that_settles_them(rows, messag
         ("Time,2026-03-16,2026-03-17¶9:00,1,1¶9:30,1,x¶10:00,1,1", "row 3, column '2026-03-17'"),
         ("start,calls¶9:00,2e9¶9:30,1", "row 2.*the most"),
         ("start,calls,aht_s¶9:00,1e8,300¶9:30,1,300", "row 2.*agents busy"),
-        ("when,how many,plan_format¶9:00,1,2", "newer dynq"),
+        ("when,how many,plan_format¶9:00,1,99", "newer dynq"),
         ("start,wait,outcome¶9:00:04,3,answered¶9:00:09,4,answered", "dynq fit"),
         ("date,half hour,calls¶2026-03-16,1,1¶2026-03-16,2,1", "numbers the intervals"),
         ("time,Jan,Feb,Mar¶9:00,1,2,3¶9:30,1,2,3", "'Jan' stands among the days"),

@@ -85,7 +85,8 @@ def _xlsx_markings(sheet: bytes, book: bytes) -> Markings:
 
 
 def _ods_markings(content: bytes) -> dict[str, Markings]:
-    found, sheet = {}, Markings()
+    found: dict[str, Markings] = {}
+    sheet = Markings()
     row = next_row = column = 0
     for tag, attributes in ODS_TAG.findall(content):
         repeats = _number(b"-repeated", attributes)

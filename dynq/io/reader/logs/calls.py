@@ -129,7 +129,9 @@ def read_calls(table: DataTable, settings: ReadSettings, notes: Notes, purpose: 
         ending=rows["ending"].to_numpy(),
         unfinished=rows["unfinished"].to_numpy(),
         queues=wanted(
-            {name: groups[n] for n, name in enumerate(names) if n in groups}, table.source, settings
+            {name: np.asarray(groups[n]) for n, name in enumerate(names) if n in groups},
+            table.source,
+            settings,
         ),
         stays=stays,
         admissions=any(moment_of(column) == "admission" for column in times.columns.get("arrival", [])),
@@ -269,7 +271,7 @@ def _queues(
     idle = ~(spans.wait > 0) & ~(spans.handle > 0) & (ending != Ending.ANSWERED)
     filled = {}
     for column in named_by:  # A leg may leave out the queue that the other legs of its call give.
-        names = pd.Series(np.where(column.cells == "", None, column.cells))
+        names = pd.Series(column.cells, dtype=object).mask(column.cells == "")
         names = names.fillna(names.groupby(legs.call).transform("first")) if names.isna().any() else names
         filled[column] = column.holding(names.fillna(_NO_QUEUE).to_numpy())
     table = dataclasses.replace(table, columns=[filled.get(column, column) for column in table.columns])

@@ -112,7 +112,7 @@ def _visits(times: Floats, steps: list[str], ids: NDArray[Any], queues: NDArray[
     latest: dict[Cell, _Visit] = {}
     # Within one second, a call arrives before it is answered, whichever row comes first.
     turn = [{"arrival": 0, "answer": 1}.get(step, 2) for step in steps]
-    for row in np.lexsort((turn, times)).tolist():
+    for row in np.lexsort((np.array(turn), times)).tolist():
         step, now, visit = steps[row], float(times[row]), latest.get(ids[row])
         waiting = visit is not None and visit.outcome == "still waiting"
         if step == "arrival" and not (visit and waiting and queues[row] in ("", queues[visit.row])):

@@ -151,7 +151,8 @@ def read_call_times(
         steps[step] = np.fmax.reduce(each)
     if "loss" in steps:  # A time of giving up, or of death, serves where there is no other end.
         loss = steps.pop("loss")
-        steps["end"] = np.where(np.isnan(steps.get("end", loss)), loss, steps.get("end", loss))
+        end = steps.get("end", loss)
+        steps["end"] = np.where(np.isnan(end), loss, end)
         later["end"] = later.get("end", []) + later.pop("loss")
     return CallTimes(wall, offset, dated, bool(timing.time), steps, {"arrival": timing.used} | later)
 

@@ -138,9 +138,9 @@ def read_outcomes(
     if agents is not None:  # Some switches count seconds of service for a call that no agent took.
         overruled &= np.array(agents.read(lambda cell: not _NOBODY.fullmatch(spaced(cell))))
     if overruled.any():
-        words = listed(map(quoted, sorted(set(map(text, column.cells[overruled])))), "or")
+        marks = listed(map(quoted, sorted(set(map(text, column.cells[overruled])))), "or")
         notes.assume(
-            f"The log shows service for {count(overruled.sum(), 'row')} marked {words}, so they count as answered; "
+            f"The log shows service for {count(overruled.sum(), 'row')} marked {marks}, so they count as answered; "
             "--abandoned-as changes that."
         )
     return np.where(overruled, Ending.ANSWERED, said)

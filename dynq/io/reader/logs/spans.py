@@ -268,7 +268,7 @@ class Spans:
     def marked_unfinished(self) -> NDArray[np.bool_]:
         """The rows whose length is written like `37+`."""
         marks = [column.read(lambda cell: unmarked(cell) != cell) for column in self._columns.handle]
-        return np.any([np.zeros(len(self.wait), bool), *marks], axis=0)
+        return np.array(marks, bool).reshape(-1, len(self.wait)).any(axis=0)
 
     def settle(self, answered: NDArray[np.bool_], gave_up: NDArray[np.bool_]) -> None:
         """Once the outcomes are known: take the wait out of a duration that counts it, and find missing waits."""

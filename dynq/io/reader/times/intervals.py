@@ -86,10 +86,9 @@ def find_intervals(
     axis = TimeAxis(wall[order], None if offset is None else offset[order], np.zeros(len(order)), dated)
     column = timing.main.column
     _refuse_repeats(column, axis)
-    if (periods := _calendar_periods(timing, axis, settings, notes)) is not None:
-        axis, length = periods, periods.length
-    else:
-        length = _stated_lengths(timing, written[order], instant, settings)
+    periods = _calendar_periods(timing, axis, settings, notes)
+    axis = periods or axis
+    length = periods.length if periods else _stated_lengths(timing, written[order], instant, settings)
     if length is None:
         length = _inferred_lengths(column, axis, single, settings)
     ending = periods is None and _are_ends(timing, seconds[order], length, settings, notes)
