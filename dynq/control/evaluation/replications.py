@@ -1,14 +1,13 @@
 """Simulate a timeline many times, and sum up its segments, its days and the whole against the goal."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from dynq.control.evaluation.goal import Goal
 from dynq.control.evaluation.targets import Target
@@ -20,6 +19,7 @@ from dynq.models.simulation.scenario import Periods, Population, Scenario
 from dynq.progress import track
 
 _BINS = 1000
+_FEWEST_TO_STOP = 100
 _LEVELS = ("backlog", "oldest", "in_hand")
 
 
@@ -131,23 +131,23 @@ def replicate(
     timeline: Timeline,
     goal: Goal,
     staff: Staff | None = None,
+    enough: Callable[[Estimate], bool] | None = None,
 ) -> Replications:
-    """Play the runs with `staff` in each segment, or else with the layout's own."""
-    own, servers = layout.segment[: layout.measured], None if staff is None else staff[layout.segment]
-    into_segments = _sums_by(own) / layout.laps
-    # A backlog is a level, so a segment has that of its last period.
-    at_ends = into_segments * (np.diff(own, append=-1) != 0)[:, None] if len(timeline) > 1 else into_segments
-    into_days = _sums_by(timeline.day) * (~timeline.closed | timeline.carry)[:, None]
+    """Play the runs with `staff` in each segment, or else with the layout's own.
+
+    It stops early once `enough` accepts the estimate of the segments.
+    """
+    servers, counts_in_its_day = (
+        None if staff is None else staff[layout.segment],
+        ~timeline.closed | timeline.carry,
+    )
     segments, days, overall = Tally(), Tally(), Tally()
     sums, after = np.zeros((len(Counts._fields), len(timeline))), np.zeros(len(Counts._fields))
     day_levels, good_days = np.zeros(_BINS + 1, np.int64), 0
     for number, size in track(simulation.batches(runs), "Simulating"):
         counts = simulation.batch(number, size, servers)
-        by_segment = Counts(**{
-            name: field[:, : layout.measured] @ (at_ends if name in _LEVELS else into_segments)
-            for name, field in counts._asdict().items()
-        })  # fmt: skip
-        by_day = Counts(*(field @ into_days for field in by_segment))
+        by_segment = _by_segment(counts, layout)
+        by_day = Counts(*_grouped(np.array(by_segment) * counts_in_its_day, timeline.day))
         sums += [field.sum(0) for field in by_segment]
         after += [field[:, -1].sum() for field in counts]
         segments.add(by_segment)
@@ -157,13 +157,26 @@ def replicate(
         day_levels += np.bincount(np.round(each_day.service_level * _BINS).astype(int), minlength=_BINS + 1)
         met = [target.slack(each_day) >= -1e-12 for target in goal.daily or goal.each]
         good_days += int(np.all(met, 0).sum())
-    estimates = segments.estimate(), days.estimate(), overall.estimate()
+        if enough and number % 4 == 3 and segments.runs >= _FEWEST_TO_STOP and enough(segments.estimate()):
+            break
+    runs, estimates = segments.runs, (segments.estimate(), days.estimate(), overall.estimate())
     return Replications(runs, Counts(*sums / runs), Counts(*after / runs), *estimates, day_levels, good_days)
 
 
-def _sums_by(group: NDArray[np.intp]) -> sparse.csr_array:
-    """The matrix that adds up the columns of each group."""
-    return sparse.csr_array((np.ones(len(group)), (np.arange(len(group)), group)))
+def _by_segment(counts: Counts, layout: Layout) -> Counts:
+    """The mean over a run's laps. A backlog is a level and not an amount, so a segment has its last period's."""
+    table = np.array(counts)[..., : layout.measured]
+    one_lap = Counts(*table.reshape(*table.shape[:2], layout.laps, -1).mean(2))
+    segment = layout.segment[: layout.measured // layout.laps]
+    lasts = np.diff(segment, append=-1) != 0
+    sums = Counts(*_grouped(np.array(one_lap), segment))
+    return sums._replace(**{name: getattr(one_lap, name)[:, lasts] for name in _LEVELS})
+
+
+def _grouped(table: np.ndarray, group: NDArray[np.intp]) -> np.ndarray:
+    """Sums along the last axis, over each run of equal groups."""
+    firsts = np.flatnonzero(np.diff(group, prepend=-1))
+    return table if len(firsts) == len(group) else np.add.reduceat(table, firsts, axis=-1)
 
 
 def missed_beyond_chance(

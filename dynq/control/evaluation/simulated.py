@@ -11,12 +11,15 @@ from numpy.typing import NDArray
 from dynq.control.evaluation.goal import UNSEEN, Goal, busy_days
 from dynq.control.evaluation.performance import Performance, Spill
 from dynq.control.evaluation.replications import Replications, periods_of, replicate, simulation_of
+from dynq.control.evaluation.targets import Target
 from dynq.control.evaluation.timeline import Staff, Timeline
 from dynq.control.evaluation.uncertainty import Uncertainty
 from dynq.errors import InputError
+from dynq.models.simulation.estimates import Estimate
 from dynq.models.simulation.runs import Simulation
 
-# A check takes this many customers, within these bounds on its runs. The most runs give about ±0.5 points.
+# A check stops once every share is known this well, or after this many customers within these bounds on its runs.
+_PRECISION = 0.005
 _CUSTOMERS, _FEWEST_RUNS, _MOST_RUNS = 25_000_000, 100, 12_000
 # The laps of a cycle that one run measures hold at most this many customers.
 _LAPS_CUSTOMERS = 40_000
@@ -60,6 +63,19 @@ class Experiment:
         runs = max(round(effort * self.runs), _FEWEST_RUNS // 4)
         return replicate(simulation or self.simulation, self.layout, runs, self.timeline, self.goal, staff)
 
+    def check(self, staff: Staff) -> Replications:
+        """All the runs, or as many as it takes to know each interval's targets well."""
+        targets = self.goal.each + self.goal.daily or (Target("service_level", 0.8),)
+
+        def is_precise(found: Estimate) -> bool:
+            return all(
+                target.value(found.margin)[self.timeline.busy].max(initial=0)
+                <= (min(_PRECISION, target.allowance / 10) if target.is_share else target.bound / 40)
+                for target in targets
+            )
+
+        return replicate(self.simulation, self.layout, self.runs, self.timeline, self.goal, staff, is_precise)
+
 
 @dataclass(frozen=True)
 class SimulatedPerformance(Performance):
@@ -82,9 +98,8 @@ class SimulatedPerformance(Performance):
         return self
 
     def _run(self, timeline: Timeline, uncertainty: Uncertainty) -> Replications:
-        return Experiment(timeline, self.staff, self.goal, uncertainty, CHECK_SEED).run(
-            self.staff, self.effort
-        )
+        experiment = Experiment(timeline, self.staff, self.goal, uncertainty, CHECK_SEED)
+        return experiment.check(self.staff) if self.effort == 1 else experiment.run(self.staff, self.effort)
 
     @property
     def model(self) -> str:
