@@ -46,6 +46,23 @@ class Rates(NamedTuple):
         return Rates(*(field[rows] if np.ndim(field) else field for field in self))
 
 
+class Chats(NamedTuple):
+    """An agent holds up to `concurrency` chats. With k in hand, each takes 1 + `slowdown` × (k − 1) times as long."""
+
+    concurrency: Any = 1
+    slowdown: Any = 0.0
+
+    def stretch(self, held: Any) -> Any:
+        """How many times as long each chat takes when an agent holds `held` of them."""
+        return 1 + self.slowdown * (held - 1)
+
+
+def by_place(rates: Rates, chats: Chats) -> Rates:
+    """The same queue with a server for each place, working at the pace of an agent whose places are all taken."""
+    full = chats.concurrency
+    return rates._replace(servers=rates.servers * full, service_rate=rates.service_rate / chats.stretch(full))
+
+
 class Line(NamedTuple):
     """The rate `value + slope · (n − origin)`."""
 
@@ -79,10 +96,23 @@ def births(rates: Rates, n: Any, above: Any = None) -> Any:
     return _either(rate >= 0, rate, 0.0)
 
 
-def deaths(rates: Rates, n: Any, above: Any = None) -> Any:
-    """The rate at which customers leave when `n` are there, served or not. `above` is as for `births`."""
+def deaths(rates: Rates, n: Any, above: Any = None, chats: Chats | None = None) -> Any:
+    """The rate at which customers leave when `n` are there, served or not. `above` is as for `births`.
+
+    With `chats`, the rates are those of `by_place`, and the chats are spread evenly over the agents.
+    """
     lines = death_lines(rates)
-    return _either(n > rates.servers if above is None else above, lines.above(n), lines.below(n))
+    below = lines.below(n if chats is None else _places_at_full_pace(rates, n, chats))
+    return _either(n > rates.servers if above is None else above, lines.above(n), below)
+
+
+def _places_at_full_pace(rates: Rates, n: Any, chats: Chats) -> Any:
+    """How many chats of full agents would end as often as `n` chats that are spread evenly."""
+    agents = _either(rates.servers > 0, rates.servers / chats.concurrency, 1.0)
+    each = n // agents
+    with_one_more = n - each * agents
+    fewer = (agents - with_one_more) * each / chats.stretch(_either(each > 0, each, 1))
+    return (fewer + with_one_more * (each + 1) / chats.stretch(each + 1)) * chats.stretch(chats.concurrency)
 
 
 def _either(condition: Any, one: Any, other: Any) -> Any:

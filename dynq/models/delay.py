@@ -53,7 +53,7 @@ def _delay(
     def one(arrival: tuple[Array, Array]) -> tuple[Array, Array, Array, Array]:
         state, t = arrival
         rates = ahead.at(t)
-        if not varying(ahead) and (known := method.steady_wait(state, rates, limits)):
+        if not varying(ahead) and (known := method.steady_wait(state, ahead, limits)):
             return *known, rates.servers > 0, jnp.array(True)
 
         def advance(stretch: Stretch, wait: Wait) -> tuple[Wait, Array]:

@@ -10,9 +10,11 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from dynq.errors import InputError
-from dynq.models.measures import Measures, Window, most_crossings, solve_interval
+from dynq.models.birth_death import Chats
+from dynq.models.crossings import Window, most_crossings
+from dynq.models.measures import IntervalOutcome, Measures, solve_interval
 from dynq.models.methods.base import Method
-from dynq.models.queue import Queue, jump_times, varying
+from dynq.models.queue import Queue, jump_times, patience_table, varying
 from dynq.models.rates import Piecewise, as_float
 from dynq.models.transient import FAILED, TOO_FEW_STATES, Checks, compute
 from dynq.numerics.precision import float64, is_traced, within_range
@@ -50,30 +52,36 @@ def interval_measures(
         if not isinstance(rate, Piecewise):
             raise InputError(f"{name} changes within an interval. Give a number or a dynq.Piecewise.")
     known = not is_traced((edges, threshold))
-    crossings = most_crossings(np.diff(edges), threshold) if known else len(edges) - 1
-    return compute(_core(crossings), queue, edges, method, initial, states, threshold, counted=True)
+    crosses_several = not known or most_crossings(np.diff(edges), threshold) > 1
+    return compute(_core(crosses_several), queue, edges, method, initial, states, threshold, counted=True)
 
 
 @functools.cache
-def _core(crossings: int) -> Any:
-    return functools.partial(_measure, crossings)
+def _core(crosses_several: bool) -> Any:
+    return functools.partial(_measure, crosses_several)
 
 
 def _measure(
-    crossings: int, method: Method, states: int, queue: Queue, state: Array, edges: Array, threshold: Array
+    crosses_several: bool,
+    method: Method,
+    states: int,
+    queue: Queue,
+    state: Array,
+    edges: Array,
+    threshold: Array,
 ) -> tuple[Measures, Checks]:
     lengths, jumps = jnp.diff(edges), jump_times(queue)
     rising, sound = (edges[0] == 0) & (lengths > 0).all(), jnp.isfinite(threshold) & (threshold >= 0)
     rates = jax.vmap(queue.at)(edges[:-1] + lengths / 2)
-    intervals = Window(rates, jnp.where(rising, lengths, 1), jnp.array(len(lengths)))
+    lengths, n = jnp.where(rising, lengths, 1), jnp.arange(states, dtype=float)
+    threshold, real = jnp.where(sound, threshold, 0), jnp.array(len(lengths))
+    window = Window(rates, lengths, jnp.cumsum(lengths), real, threshold, Chats(), patience_table(queue))
 
-    def step(state: Array, index: Array) -> Any:
-        return solve_interval(
-            method, states, crossings, intervals, index, state, jnp.where(sound, threshold, 0)
-        )
+    def solve(state: Array, row: Array) -> tuple[Array, IntervalOutcome]:
+        return solve_interval(method, window, row, state, n, states, crosses_several=crosses_several)
 
-    outcome = lax.scan(step, state, jnp.arange(len(lengths)))[1]
-    last = intervals.at(len(lengths))
+    outcome = lax.scan(solve, state, jnp.arange(len(lengths)))[1]
+    last = rates.take(-1)
     aligned = (jnp.abs(jumps[:, None] - edges).min(1) < 1e-9 * edges[-1]) | (jumps < 0) | (jumps > edges[-1])
     checks = {
         "edges must start at 0 and rise.": rising,

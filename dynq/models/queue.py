@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 from dynq.errors import InputError
 from dynq.models.birth_death import Rates
 from dynq.models.distributions import EXPONENTIAL, Distribution, parse_distribution
+from dynq.models.patience import PatienceTable, tabulate
 from dynq.models.rates import Piecewise, Varying, as_rate
 from dynq.schema.planning import RATE_RANGES
 
@@ -65,6 +66,12 @@ class Queue(eqx.Module):
             raise InputError("This needs the number of servers. Give Queue(..., servers=).")
         fields = (getattr(self, name) for name in Rates._fields)
         return Rates(*(rate(t) if isinstance(rate, Varying) else jnp.asarray(rate, float) for rate in fields))
+
+
+def patience_table(queue: Queue) -> PatienceTable | None:
+    """The queue's law of patience as the chain takes it: None if it is exponential."""
+    law = queue.patience_distribution
+    return None if law.is_exponential else tabulate(law)
 
 
 def varying(queue: Queue) -> dict[str, Varying]:

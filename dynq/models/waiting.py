@@ -1,101 +1,143 @@
-"""What becomes of one customer who finds n others ahead, while the rates stay as they are.
+"""What becomes of one customer who has to wait, while the rates stay as they are.
 
-Each function gives an array over n. With j = n - c waiting ahead, the customer needs j + 1
-departures, which come at the rates c(1 + τ)μ + βi for i = j down to 0. The speed-up applies
-throughout, because this customer counts as waiting.
+Arrays run over the places in the line: at place j, j others wait ahead. With C = c(1 + τ)μ, and d_j the
+death rate with j waiting, the customer moves up at the rate d_j (d_0 = C), and hangs up at d_(j+1) − d_j.
+The speed-up applies throughout, because this customer counts as waiting.
 """
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
+from jaxtyping import Float
 
-from dynq.models.birth_death import Rates, births
-from dynq.numerics.banded import Band
+from dynq.models.birth_death import Rates, deaths
+from dynq.models.patience import PatienceTable, offered_waits, survival
+from dynq.numerics.banded import Band, running_sum
 
-
-def _place(rates: Rates, states: int) -> tuple[Array, Array]:
-    """Which n have to wait, and j for those."""
-    place = jnp.arange(states) - lax.stop_gradient(rates.servers)
-    return place >= 0, jnp.maximum(place, 0)
+ByPlace = Float[Array, " places"]
 
 
-def _ratio(top: ArrayLike, bottom: Array) -> Array:
+class WaitingLine(NamedTuple):
+    """The line under one set of rates.
+
+    Attributes:
+        leaving: d_(j+1), the rate at which the customer leaves place j, by moving up or hanging up.
+        answered: The chance of reaching a server before hanging up.
+        in_time: The chance of reaching one within the threshold.
+        answered_wait: E[wait; answered].
+        log_ways: log(d_1 ⋯ d_j / j!), for `answered_within`.
+    """
+
+    rates: Rates
+    leaving: ByPlace
+    answered: ByPlace
+    in_time: ByPlace
+    answered_wait: ByPlace
+    log_ways: ByPlace
+
+    @property
+    def moving_up(self) -> ByPlace:
+        """d_j."""
+        return jnp.append(self.rates.capacity, self.leaving[:-1])
+
+    @property
+    def band(self) -> Band:
+        """How the chances of being at each place change. They drain away on service and on hanging up."""
+        return Band(-self.leaving, down=self.moving_up)
+
+
+def waiting_line(
+    rates: Rates, patience: PatienceTable | None, places: int, threshold: ArrayLike = 0.0
+) -> WaitingLine:
+    """The line up to `places`. With no table, patience is exponential."""
+    j = jnp.arange(places)
+
+    def line(leaving: ByPlace) -> WaitingLine:
+        # The chance of being answered is a product over the places, which telescopes.
+        answered, log_ways = ratio(rates.capacity, leaving), running_sum(_log(leaving / (j + 1)))
+        return WaitingLine(rates, leaving, answered, answered, answered, jnp.append(0.0, log_ways[:-1]))
+
+    def exponential() -> WaitingLine:
+        found = line(deaths(rates, rates.servers + 1 + j, above=True))
+        return found._replace(
+            in_time=answered_within(found, None, threshold),
+            answered_wait=found.answered * running_sum(ratio(1.0, found.leaving)),
+        )
+
+    def tabulated() -> WaitingLine:
+        assert patience is not None
+        capacity = jnp.where(rates.capacity > 0, rates.capacity, 1)
+        waits = offered_waits(patience, capacity, rates.abandon_rate, places, threshold)
+        found = line(waits.deaths)
+        return found._replace(
+            in_time=found.answered * waits.in_time, answered_wait=found.answered * waits.answered_wait
+        )
+
+    return (
+        exponential() if patience is None else lax.cond(needs_table(rates, patience), tabulated, exponential)
+    )
+
+
+def needs_table(rates: Rates, patience: PatienceTable) -> Array:
+    """With no servers, Brandt and Brandt's death rates tend to those of exponential patience."""
+    return ~jnp.asarray(patience.is_exponential) & (rates.capacity > 0)
+
+
+def answered_within(line: WaitingLine, patience: PatienceTable | None, time: ArrayLike) -> ByPlace:
+    """The chance of reaching a server within `time`: exact for exponential patience, and close for any other.
+
+    Several times take a column each.
+    """
+    late = jnp.minimum(running_sum(_moves(line, patience, time)), 1 + 1e-9)
+    return _for_each(time, line.answered) * (1 - late)
+
+
+def still_waiting(line: WaitingLine, patience: PatienceTable | None, time: ArrayLike) -> ByPlace:
+    """The chance of having neither reached a server nor hung up after `time`. As exact as `answered_within`."""
+    return running_sum(_moves(line, patience, time) * jnp.append(1.0, line.answered[:-1]))
+
+
+def virtual_wait(
+    rates: Rates, patience: PatienceTable | None, places: int, time: ArrayLike
+) -> tuple[ByPlace, ByPlace]:
+    """The mean wait of a customer who never hangs up, and the chance that it is longer than `time`."""
+    if patience is not None:
+        waits = offered_waits(patience, jnp.maximum(rates.capacity, 1e-30), rates.abandon_rate, places, time)
+        return waits.offered_wait, 1 - waits.offered_in_time
+    line = waiting_line(rates, None, places)
+    fewer_ways = _log(jnp.append(1.0, line.answered[:-1])) + rates.abandon_rate * time
+    moves = _moves(line._replace(log_ways=line.log_ways + fewer_ways), None, time)
+    return running_sum(ratio(1.0, line.moving_up)), running_sum(moves)
+
+
+def ratio(top: ArrayLike, bottom: Array) -> Array:
     """top / bottom, or 0 with no servers and no abandonment, where nothing ever happens."""
     return jnp.where(bottom > 0, top / jnp.where(bottom > 0, bottom, 1), 0)
 
 
-def running_sum(terms: Array) -> Array:
-    """`jnp.cumsum`, as one tight loop: several times faster on a CPU."""
-    return lax.scan(lambda total, term: (total + term,) * 2, jnp.zeros(()), terms)[1]
+def _moves(line: WaitingLine, patience: PatienceTable | None, time: ArrayLike) -> ByPlace:
+    """G(t) exp(−Ct) H(t)ʲ d_1 ⋯ d_j / j!, in the notation of `patience`.
 
-
-def has_to_wait(rates: Rates, states: int) -> Array:
-    return _place(rates, states)[0]
-
-
-def joins(rates: Rates, states: int) -> Array:
-    """The chance of not being turned away."""
-    offered = rates._replace(arrival_rate=jnp.where(rates.arrival_rate > 0, rates.arrival_rate, 1))
-    return births(offered, jnp.arange(states)) / offered.arrival_rate
-
-
-def advancing(rates: Rates, states: int, *, patient: bool = False) -> Band:
-    """How the number ahead of a waiting customer falls. Mass leaves on service or on hanging up."""
-    waits, place = _place(rates, states)
-    departures = jnp.where(waits, rates.capacity + rates.abandon_rate * place, 0)
-    own = 0 if patient else jnp.where(waits, rates.abandon_rate, 0)
-    return Band(-departures - own, down=jnp.where(place > 0, departures, 0))
-
-
-def answered(rates: Rates, states: int) -> Array:
-    """The chance of reaching a server before hanging up. The product over the stages telescopes."""
-    waits, place = _place(rates, states)
-    return jnp.where(waits, _ratio(rates.capacity, rates.capacity + rates.abandon_rate * (place + 1)), 1)
-
-
-def _if_answered(rates: Rates) -> Rates:
-    """Given that the customer does not hang up, each stage is faster by β."""
-    return rates._replace(
-        service_rate=rates.service_rate + _ratio(rates.abandon_rate, rates.servers * (1 + rates.speedup))
-    )
-
-
-def mean_delay(rates: Rates, states: int) -> Array:
-    """The mean wait of a customer who never hangs up."""
-    waits, place = _place(rates, states)
-    return running_sum(jnp.where(waits, _ratio(1.0, rates.capacity + rates.abandon_rate * place), 0))
-
-
-def answered_wait(rates: Rates, states: int) -> Array:
-    """E[wait; answered]."""
-    return answered(rates, states) * mean_delay(_if_answered(rates), states)
-
-
-def delay_exceeds(rates: Rates, states: int) -> Callable[[ArrayLike], Array]:
-    """The chance that a customer who never hangs up waits longer than t, as a function of t.
-
-    It is a negative binomial distribution function: with r = c(1 + τ)μ and a = (1 - e^(-βt)) / β,
-    the sum over i ≤ j of e^(-rt) aⁱ r (r + β) ... (r + (i - 1)β) / i!.
+    For exponential patience this is a negative binomial law, and its sum up to j is the chance that a
+    customer who is answered from place j waits longer than t.
     """
-    waits, place = _place(rates, states)
-    factors = (rates.capacity + rates.abandon_rate * (place - 1)) / jnp.maximum(place, 1)
-    logs = running_sum(jnp.where(place > 0, _log(factors), 0))
+    x = line.rates.abandon_rate * time
+    small = x < 1e-5
+    log_g, log_mean = (
+        -x,
+        jnp.log(jnp.where(small, 1 - x / 2 + x**2 / 6, -jnp.expm1(-x) / jnp.where(small, 1, x))),
+    )
+    if patience is not None:
+        tabulated, (g, log_h) = needs_table(line.rates, patience), survival(patience, x)
+        log_g, log_mean = jnp.where(tabulated, _log(g), log_g), jnp.where(tabulated, log_h, log_mean)
+    j, log_ways = (_for_each(time, x) for x in (jnp.arange(len(line.log_ways)), line.log_ways))
+    return jnp.exp(log_ways + j * (_log(time) + log_mean) + (log_g - line.rates.capacity * time))
 
-    def exceeds(time: ArrayLike) -> Array:
-        x = rates.abandon_rate * time
-        small = x < 1e-5
-        span = time * jnp.where(small, 1 - x / 2 + x**2 / 6, -jnp.expm1(-x) / jnp.where(small, 1, x))
-        return running_sum(jnp.where(waits, jnp.exp(logs + place * _log(span) - rates.capacity * time), 0))
 
-    return exceeds
-
-
-def answered_within(rates: Rates, states: int) -> Callable[[ArrayLike], Array]:
-    """The chance of reaching a server within t, as a function of t."""
-    at_all, exceeds = answered(rates, states), delay_exceeds(_if_answered(rates), states)
-    return lambda time: at_all * (1 - exceeds(time))
+def _for_each(time: ArrayLike, values: ByPlace) -> Array:
+    return values[:, None] if jnp.ndim(time) else values
 
 
 def _log(x: ArrayLike) -> Array:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
 
@@ -17,17 +18,17 @@ class Band(NamedTuple):
 
 
 def resolvent(band: Band, shifts: NDArray) -> Callable[[Array], Array]:
-    """A function that solves (z - A) y = x for each shift z, with x and y of shape (states, shifts).
+    """A function that solves (z - A) y = x for each shift z, with x and y of shape (states, ..., shifts).
 
     This is Gaussian elimination, which needs no pivoting here: a generator's diagonal dominates and
     the shifts lie to the right of its spectrum. It is written as three scans with tiny bodies,
     because XLA compiles such a loop to one tight kernel. With the factors reused, that is several
     times faster than `lax.linalg.tridiagonal_solve`.
     """
-    diagonal = shifts - band.diagonal[:, None]
+    diagonal = shifts - band.diagonal[..., None]
     if band.up is None and band.down is None:
         return lambda x: x * _inverse(diagonal)
-    up, down = (None if b is None else b[:, None] for b in (band.up, band.down))
+    up, down = (None if b is None else b[..., None] for b in (band.up, band.down))
 
     def multiply(y: Array) -> Array:
         result = diagonal * y
@@ -38,18 +39,15 @@ def resolvent(band: Band, shifts: NDArray) -> Callable[[Array], Array]:
     if rise is None or fall is None:
         pivots = _inverse(fixed)
     else:
-        coupling = (_from_below(rise) * fall)[:, 0]
-        pivots = lax.scan(_eliminate, jnp.zeros_like(fixed[0]), (fixed, coupling))[1]
+        pivots = lax.scan(_eliminate, jnp.zeros_like(fixed[0]), (fixed, _from_below(rise) * fall))[1]
 
     def substitute(below: Array | None, above: Array | None, x: Array) -> Array:
         y = pivots * x
-        y = y if below is None else _recurrence(pivots * below, y, reverse=False)
-        return y if above is None else _recurrence(pivots * above, y, reverse=True)
+        y = y if below is None else _recurrence(_scaled(below, pivots), y, reverse=False)
+        return y if above is None else _recurrence(_scaled(above, pivots), y, reverse=True)
 
-    below, above = (
-        (None if rise is None else _from_below(rise)),
-        (None if fall is None else _from_above(fall)),
-    )
+    below = None if rise is None else _from_below(rise)
+    above = None if fall is None else _from_above(fall)
     return lambda x: lax.custom_linear_solve(
         multiply,
         x,
@@ -58,13 +56,29 @@ def resolvent(band: Band, shifts: NDArray) -> Callable[[Array], Array]:
     )
 
 
+def shifted(x: Array, offset: ArrayLike, size: int) -> Array:
+    """`x[offset : offset + size]` for any whole `offset`, with zeros where that lies outside `x`."""
+    padded = jnp.pad(x, [(size, size)] + [(0, 0)] * (x.ndim - 1))
+    return lax.dynamic_slice_in_dim(padded, jnp.clip(offset + size, 0, len(x) + size).astype(int), size)
+
+
+def running_sum(terms: Array) -> Array:
+    """`jnp.cumsum` along the first axis, as one tight loop: several times faster on a CPU."""
+    return lax.scan(lambda total, term: (total + term,) * 2, jnp.zeros(terms.shape[1:]), terms)[1]
+
+
 def _inverse(z: Array) -> Array:
     scale = 1 / (z.real**2 + z.imag**2)
     return lax.complex(z.real * scale, -z.imag * scale)
 
 
+def _scaled(real: Array, z: Array) -> Array:
+    """`real * z`, which XLA would work out as a product of two complex numbers."""
+    return lax.complex(real * z.real, real * z.imag)
+
+
 def _eliminate(pivot: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
-    pivot = _inverse(row[0] - row[1] * pivot)
+    pivot = _inverse(row[0] - _scaled(row[1], pivot))
     return pivot, pivot
 
 
@@ -77,8 +91,8 @@ def _recurrence(factor: Array, term: Array, reverse: bool) -> Array:
 
 
 def _from_below(x: Array) -> Array:
-    return jnp.pad(x[:-1], ((1, 0), (0, 0)))
+    return jnp.pad(x[:-1], [(1, 0)] + [(0, 0)] * (x.ndim - 1))
 
 
 def _from_above(x: Array) -> Array:
-    return jnp.pad(x[1:], ((0, 1), (0, 0)))
+    return jnp.pad(x[1:], [(0, 1)] + [(0, 0)] * (x.ndim - 1))

@@ -31,6 +31,10 @@ class Store(Protocol):
 
 
 store: Store | None = None
+_jax_cache_hits: list[str] = []
+jax.monitoring.register_event_listener(
+    lambda event, **_: _jax_cache_hits.append(event) if event.endswith("/cache_hits") else None
+)
 
 
 def run_compiled(function: Callable, settings: Settings, *arguments: Any) -> Any:
@@ -62,8 +66,13 @@ def one_kernel(function: F) -> F:
 
 @functools.cache
 def compiler_options() -> dict[str, Any]:
-    """XLA's older code generator compiles small loops sooner and runs them faster, while it is there."""
-    options: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
+    """The options that suit small arrays, while XLA has them. Each compiles sooner, and runs no slower."""
+    options: dict[str, Any] = {
+        "xla_cpu_use_fusion_emitters": False,
+        "xla_llvm_disable_expensive_passes": True,
+        "xla_disable_hlo_passes": "tree_reduction_rewriter",
+        "xla_cpu_experimental_ynn_fusion_type": "",  # `one_kernel` cannot hand a sum to that library.
+    }
     try:
         jax.jit(lambda: 0).lower().compile(options)
     except jax.errors.JaxRuntimeError:
@@ -79,15 +88,18 @@ def _compile(
     with eagerly():
         executable = _load(key)
         if executable is None:
+            hits = len(_jax_cache_hits)
             flat = jax.jit(lambda *leaves: function(*settings, *tree.unflatten(leaves)))
             executable = flat.lower(*(jax.ShapeDtypeStruct(*x) for x in arrays)).compile(compiler_options())
-            if store and key:
+            # Code that came out of JAX's own cache is written without its kernels, and could not be run again.
+            if store and key and hits == len(_jax_cache_hits):
                 with contextlib.suppress(Exception):  # Code that calls back into Python cannot be kept.
                     store.save(key, pickle.dumps(serialize_executable.serialize(executable)))
 
     def call(*leaves: Any) -> Any:
         with jax.enable_x64(True):
-            return jax.tree.map(np.asarray, executable(*leaves))
+            result = executable(*leaves)
+        return np.asarray(result) if isinstance(result, jax.Array) else jax.tree.map(np.asarray, result)
 
     return call
 

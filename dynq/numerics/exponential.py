@@ -17,7 +17,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
-from dynq.numerics.banded import Band, resolvent
+from dynq.numerics.banded import Band, resolvent, shifted
 from dynq.numerics.loops import adaptive
 
 _ROOTS = np.roots([(-1) ** k * math.comb(8, k) / math.perm(15, k) for k in range(8, -1, -1)])
@@ -49,11 +49,15 @@ MOVING_TOLERANCE = 2e-7
 
 
 class Block(eqx.Module):
-    """One vector of a system: it moves by `band`, and gains `feed` times the earlier vector `source`."""
+    """One vector of a system. It moves by `band`, and gains `feed` times the earlier vector `source`.
+
+    With an `offset`, its first entry lines up with that entry of the source, and the two may differ in length.
+    """
 
     band: Band
     feed: ArrayLike | None = None
     source: int = eqx.field(static=True, default=0)
+    offset: ArrayLike | None = None
 
 
 System = tuple[Block, ...]
@@ -62,15 +66,21 @@ Vectors = tuple[Array, ...]
 
 def _resolve(system: System, h: ArrayLike) -> Callable[[Vectors], list[Array]]:
     """A function of the system's vectors, or of the first few, that gives their partial fractions."""
-    system = jax.tree.map(lambda entry: h * entry, system)
-    solvers = [resolvent(block.band, POLES) for block in system]
+    solvers = [
+        resolvent(
+            jax.tree.map(lambda rate: rate[:, None] * h if jnp.ndim(h) else rate * h, block.band), POLES
+        )
+        for block in system
+    ]
 
     def apply(vectors: Vectors) -> list[Array]:
         solved: list[Array] = []
         for block, solver, x in zip(system, solvers, vectors, strict=False):
-            term = jnp.broadcast_to(x[:, None], (len(x), len(POLES))).astype(complex)
+            term = jnp.broadcast_to(x[..., None], (*x.shape, len(POLES))).astype(complex)
             if block.feed is not None:
-                term += jnp.reshape(block.feed, (-1, 1)) * solved[block.source]
+                source = solved[block.source]
+                source = source if block.offset is None else shifted(source, block.offset, len(x))
+                term += h * jnp.reshape(block.feed, (-1, 1)) * source
             solved.append(solver(term))
         return solved
 
@@ -78,7 +88,7 @@ def _resolve(system: System, h: ArrayLike) -> Callable[[Vectors], list[Array]]:
 
 
 def _combine(solved: Array, weights: NDArray) -> Any:
-    return sum(solved[:, j].real * w.real - solved[:, j].imag * w.imag for j, w in enumerate(weights))
+    return sum(solved[..., j].real * w.real - solved[..., j].imag * w.imag for j, w in enumerate(weights))
 
 
 def _pade(system: System, vectors: Vectors, h: ArrayLike) -> Vectors:
@@ -96,30 +106,52 @@ def advance(
 ) -> tuple[Vectors, Array]:
     """The vectors after `length` under a fixed system, and whether that succeeded.
 
-    An attempt is `steps` steps, two or more, on one factorization. The first vector drives the rest,
-    and its last two steps set the error: what died away before them does no harm.
+    An attempt is `steps` steps on one factorization. The first vector drives the rest, and its last two
+    steps set the error: what died away before them does no harm.
+    `length` may be an array, with a column of each vector for each length.
     """
 
-    def attempt(given: Any, vectors: Vectors, _: Array, size: Array) -> tuple[Vectors, Array]:
-        system, length, tolerance = given
-        apply = _resolve(system, size * length / steps)
+    def take_steps(system: System, vectors: Vectors, span: Array) -> tuple[Vectors, Array]:
+        apply = _resolve(system, span / steps)
 
         def step(vectors: Vectors, _: None) -> tuple[Vectors, Array]:
             solved = apply(vectors)
-            return tuple(_combine(y, _STEP) for y in solved), lax.stop_gradient(_combine(solved[0], _PROBE))
+            return tuple(_combine(y, _STEP) for y in solved), _probe(solved)
 
         vectors, probes = lax.scan(step, vectors, length=steps)
-        error = _combine(lax.stop_gradient(apply((probes[-2],))[0]), _PROBE)
-        return vectors, steps * jnp.abs(error).sum() / tolerance
+        return vectors, steps * _error(apply, probes[max(steps - 2, 0)])
+
+    def attempt(given: Any, vectors: Vectors, _: Array, size: Array) -> tuple[Vectors, Array]:
+        system, length, tolerance = given
+        vectors, error = take_steps(system, vectors, size * length)
+        return vectors, error.max() / tolerance
 
     return adaptive(attempt, (system, length, tolerance), vectors, order=8, needed=needed)
 
 
-def sample(band: Band, x: Array, h: ArrayLike, fractions: NDArray) -> tuple[Array, Array, Array]:
-    """One step of length `h`: the end, the values at `fractions` of it, and the error of those."""
-    (solved,) = _resolve((Block(band),), h)((x,))
-    inside = _combine(solved[:, :, None], _weights(np.append(0.0, fractions))).T
-    return _combine(solved, _STEP), inside[1:], jnp.abs(inside[0] - x).sum()
+def sample(
+    system: System, vectors: Vectors, h: ArrayLike, fractions: NDArray
+) -> tuple[Vectors, Array, Array, Array]:
+    """One step of length `h`, which also shows the first vector at `fractions` of the way.
+
+    Returns:
+        The vectors at the end, the first at each fraction, the end's error in units of the tolerance,
+        and the error of the values inside.
+    """
+    apply = _resolve(system, h)
+    solved = apply(vectors)
+    inside = _combine(solved[0][:, None], _weights(np.append(0.0, fractions))).T
+    errors = _error(apply, _probe(solved)) / FIXED_TOLERANCE, jnp.abs(inside[0] - vectors[0]).sum()
+    return tuple(_combine(y, _STEP) for y in solved), inside[1:], *errors
+
+
+def _probe(solved: list[Array]) -> Array:
+    return _combine(lax.stop_gradient(solved[0]), _PROBE)
+
+
+def _error(apply: Callable[[Vectors], list[Array]], probe: Array) -> Array:
+    """The error of a step, summed over the states, from its probe."""
+    return jnp.abs(_probe(apply((probe,)))).sum(0)
 
 
 def advance_varying(

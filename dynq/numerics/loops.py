@@ -165,12 +165,14 @@ def adaptive(
     first: ArrayLike = 1.0,
     longest: ArrayLike = 1.0,
     needed: ArrayLike = True,
+    breaks: Callable[[Any], Array] | None = None,
 ) -> tuple[T, Array]:
     """Carry `value` from 0 to 1 in steps whose error is under control, and say if it got there.
 
     `attempt(given, value, start, size)` returns the next value and its error, in units of the
     tolerance; the error goes as size ** order. Sizes only halve and double, so a small change in
-    the input leaves the steps as they were, and the result is as smooth as the exact one.
+    the input leaves the steps as they were, and the result is as smooth as the exact one. No step
+    crosses any of `breaks(given)`.
     """
 
     def going(_: Any, progress: _Progress) -> Array:
@@ -179,13 +181,20 @@ def adaptive(
     def step(fixed: Any, progress: _Progress) -> _Progress:
         given, longest = fixed
         done, size = lax.stop_gradient((progress.done, jnp.minimum(progress.size, longest)))
-        size = jnp.minimum(size, 1 - done)
+        end: Any = 1.0
+        if breaks:
+            done, ends = progress.done, breaks(given)
+            end = jnp.where((ends > done + 1e-9) & (ends < 1 - 1e-9), ends, 1).min()
+        planned, arrives = size, done + size >= end - 1e-13
+        size = jnp.where(arrives, end - done, size)
         proposed, error = attempt(given, progress.value, done, size)
         error = lax.stop_gradient(error)
         good = error <= 1
         factor = jnp.where(error < 0.5**order, 2.0, jnp.where(good, 1.0, 0.5))
         value = jax.tree.map(lambda new, old: jnp.where(good, new, old), proposed, progress.value)
-        return _Progress(jnp.where(good, done + size, done), size * factor, progress.steps + 1, value)
+        done = jnp.where(good, jnp.where(arrives, end, done + size), done)
+        size = jnp.where(good & arrives, planned, lax.stop_gradient(size) * factor)
+        return _Progress(done, size, progress.steps + 1, value)
 
     first, longest = (
         2 ** jnp.floor(jnp.log2(lax.stop_gradient(jnp.minimum(x, 1.0)))) for x in (first, longest)

@@ -5,7 +5,7 @@ timeline of any length, and holds only one step's intermediate values.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import jax
@@ -17,12 +17,14 @@ from dynq.control.evaluation.interval_solver import IntervalSolver, SolvedSegmen
 from dynq.control.evaluation.timeline import Floats
 from dynq.control.evaluation.trajectory import Trajectory
 from dynq.errors import InputError
-from dynq.models.measures import Measures
-from dynq.models.window import ARRIVALS, LENGTH, WIDTH, pull_balanced, pull_window
+from dynq.models.measures import IntervalOutcome, Measures
+from dynq.models.window import ARRIVALS, LENGTH, pull_balanced, pull_window
 from dynq.numerics.compiled import compiled
 from dynq.progress import track
 
 _MEASURES = len(Measures._fields)
+_NOTHING = np.zeros((1, 0))
+_TRUST = len(IntervalOutcome._fields) - 1
 _UNSETTLED = (
     "The derivatives do not settle, because some interval is far too long or too short of agents. "
     "Use shorter intervals, add agents, or give --patience."
@@ -47,11 +49,12 @@ def gradient(trajectory: Trajectory, terms: Iterable[Term], label: str) -> Float
         else:
             branches[term.solved.segment].append(term)
 
-    on_state: Any = 0.0
+    on_state = _NOTHING
     for index in track(range(count)[::-1], label):
         on_state = _pull(solver, trajectory.solved[index], on_measures[index], on_state, total)
         for solved, weights in branches[index]:
-            on_state = on_state + _pull(solver, solved, weights, 0.0, total)
+            on_start = _pull(solver, solved, weights, _NOTHING, total)
+            on_state = solver.widened(on_state) + solver.widened(on_start)
     if trajectory.timeline.cyclic and np.any(on_state):
         _close_cycle(trajectory, on_state, total)
     return total
@@ -61,7 +64,7 @@ def own_gradient(solver: IntervalSolver, terms: Iterable[Term], segment: int) ->
     """The derivative of the terms' sum in the rates of one segment, whose start is held as it is."""
     total = np.zeros((len(solver.table), LENGTH))
     for solved, weights in terms:
-        _pull(solver, solved, weights, 0.0, total)
+        _pull(solver, solved, weights, _NOTHING, total)
     return total[segment]
 
 
@@ -70,12 +73,13 @@ def _pull(
 ) -> Any:
     """Add a step's part to `total`, given the weights on its results, and return those on its start."""
     if not (on_measures.any() or np.any(on_end)):
-        return 0.0
+        return _NOTHING
     assert solved.start is not None
-    size, levels = solver.size, len(solver.level.weights)
     segments = solver.ahead(solved.segment, len(solved.staff))
+    inputs = solver.inputs(segments, solved.staff, solved.start)
+    size, levels = solver.size, len(solver.level.weights)
     # An end that was averaged over the day's factors passes its weights to each of them.
-    on_levels = np.broadcast_to(on_end, (levels, size)) * (
+    on_levels = np.broadcast_to(solver.widened(on_end), (levels, size)) * (
         solver.level.weights[:, None] if len(solved.end) < levels else 1
     )
     on_ends = (on_levels[:, None] * solver.shape.weights[:, None]).reshape(-1, size)
@@ -86,19 +90,28 @@ def _pull(
         on_outcomes = compiled(_pull_average, (), *(array.shape for array in arrays))(*arrays)
 
     on_starts = np.zeros((len(on_ends), size))
-    for k, packed in enumerate(solver.inputs(segments, solved.staff, solved.start)):
-        weights = np.concatenate([on_ends[k], on_outcomes[k], np.zeros(3)])
-        pull = compiled(pull_window, solver.settings, packed.shape, weights.shape)
-        on_rates, on_starts[k], succeeded = pull(packed, weights)
+    for k, packed in enumerate(inputs):
+        weights = np.concatenate([on_ends[k, packed.entries], on_outcomes[k], np.zeros(_TRUST)])
+        slopes = _run(solver, pull_window, packed.array, weights)
+        on_rates, on_starts[k, packed.entries], succeeded = np.split(
+            slopes, [solver.layout.rows * LENGTH, -1]
+        )
         if not (succeeded and np.isfinite(on_rates).all()):
             raise InputError(_UNSETTLED)
-        np.add.at(total, segments, on_rates[: len(segments)])
-        total[solved.segment, ARRIVALS] += (solver.factors[k] - 1) * on_rates[0, ARRIVALS]
+        np.add.at(total, segments, on_rates.reshape(-1, LENGTH)[: len(segments)])
+        total[solved.segment, ARRIVALS] += (solver.factors[k] - 1) * on_rates[ARRIVALS]
     on_start = on_starts.reshape(len(solved.start), -1, size).sum(1)
     if solved.segment == 0 and solver.timeline.start == "steady":
-        pull = compiled(pull_balanced, (solver.method, solver.states), (WIDTH,), (size,))
-        total[0] += pull(solver.row(0, solved.staff[0]), on_start[0])
+        packed = solver.balance_input(0, solved.staff[0])
+        total[0] += _run(solver, pull_balanced, packed.array, solver.widened(on_start)[0, packed.entries])
     return on_start
+
+
+def _run(solver: IntervalSolver, pull: Callable, packed: Floats, weights: Floats) -> Floats:
+    """A gradient takes long to compile, so it leaves out the tables of patience where it can."""
+    layout = solver.layout._replace(tabulated=not solver.timeline.patience.is_exponential)
+    arrays = packed, solver.patience, weights
+    return compiled(pull, (layout,), *(array.shape for array in arrays))(*arrays)
 
 
 def _pull_average(outcomes: Any, factors: Any, chances: Any, weights: Any) -> Any:
@@ -116,8 +129,9 @@ def _close_cycle(trajectory: Trajectory, on_start: Floats, total: Floats) -> Non
             on_state = _pull(
                 trajectory.solver, trajectory.solved[index], np.zeros(_MEASURES), on_state, total
             )
-        return np.ravel(on_state)
+        return np.ravel(trajectory.solver.widened(on_state))
 
+    on_start = trajectory.solver.widened(on_start)
     size = on_start.size
     operator = LinearOperator((size, size), lambda w: w - lap(w[None], np.zeros_like(total)), dtype=float)
     weights, failed = gmres(operator, on_start[0], rtol=1e-7, restart=60, maxiter=2)

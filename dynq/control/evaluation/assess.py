@@ -7,11 +7,12 @@ import numpy as np
 
 from dynq.control.evaluation.goal import Goal, over
 from dynq.control.evaluation.interval_solver import OVERLOADED, IntervalSolver
-from dynq.control.evaluation.timeline import Staff, Timeline
+from dynq.control.evaluation.timeline import Floats, Staff, Timeline
 from dynq.control.evaluation.trajectory import Trajectory, solve_trajectory
 from dynq.control.evaluation.uncertainty import CERTAIN, Uncertainty
 from dynq.models.birth_death import deaths
 from dynq.models.measures import Measures
+from dynq.models.patience import offered_waits, tabulate
 
 
 @dataclass(frozen=True)
@@ -40,33 +41,37 @@ class Assessment:
 
     @property
     def overtime_closed(self) -> float:
-        """The hours spent on calls while closed, by the exact method."""
+        """The agent hours spent on calls while closed, by the exact method."""
         trajectory, timeline = self.trajectory, self.trajectory.timeline
         return (
-            float((trajectory.measures().occupancy * trajectory.staff * timeline.length) @ timeline.closed)
+            float(trajectory.measures().occupancy * trajectory.staff * timeline.length @ timeline.closed)
             / 3600
         )
 
     @property
     def overtime_after(self) -> float:
-        """The hours spent on calls after the last interval."""
-        timeline, agents = self.trajectory.timeline, self.trajectory.staff[-1]
+        """The agent hours spent on calls after the last interval: on the way down, the queue passes each n once."""
+        timeline, agents, law = self.trajectory.timeline, int(self.trajectory.staff[-1]), self._last_law
         if timeline.cyclic or agents == 0:
             return 0.0
-        n = np.arange(1, len(self._last_law))
-        return (
-            float(self._last_law[1:] @ np.cumsum(np.minimum(n, agents) / deaths(timeline.at(-1, agents), n)))
-            / 3600
-        )
+        rates, n = timeline.by_place(-1, agents), np.arange(1, len(law))
+        leaving, waiting = deaths(rates, n, chats=timeline.chats), len(n) - rates.servers
+        if waiting > 0 and not timeline.patience.is_exponential:
+            table = tabulate(timeline.patience)
+            leaving[rates.servers :] = offered_waits(
+                table, rates.capacity, rates.abandon_rate, waiting
+            ).deaths
+        return float(law[1:] @ np.cumsum(np.minimum(n, agents) / leaving)) / 3600
 
     @property
     def left_waiting(self) -> float:
         """The mean number still waiting after the last interval."""
-        waiting = np.maximum(np.arange(len(self._last_law)) - self.trajectory.staff[-1], 0)
-        return 0.0 if self.trajectory.timeline.cyclic else float(self._last_law @ waiting)
+        timeline, law = self.trajectory.timeline, self._last_law
+        waiting = np.maximum(np.arange(len(law)) - self.trajectory.staff[-1] * timeline.concurrency, 0)
+        return 0.0 if timeline.cyclic else float(law @ waiting)
 
     @property
-    def _last_law(self) -> np.ndarray:
+    def _last_law(self) -> Floats:
         return self.trajectory.solved[len(self.trajectory.timeline) - 1].end[0]
 
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dynq.models.birth_death import Rates, births
+from dynq.models.birth_death import Chats, Rates, births, by_place
+from dynq.models.crossings import most_crossings
 from dynq.models.distributions import EXPONENTIAL, Distribution
-from dynq.models.measures import most_crossings
 
 Floats = NDArray[np.float64]
 Staff = NDArray[np.int64]
@@ -125,6 +125,14 @@ class Timeline:
 
     def at(self, index: Any, servers: Any) -> Rates:
         return Rates(*(field[index] for field in self.rates))._replace(servers=servers)
+
+    @property
+    def chats(self) -> Chats:
+        return Chats(self.concurrency, self.chat_slowdown)
+
+    def by_place(self, index: Any, agents: Any) -> Rates:
+        """The rates with a server for each of the agents' places."""
+        return by_place(self.at(index, agents), self.chats)
 
     def scaled(self, factor: float) -> "Timeline":
         """The same with more calls, or fewer."""

@@ -54,7 +54,7 @@ class Trajectory:
             return self.solved[index - 1 if index else last].end
         if self.timeline.start == "steady":
             return self.solver.balanced(0, self.staff[0])
-        return self.solver.empty()
+        return self.solver.initial()
 
     def refresh(self, index: int) -> bool:
         """Bring one step into line with the staff and with the step before it. Say if it changed."""
@@ -215,7 +215,7 @@ class Trajectory:
             start, end = self.solved[0].start, self.solved[count - 1].end
             if self.is_same(start, end):
                 return
-            laps = [*laps[-7:], (self.solver.empty() if start is None else start, end)]
+            laps = [*laps[-7:], (self.solver.initial() if start is None else start, end)]
             starts, ends = (
                 np.vstack([self.solver.widened(x) for x in side]) for side in zip(*laps, strict=True)
             )
@@ -232,7 +232,7 @@ class Trajectory:
 
 def is_overloaded(timeline: Timeline, staff: Staff) -> bool:
     """Whether the queue would grow without bound if the timeline repeated."""
-    rates = timeline.at(slice(None), staff)
+    rates = timeline.by_place(slice(None), staff)
     joining = rates.joining * (birth_lines(rates).above.slope == 0) @ timeline.length
     return (
         not rates.abandon_rate.any()

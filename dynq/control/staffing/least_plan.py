@@ -76,8 +76,8 @@ def _staying_on(solver: IntervalSolver, targets: tuple[Target, ...]) -> Staff:
     Each search starts from the fluid model's load, plus as many of its square roots as the last one needed.
     """
     timeline, search = solver.timeline, AgentSearch(targets)
-    staff, load = np.zeros(len(timeline), np.int64), offered_load(timeline)[0]
-    state: Floats | None = solver.empty()
+    staff, load = np.zeros(len(timeline), np.int64), offered_load(timeline)[0] / timeline.concurrency
+    state: Floats | None = solver.initial()
     safety = 0.5
 
     def attempt(agents: int) -> SolvedSegment:

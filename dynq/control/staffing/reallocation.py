@@ -183,7 +183,7 @@ def _guard(target: Target, even: object) -> Target:
 
 def _spread(timeline: Timeline, hours: float) -> Staff:
     """Square-root staffing with the largest margin that the hours allow."""
-    load = offered_load(timeline)[0]
+    load = offered_load(timeline)[0] / timeline.concurrency
     root = np.sqrt(load) + 0.1
 
     def staff(margin: float) -> Staff:

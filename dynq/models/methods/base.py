@@ -5,10 +5,10 @@ from typing import ClassVar, NamedTuple
 
 import equinox as eqx
 from jax import Array
-from numpy.typing import NDArray
 
 from dynq.models.birth_death import Rates
 from dynq.models.number_present import NumberPresent
+from dynq.models.queue import Queue
 from dynq.models.stretches import Stretch
 from dynq.numerics.runge_kutta import Accuracy
 
@@ -19,24 +19,6 @@ class Wait(NamedTuple):
     state: Array
     delay: Array
     waiting: Array
-
-
-class Arrivals(NamedTuple):
-    """What an interval's customers meet. Arrays run over the number of others ahead.
-
-    Attributes:
-        found: The law on arrival, averaged over the interval.
-        waiting: The share still waiting at its end.
-        waited: The same, weighted by how long they have waited.
-        midway: The method's state at the moment asked for.
-        state: The method's state at the end.
-    """
-
-    found: Array
-    waiting: Array
-    waited: Array
-    midway: Array
-    state: Array
 
 
 class Method(eqx.Module):
@@ -70,22 +52,10 @@ class Method(eqx.Module):
     def wait(self, stretch: Stretch, wait: Wait) -> tuple[Wait, Array]:
         """Advance those ahead of a customer who never hangs up."""
 
-    @abstractmethod
-    def serve(
-        self, rates: Rates, state: Array, length: Array, midway: Array, states: int
-    ) -> tuple[Arrivals, Array]:
-        """Follow an interval of fixed rates."""
-
-    @abstractmethod
-    def sample(
-        self, rates: Rates, state: Array, length: Array, fractions: NDArray, states: int
-    ) -> tuple[Array, Array, Array]:
-        """The state after `length`, the probabilities at `fractions` of it, and their error."""
-
     def level(self, state: Array, rates: Rates, target: Array) -> Array:
         """The real number of servers that holds the delay probability at `target`."""
         return self.law(state, rates).level(target)
 
-    def steady_wait(self, state: Array, rates: Rates, within: Array) -> tuple[Array, Array] | None:
+    def steady_wait(self, state: Array, queue: Queue, within: Array) -> tuple[Array, Array] | None:
         """The virtual delay and P(delay > within) under fixed rates, where they have a closed form."""
         return None

@@ -17,26 +17,20 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Bool, Float
-from numpy.typing import NDArray
 
-from dynq.models import waiting
 from dynq.models.birth_death import Line, Rates, Sides, birth_lines, death_lines
-from dynq.models.methods.base import Arrivals, Method, Wait
+from dynq.models.methods.base import Method, Wait
 from dynq.models.number_present import Discrete, Scalar
 from dynq.models.queue import Queue
 from dynq.models.stretches import Stretch
 from dynq.numerics import ode
-from dynq.numerics.exponential import Block, advance
 from dynq.numerics.loops import by_jacobian
 from dynq.schema.planning import CONTROLS
 
 Cumulants = Float[Array, " cumulants"]
-
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 
 
 class Activity(NamedTuple):
@@ -156,40 +150,6 @@ class Closure(Method):
             return stop._replace(state=Wait(stop.state, delay, 1.0 - stop.guarded))
 
         return _reversible(integrate, stretch, wait)
-
-    def serve(
-        self, rates: Rates, state: Array, length: Array, midway: Array, states: int
-    ) -> tuple[Arrivals, Array]:
-        """The law at each node of Gauss's rule says who arrives then, and joins the cohort that waits."""
-        line = waiting.advancing(rates, states)
-        joining = jnp.where(waiting.has_to_wait(rates, states), waiting.joins(rates, states), 0)
-        times = jnp.append((_NODES + 1) / 2 * length, jnp.stack([length, midway]))
-        order = jnp.argsort(times)
-
-        def step(carry: Any, node: tuple[Array, Array]) -> tuple[Any, tuple[Array, Array]]:
-            (state, found, cohort), (span, weight) = carry, node
-            state, moved = self._advance_steadily(rates, state, span)
-            cohort, flowed = advance((Block(line), Block(line, 1.0)), cohort, span, steps=2)
-            law = weight * self.law(state, rates).probabilities(states)
-            return (state, found + law, (cohort[0] + joining * law, cohort[1])), (state, moved & flowed)
-
-        nodes = jnp.diff(times[order], prepend=0.0), jnp.append(_WEIGHTS / 2, jnp.zeros(2))[order]
-        nothing = jnp.zeros(states)
-        (state, found, cohort), (visited, okay) = lax.scan(step, (state, nothing, (nothing, nothing)), nodes)
-        return Arrivals(found, *cohort, visited[jnp.argmax(order)], state), okay.all()
-
-    def sample(
-        self, rates: Rates, state: Array, length: Array, fractions: NDArray, states: int
-    ) -> tuple[Array, Array, Array]:
-        def step(state: Array, span: Array) -> Any:
-            state, okay = self._advance_steadily(rates, state, span)
-            return state, (self.law(state, rates).probabilities(states), okay)
-
-        state, (laws, okay) = lax.scan(step, state, length * np.diff(fractions, prepend=0, append=1))
-        return state, laws[:-1], jnp.where(okay.all(), 0, jnp.inf)
-
-    def _advance_steadily(self, rates: Rates, state: Cumulants, span: Scalar) -> tuple[Cumulants, Array]:
-        return self.advance(Stretch(Queue(*rates), jnp.zeros(()), span, jnp.array(jnp.inf)), state)
 
 
 # Each solver and each derivative would trace a field again. `jit` does that work once.

@@ -1,35 +1,24 @@
 """The forward equations: the probability of each number of customers, up to a highest one."""
 
+import functools
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from numpy.typing import NDArray
 
-from dynq.models import waiting
-from dynq.models.birth_death import Rates, births, deaths
-from dynq.models.methods.base import Arrivals, Method, Wait
+from dynq.models.birth_death import Rates
+from dynq.models.chain import generator
+from dynq.models.methods.base import Method, Wait
 from dynq.models.number_present import Discrete, NumberPresent, between_neighbours
-from dynq.models.queue import Queue, varying
+from dynq.models.queue import Queue, patience_table, varying
 from dynq.models.stretches import Stretch
-from dynq.numerics.banded import Band
-from dynq.numerics.exponential import Block, System, Vectors, advance, advance_varying, sample
+from dynq.models.waiting import virtual_wait, waiting_line
+from dynq.numerics.banded import Band, shifted
+from dynq.numerics.exponential import Block, System, Vectors, advance, advance_varying
 
 # `stabilize` sets the servers afresh at least this often in a mean service time.
 REVIEWS = 20
-
-
-def generator(rates: Rates, states: int, *, leaking: bool) -> Band:
-    """The chain cut off at `states`.
-
-    If `leaking`, an arrival to the highest state takes its probability out of the system, so that
-    what is missing from the total bounds the error of the cut. Otherwise the arrival is dropped.
-    """
-    n = jnp.arange(states)
-    rates = rates._replace(servers=lax.stop_gradient(rates.servers))
-    up, down = jnp.where(leaking | (n < states - 1), births(rates, n), 0), deaths(rates, n)
-    return Band(-up - down, up, down)
 
 
 class Exact(Method):
@@ -44,9 +33,7 @@ class Exact(Method):
         return Discrete(state / state.sum())
 
     def advance(self, stretch: Stretch, state: Array) -> tuple[Array, Array]:
-        (state,), okay = _advance(
-            lambda rates: (Block(generator(rates, len(state), leaking=True)),), stretch, (state,)
-        )
+        (state,), okay = _advance(lambda queue, t: _chain(queue, t, len(state)), stretch, (state,))
         return state, okay
 
     def stabilize(self, stretch: Stretch, state: Array, target: Array) -> tuple[Array, Array]:
@@ -58,7 +45,7 @@ class Exact(Method):
 
         queue, start, end, longest = stretch
         (state,), okay = advance_varying(
-            lambda given, t: (Block(generator(given[0].at(t), states, leaking=True)),),
+            lambda given, t: _chain(given[0], t, states),
             (queue, target),
             (state,),
             start,
@@ -70,59 +57,46 @@ class Exact(Method):
 
     def wait(self, stretch: Stretch, wait: Wait) -> tuple[Wait, Array]:
         states = len(wait.state)
+        n = jnp.arange(states)
 
-        def system(rates: Rates) -> System:
-            clock = Block(Band(jnp.zeros(states)), waiting.has_to_wait(rates, states).astype(float))
-            return Block(waiting.advancing(rates, states, patient=True)), clock
+        def system(queue: Queue, t: Array) -> System:
+            """How the number ahead falls, and a clock that runs while the customer waits."""
+            rates = _fixed_servers(queue.at(t))
+            line = waiting_line(rates, patience_table(queue), states)
+            moving_up = shifted(line.moving_up, -rates.servers, states)
+            ahead = Band(-moving_up, down=jnp.where(n > rates.servers, moving_up, 0))
+            return Block(ahead), Block(Band(jnp.zeros(1)), (n >= rates.servers).astype(float))
 
         def admit(queue: Queue, t: Array, vectors: Vectors) -> tuple[Queue, Vectors]:
-            return queue, (jnp.where(waiting.has_to_wait(queue.at(t), states), vectors[0], 0), vectors[1])
+            return queue, (jnp.where(n >= queue.at(t).servers, vectors[0], 0), vectors[1])
 
         _, vectors = admit(stretch.queue, stretch.start, (wait.state, jnp.zeros(states)))
         vectors, okay = _advance(system, stretch, vectors, review=admit)
         _, (state, delay) = admit(stretch.queue, stretch.end, vectors)
         return Wait(state, wait.delay + delay.sum(), state.sum()), okay
 
-    def steady_wait(self, state: Array, rates: Rates, within: Array) -> tuple[Array, Array]:
-        late = jax.vmap(waiting.delay_exceeds(rates, len(state)))(within) @ state
-        return state @ waiting.mean_delay(rates, len(state)), late
+    def steady_wait(self, state: Array, queue: Queue, within: Array) -> tuple[Array, Array]:
+        rates = _fixed_servers(queue.at(0.0))
+        wait = functools.partial(virtual_wait, rates, patience_table(queue), len(state))
+        queuing = shifted(state, rates.servers, len(state))
+        return wait(0.0)[0] @ queuing, jax.vmap(wait)(within)[1] @ queuing
 
-    def serve(
-        self, rates: Rates, state: Array, length: Array, midway: Array, states: int
-    ) -> tuple[Arrivals, Array]:
-        line = waiting.advancing(rates, states)
-        joining = jnp.where(waiting.has_to_wait(rates, states), waiting.joins(rates, states), 0)
-        system = (
-            Block(generator(rates, states, leaking=False)),
-            Block(Band(jnp.zeros(states)), 1 / length),
-            Block(line, joining / length),
-            Block(line, 1.0, source=2),
-        )
 
-        def part(vectors: Vectors, span: Array) -> tuple[Vectors, tuple[Array, Array]]:
-            vectors, okay = advance(system, vectors, span, needed=span > 0)
-            return vectors, (vectors[0], okay)
+def _chain(queue: Queue, t: Array, states: int) -> System:
+    rates, patience = _fixed_servers(queue.at(t)), patience_table(queue)
+    line = None if patience is None else waiting_line(rates, patience, states)
+    return (Block(generator(rates, jnp.arange(states, dtype=float), line, leaking=True)),)
 
-        start = (state, *[jnp.zeros(states)] * 3)
-        (state, found, cohort, waited), (ends, okay) = lax.scan(
-            part, start, jnp.stack([midway, length - midway])
-        )
-        # Scaling to a total of one keeps rounding from building up over a long forecast.
-        return Arrivals(found, cohort, waited, ends[0], state / state.sum()), okay.all()
 
-    def sample(
-        self, rates: Rates, state: Array, length: Array, fractions: NDArray, states: int
-    ) -> tuple[Array, Array, Array]:
-        return sample(generator(rates, states, leaking=False), state, length, fractions)
+def _fixed_servers(rates: Rates) -> Rates:
+    return rates._replace(servers=lax.stop_gradient(rates.servers))
 
 
 def _advance(system: Any, stretch: Stretch, vectors: Vectors, **review: Any) -> tuple[Vectors, Array]:
     queue, start, end, longest = stretch
     if varying(queue):
-        return advance_varying(
-            lambda queue, t: system(queue.at(t)), queue, vectors, start, end, longest, **review
-        )
-    return advance(system(queue.at(start)), vectors, end - start)
+        return advance_varying(system, queue, vectors, start, end, longest, **review)
+    return advance(system(queue, start), vectors, end - start)
 
 
 METHOD = Exact()

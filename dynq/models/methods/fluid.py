@@ -18,6 +18,7 @@ from dynq.models.birth_death import Rates, births, deaths
 from dynq.models.methods.closure import Activity, Closure, Cumulants, Reached, Tally
 from dynq.models.methods.gva import Normal
 from dynq.models.number_present import NumberPresent, Scalar, between_neighbours
+from dynq.models.queue import Queue
 from dynq.models.stretches import Stretch
 
 # As shares of 1 + c: how near counts as at c, and how far past it a side is followed.
@@ -138,8 +139,9 @@ class Fluid(Closure):
     def field_at_level(self, state: Cumulants, rates: Rates, target: Scalar) -> Cumulants:
         return self.field_on_side(state, rates, target > 0.5)
 
-    def steady_wait(self, state: Cumulants, rates: Rates, within: Array) -> tuple[Scalar, Array]:
+    def steady_wait(self, state: Cumulants, queue: Queue, within: Array) -> tuple[Scalar, Array]:
         """The delay is log(1 + β (q − c)⁺ / cμ) / β (equation 100), for certain."""
+        rates = queue.at(0.0)
         drain = jnp.where(_gap(state[0], rates) > 1e-12, state[0] - rates.servers, 0) / rates.capacity
         x = rates.abandon_rate * drain
         small = x < 1e-5
