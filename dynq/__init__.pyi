@@ -8,6 +8,7 @@ from .api.sensitivity import sensitivity as sensitivity
 from .api.shifts import shifts as shifts
 from .api.simulate import simulate as simulate
 from .api.solve import solve_file as solve_file
+from .api.stabilize import stabilize_file as stabilize_file
 from .api.staff import evaluate as evaluate
 from .api.staff import staff as staff
 from .control.beds import plan_beds as plan_beds
@@ -20,6 +21,9 @@ from .models.delay import virtual_delay as virtual_delay
 from .models.delay import virtual_delay_cdf as virtual_delay_cdf
 from .models.intervals import interval_measures as interval_measures
 from .models.measures import Measures as Measures
+from .models.methods.closure import Closure as Closure
+from .models.methods.gva import Normal as Normal
+from .models.number_present import NumberPresent as NumberPresent
 from .models.queue import Queue as Queue
 from .models.rates import Piecewise as Piecewise
 from .models.rates import RateFunction as RateFunction
@@ -28,3 +32,4 @@ from .models.solve import Path as Path
 from .models.solve import solve as solve
 from .models.steady.balking import wait_balking as wait_balking
 from .models.steady.exact import steady_state as steady_state
+from .models.vector_field import vector_field as vector_field

@@ -1,28 +1,53 @@
 """The queue in a model file through time, by one method or by all."""
 
 import math
-from typing import Annotated, Any, ClassVar
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from pydantic import Field
+from pydantic import Field, PlainValidator
 
 from dynq.errors import InputError
 from dynq.io import model, toml
-from dynq.io.model import choose_methods
-from dynq.io.model.clock import Clock, count
+from dynq.io.model import choose_methods, delay_targets
+from dynq.io.model.clock import Clock, count, not_negative, number
 from dynq.io.model.rates import Steps
 from dynq.models import delay
-from dynq.models.methods import METHODS
+from dynq.models.birth_death import Rates
+from dynq.models.initial import as_initial, most_at_first
+from dynq.models.methods import METHODS, MethodLike
 from dynq.models.queue import Queue
-from dynq.models.solve import solve
-from dynq.numerics.precision import float64
+from dynq.models.solve import MEASURES, solve
+from dynq.models.transient import rates_at
 
-MEASURES = ("mean", "variance", "skewness", "delay_probability", "mean_queue", "mean_busy")
 MOST_TIMES = 20_000
 # The exact method keeps every probability at every time.
 MOST_CELLS = 40_000_000
+
+Servers = Annotated[Any, model.changing(lambda _, value: count(value), Steps)]
+
+
+class _SpreadStart(toml.Table):
+    mean: Annotated[toml.Number, Field(ge=0)]
+    variance: Annotated[toml.Number, Field(ge=0)]
+
+
+def _initial(value: Any) -> float | dict[str, float]:
+    if isinstance(value, Mapping):
+        return _SpreadStart.model_validate(value).model_dump()
+    return not_negative(number(value), value)
+
+
+class _Stabilizing(toml.Table):
+    """What `dynq stabilize` does unless it is told otherwise."""
+
+    near_misses: ClassVar = dict.fromkeys(("target", "targets"), "delay_probability")
+
+    delay_probability: Annotated[Any, PlainValidator(lambda value: delay_targets(value, toml.KEY))] = ()
+    method: str = "gsa"
 
 
 class ModelFile(model.Model):
@@ -30,14 +55,76 @@ class ModelFile(model.Model):
         **model.Model.near_misses,
         **dict.fromkeys(("agents", "beds", "c"), "servers"),
         **dict.fromkeys(("aht", "handle_time", "stay"), "service_time"),
+        **dict.fromkeys(("delay_probability", "method"), "a [stabilize] table"),
         "start": "initial",
     }
 
-    servers: Annotated[Any, model.changing(lambda _, value: count(value), Steps)]
-    initial: Annotated[toml.Number, Field(ge=0)] = 0
+    servers: Servers
+    initial: Annotated[Any, PlainValidator(_initial)] = 0
+    stabilize: _Stabilizing = _Stabilizing()
 
 
-def solve_file(source: model.Source, method: str = "exact", *, virtual_delay: bool = False) -> pd.DataFrame:
+class OpenModel(NamedTuple):
+    """A model file with its queue, the times to report and the rates at those times."""
+
+    name: str
+    settings: ModelFile
+    clock: Clock
+    queue: Queue
+    times: NDArray
+    rates: Rates
+
+    @classmethod
+    def open(cls, source: model.Source, layout: type[ModelFile]) -> "OpenModel":
+        (settings, clock), name = model.load(source, layout), toml.name_of(source)
+        queue, times = settings.queue(settings.servers or 0.0), _times(settings.step, clock, name)
+        return cls(name, settings, clock, queue, times, rates_at(queue, times))
+
+    def check_exact_fits(self) -> None:
+        load = np.minimum(self.rates.load, self.rates.arrival_rate.max() * self.times[-1])
+        if max(load.max(), most_at_first(as_initial(self.settings.initial))) * len(self.times) > MOST_CELLS:
+            raise InputError(
+                "So many customers at so many times are too much for the exact model. Lengthen step."
+            )
+
+    def by_each(
+        self, methods: Sequence[MethodLike], work: Callable[[MethodLike], pd.DataFrame]
+    ) -> tuple[pd.DataFrame, list[str]]:
+        """The tables of the methods that succeed, and a line for each that does not. They compile side by side."""
+        with ThreadPoolExecutor(2) as threads:
+            futures = [threads.submit(work, method) for method in methods]
+        tables, failures = [], {}
+        for method, future in zip(methods, futures, strict=True):
+            try:
+                tables.append(future.result())
+            except InputError as error:
+                failures[method] = error
+        if not tables:
+            raise InputError(f"{self.name}: {failures[methods[0]]}")
+        skipped = [f"The method {method} is left out. {why}" for method, why in failures.items()]
+        return pd.concat(tables, ignore_index=True), skipped
+
+    def finish(self, table: pd.DataFrame, findings: list[str]) -> pd.DataFrame:
+        """The table with its summary: the findings, and then what was taken for granted."""
+        settings, clock, patience = self.settings, self.clock, self.queue.patience_distribution
+        assumptions = [f"Times are in {clock.unit_name}."] if clock.unit else []
+        if settings.is_patient:
+            assumptions.append("With no patience given, nobody gives up.")
+        elif not patience.is_exponential:
+            assumptions.append(
+                f"Patience is {patience.description}. The exact method is then exact in steady state, and close "
+                "through time."
+            )
+        assumptions += [] if "initial" in settings.model_fields_set else ["Nobody is there at time 0."]
+        assumptions += clock.assumptions
+        table.attrs = {"summary": findings + assumptions, "assumptions": assumptions}
+        table.attrs |= {"name": settings.name, "time_unit": clock.unit_name if clock.unit else None}
+        return table
+
+
+def solve_file(
+    source: model.Source, method: MethodLike = "exact", *, virtual_delay: bool = False
+) -> pd.DataFrame:
     """Follow the queue in a model file from time 0 to its horizon.
 
     Args:
@@ -49,37 +136,26 @@ def solve_file(source: model.Source, method: str = "exact", *, virtual_delay: bo
         A row for each method and time, with the columns `method`, `t`, `arrival_rate`, `servers` and
         the measures of `solve`. Times and rates are in the unit that `attrs["time_unit"]` names.
     """
-    methods = choose_methods(method, tuple(METHODS))
-    settings, clock = model.load(source, ModelFile)
-    queue, times = settings.queue(settings.servers), _times(settings.step, clock, toml.name_of(source))
-    rates = float64(Queue.at)(queue, times)
-    parts, failures = [], {}
-    for name in methods:
-        part = {"method": name, "t": times, "arrival_rate": rates.arrival_rate, "servers": rates.servers}
-        try:
-            _check_size(name, rates, settings.initial, times)
-            path = solve(queue, times, name, settings.initial)
-            part |= {measure: getattr(path, measure) for measure in MEASURES}
-            if virtual_delay:
-                wait = delay.virtual_delay(queue, times, name, settings.initial)
-                part["virtual_delay_s" if clock.unit else "virtual_delay"] = wait * (clock.unit or 1)
-        except InputError as error:
-            failures[name] = str(error)
-        else:
-            parts.append(pd.DataFrame(part))
-    if not parts:
-        raise InputError(f"{toml.name_of(source)}: {failures[methods[0]]}")
+    methods, file = choose_methods(method, tuple(METHODS)), OpenModel.open(source, ModelFile)
 
-    table = pd.concat(parts, ignore_index=True).astype({"servers": int})
-    assumptions = [f"Times are in {clock.unit_name}."] if clock.unit else []
-    assumptions += ["With no patience given, nobody gives up."] if settings.is_patient else []
-    assumptions += [] if "initial" in settings.model_fields_set else ["Nobody is there at time 0."]
-    assumptions += clock.assumptions
-    skipped = [f"The method {name} is left out. {why}" for name, why in failures.items()]
-    summary = [*_summary(table), *skipped, *assumptions]
-    table.attrs = {"summary": summary, "assumptions": assumptions}
-    table.attrs |= {"name": settings.name, "time_unit": clock.unit_name if clock.unit else None}
-    return table
+    def rows(method: MethodLike) -> pd.DataFrame:
+        if method == "exact":
+            file.check_exact_fits()
+        path = solve(file.queue, file.times, method, file.settings.initial)
+        columns = {"method": str(method), "t": file.times, "arrival_rate": file.rates.arrival_rate}
+        columns |= {"servers": file.rates.servers.astype(int)} | {
+            name: getattr(path, name) for name in MEASURES
+        }
+        if virtual_delay:
+            wait, unit = (
+                delay.virtual_delay(file.queue, file.times, method, file.settings.initial),
+                file.clock.unit,
+            )
+            columns["virtual_delay_s" if unit else "virtual_delay"] = wait * (unit or 1)
+        return pd.DataFrame(columns)
+
+    table, skipped = file.by_each(methods, rows)
+    return file.finish(table, _summary(table) + skipped)
 
 
 def _times(step: float | None, clock: Clock, name: str) -> NDArray:
@@ -92,17 +168,10 @@ def _times(step: float | None, clock: Clock, name: str) -> NDArray:
     return clock.tidy(np.append(np.arange(0, clock.horizon / step - 1e-6) * step, clock.horizon))
 
 
-def _check_size(method: str, rates: Any, initial: float, times: NDArray) -> None:
-    load = np.minimum(rates.arrival_rate / rates.service_rate, np.max(rates.arrival_rate) * times[-1])
-    if method == "exact" and max(np.max(load), initial) * len(times) > MOST_CELLS:
-        raise InputError(
-            "So many customers at so many times are too much for exact. Lengthen step, or use gsa."
-        )
-
-
 def _summary(table: pd.DataFrame) -> list[str]:
     paths = {str(name): rows.reset_index() for name, rows in table.groupby("method", sort=False)}
-    name, best = max(paths.items(), key=lambda item: list(METHODS).index(item[0]))
+    name = next((name for name in reversed(METHODS) if name in paths), next(iter(paths)))
+    best = paths[name]
     fullest, worst = (
         best.iloc[int(best[column].round(9).argmax())] for column in ("mean", "delay_probability")
     )

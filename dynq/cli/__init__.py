@@ -20,6 +20,7 @@ COMMANDS = (
     "shifts",
     "beds",
     "solve",
+    "stabilize",
     "erlang",
     "read",
     "fit",

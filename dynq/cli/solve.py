@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MOST_ROWS = 30
+METHOD_HELP = "fluid, diffusion, gva, gsa or exact; several, as in gsa,exact; or all."
 FORMATS = {
     "t": ".6g",
     "arrival_rate": ".5g",
@@ -32,13 +33,7 @@ FORMATS = {
 
 @click.command("solve")
 @click.argument("file", metavar="FILE.toml")
-@click.option(
-    "--method",
-    default="exact",
-    show_default=True,
-    help="fluid, diffusion, gva, gsa or exact; several, as in gsa,exact; or all.",
-    metavar="NAME",
-)
+@click.option("--method", default="exact", show_default=True, help=METHOD_HELP, metavar="NAME")
 @click.option("--virtual-delay", is_flag=True, help="Add the wait of a customer who never gives up.")
 @options.output
 @options.plot
@@ -54,13 +49,15 @@ def command(file: str, method: str, virtual_delay: bool, output: Path | None, pl
       servers = 28
     """
     from dynq.api.solve import solve_file
+    from dynq.io.cache import use_cache
 
+    use_cache()
     table = solve_file(file, method, virtual_delay=virtual_delay)
     if plot:
         from dynq.reporting.plots import save
-        from dynq.reporting.plots.solve import paths
+        from dynq.reporting.plots.solve import paths_figure
 
-        save(paths(table), plot)
+        save(paths_figure(table), plot)
         table.attrs["summary"].append(f"Wrote {plot}.")
     if output:
         emit(table, output)
@@ -68,22 +65,29 @@ def command(file: str, method: str, virtual_delay: bool, output: Path | None, pl
         emit(*_for_terminal(table))
 
 
+def screenful(table: pd.DataFrame, most: int) -> pd.DataFrame:
+    """The rows at about `most` evenly spaced times, with a line in the summary if any are left out."""
+    times = table["t"].unique()
+    least = math.ceil((len(times) - 1) / most)
+    stride = next((n for n in range(least, 2 * least) if (len(times) - 1) % n == 0), least)
+    shown = table[table["t"].isin([*times[::stride], times[-1]])]
+    more = [f"Write all {len(times):,} times and every column with -o FILE.csv."] if stride > 1 else []
+    shown.attrs = {"summary": [*table.attrs["summary"], *more]}
+    return shown
+
+
 def _for_terminal(table: pd.DataFrame) -> tuple[pd.DataFrame, None, dict[str, str]]:
     """A screenful of the times. Several methods stand side by side, one measure under another."""
-    times = table["t"].unique()
-    methods = list(table["method"].unique())
-    measures = [name for name in FORMATS if name in table and name.startswith(("delay", "var", "virt"))]
-    least = math.ceil((len(times) - 1) / (MOST_ROWS if len(methods) == 1 else MOST_ROWS // 2))
-    stride = next((n for n in range(least, 2 * least) if (len(times) - 1) % n == 0), least)
-    shown, formats = table[table["t"].isin([*times[::stride], times[-1]])], FORMATS
-    if len(methods) > 1:
-        texts = shown.assign(
-            **{name: shown[name].map(f"{{:>9{FORMATS[name]}}}".format) for name in ["mean", *measures]}
-        )
-        long = texts.melt(["t", "method"], ["mean", *measures], "measure")
-        shown = long.pivot_table("value", ["measure", "t"], "method", "first", sort=False).reset_index()
-        shown = shown.rename(columns={name: name.rjust(9) for name in methods})
-        formats = {"measure": "", "t": FORMATS["t"], **{name.rjust(9): "" for name in methods}}
-    more = [f"Write all {len(times):,} times and every measure with -o FILE.csv."] if stride > 1 else []
-    shown.attrs = {"summary": [*table.attrs["summary"], *more]}
-    return shown, None, formats
+    if table["method"].nunique() == 1:
+        return screenful(table, MOST_ROWS), None, FORMATS
+    shown = screenful(table, MOST_ROWS // 2)
+    measures = [
+        "mean",
+        *(name for name in FORMATS if name in table and name.startswith(("delay", "var", "virt"))),
+    ]
+    texts = shown.assign(**{name: shown[name].map(f"{{:>9{FORMATS[name]}}}".format) for name in measures})
+    long = texts.melt(["t", "method"], measures, "measure")
+    wide = long.pivot_table("value", ["measure", "t"], "method", "first", sort=False)
+    wide = wide.rename(columns="{:>9}".format).reset_index()
+    wide.attrs = shown.attrs
+    return wide, None, {name: FORMATS.get(name, "") for name in wide.columns}

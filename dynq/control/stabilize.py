@@ -1,32 +1,53 @@
 """Servers that hold the delay probability steady (Massey and Pender 2018, section 5.3)."""
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 from dynq.errors import InputError
+from dynq.models.initial import InitialLike
+from dynq.models.methods import MethodLike, find_method
 from dynq.models.methods.base import Method
 from dynq.models.queue import Queue
-from dynq.models.rates import as_float
+from dynq.models.rates import Piecewise, as_float
+from dynq.models.results import ThroughTime
 from dynq.models.stretches import advance_through
 from dynq.models.transient import FAILED, Checks, compute, leak
-from dynq.numerics.precision import float64, within_range
+from dynq.numerics.precision import float64, no_derivative, within_range
+
+_SAW = (
+    "The exact level has no useful derivative: whole servers come and go one at a time, so its slope is that of "
+    "one tooth of a saw. Differentiate the level of gsa, which follows it closely, or take a wide difference."
+)
 
 
-class Schedule(NamedTuple):
+class _ScheduleFields(NamedTuple):
+    servers: Array
+    level: Array
+
+
+class Schedule(ThroughTime, _ScheduleFields):
     """The servers at each time asked for.
 
     Attributes:
         servers: Whole numbers, at least 1: the ceiling of `level`.
-        level: The real number beneath them, which has derivatives.
+        level: The real number beneath them. A closure's has derivatives.
+        times: `ts`.
+        succeeded: Whether the solver reached the result. Only `throw=False` can make it false.
     """
 
-    servers: Array
-    level: Array
+    columns = _ScheduleFields._fields
+    title = "Servers for a steady delay probability"
+
+    def piecewise(self) -> Piecewise:
+        """The servers as a field for a `Queue`. Each number holds from its time until the next."""
+        starts, first = np.unique(np.ravel(self.times), return_index=True)
+        return Piecewise(starts, np.ravel(self.servers)[first])
 
 
 @float64
@@ -34,10 +55,14 @@ def stabilize(
     queue: Queue,
     ts: ArrayLike,
     delay_probability: ArrayLike,
-    method: str = "gsa",
-    initial: ArrayLike = 0,
+    method: MethodLike = "gsa",
+    initial: InitialLike = 0,
     *,
     states: int | None = None,
+    rtol: float | None = None,
+    atol: float | None = None,
+    solver: Any = None,
+    throw: bool = True,
 ) -> Schedule:
     """The servers that keep the chance of waiting at `delay_probability` at every moment.
 
@@ -47,16 +72,19 @@ def stabilize(
     - "diffusion", "gva" and "gsa" take the quantile of their law, as in the paper.
     - "fluid" has no variance, and borrows the Poisson's: the level is q + z√q.
     - "exact" gives the fewest servers whose exact delay probability is at most the target. They are
-      set afresh at each of `ts`, and at least 20 times in a mean service time.
+      set afresh at each of `ts`, and at least 20 times in a mean service time. Its level refuses
+      a derivative, which would miss the servers' changes.
 
     The other arguments are those of `solve`.
     """
     target = as_float(delay_probability)
-    if jnp.ndim(target):
+    if np.ndim(target):
         raise InputError("delay_probability is an array. Give one number, or use jax.vmap for many.")
     if isinstance(queue, Queue):
         queue = queue.replace(servers=1e9)  # Enough to size the states by the offered load.
-    return compute(_stabilize, queue, ts, method, initial, states, target)
+    chosen = find_method(method).with_accuracy(rtol, atol, solver)
+    schedule, succeeded = compute(_stabilize, queue, ts, chosen, initial, states, target, throw=throw)
+    return schedule if throw else schedule.extend(succeeded=succeeded)
 
 
 def _stabilize(
@@ -67,6 +95,7 @@ def _stabilize(
     visited, okay = advance_through(functools.partial(method.stabilize, target=target), queue, state, times)
     level = jax.vmap(lambda state, t: method.level(state, queue.at(t), target))(visited, times)
     level = within_range(level).reshape(ts.shape)
+    level = no_derivative(level, _SAW) if method.counts_states else level
     message = "delay_probability must lie between 0 and 1, and not at either: give a share such as 0.3."
-    schedule = Schedule(jnp.maximum(jnp.ceil(level), 1).astype(int), level)
+    schedule = Schedule(jnp.maximum(jnp.ceil(level), 1).astype(int), level).extend(times=ts)
     return schedule, {FAILED: okay, message: valid} | leak(method, visited)

@@ -81,7 +81,9 @@ def advance_to(method: Method, interval: OpenInterval, state: Array, time: Scala
     start = Arrivals(state, jnp.zeros_like(interval.n), nobody, nobody)
     if not method.counts_states:
         return _by_closure(method, interval, start)
-    vectors, succeeded = exponential.advance(_system(interval), _vectors(start), time, needed=time > 0)
+    vectors, succeeded = exponential.advance(
+        _system(interval), _vectors(start), time, needed=time > 0, **method.accuracy.in_total
+    )
     return Arrivals(*vectors), succeeded
 
 

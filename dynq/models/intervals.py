@@ -12,10 +12,13 @@ from jax.typing import ArrayLike
 from dynq.errors import InputError
 from dynq.models.birth_death import Chats
 from dynq.models.crossings import Window, most_crossings
+from dynq.models.initial import InitialLike
 from dynq.models.measures import IntervalOutcome, Measures, solve_interval
+from dynq.models.methods import MethodLike, find_method
 from dynq.models.methods.base import Method
 from dynq.models.queue import Queue, jump_times, patience_table, varying
 from dynq.models.rates import Piecewise, as_float
+from dynq.models.results import Extended
 from dynq.models.transient import FAILED, TOO_FEW_STATES, Checks, compute
 from dynq.numerics.precision import float64, is_traced, within_range
 from dynq.schema.measures import MEASURES
@@ -24,15 +27,23 @@ from dynq.schema.measures import MEASURES
 MOST_OVERFLOW = 1e-6
 
 
+class _AttemptedMeasures(Extended, Measures):
+    pass
+
+
 @float64
 def interval_measures(
     queue: Queue,
     edges: ArrayLike,
     threshold: ArrayLike,
-    method: str = "exact",
-    initial: ArrayLike = 0,
+    method: MethodLike = "exact",
+    initial: InitialLike = 0,
     *,
     states: int | None = None,
+    rtol: float | None = None,
+    atol: float | None = None,
+    solver: Any = None,
+    throw: bool = True,
 ) -> Measures:
     """The measures that a plan reports, for the customers who arrive in each interval.
 
@@ -44,6 +55,10 @@ def interval_measures(
         method: As for `solve`.
         initial: As for `solve`.
         states: As for `solve`, but every method needs it here, to lay its law out state by state.
+        rtol: As for `solve`.
+        atol: As for `solve`.
+        solver: As for `solve`.
+        throw: As for `solve`. If false, the result also has `succeeded`, and a failure's service level is negative.
     """
     edges, threshold = as_float(edges), as_float(threshold)
     if np.ndim(edges) != 1 or len(edges) < 2 or np.ndim(threshold):
@@ -53,7 +68,15 @@ def interval_measures(
             raise InputError(f"{name} changes within an interval. Give a number or a dynq.Piecewise.")
     known = not is_traced((edges, threshold))
     crosses_several = not known or most_crossings(np.diff(edges), threshold) > 1
-    return compute(_core(crosses_several), queue, edges, method, initial, states, threshold, counted=True)
+    chosen = find_method(method).with_accuracy(rtol, atol, solver)
+    measures, succeeded = compute(
+        _core(crosses_several), queue, edges, chosen, initial, states, threshold, counted=True, throw=throw
+    )
+    if throw:
+        return measures
+    # An optimizer backs away from a low service level, and from a high value of anything else.
+    service_level = measures.service_level * (2 * succeeded - 1)
+    return _AttemptedMeasures(*measures._replace(service_level=service_level)).extend(succeeded=succeeded)
 
 
 @functools.cache

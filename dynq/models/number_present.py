@@ -1,10 +1,13 @@
 """The law of Q, the number of customers present, and the measures that follow from any such law."""
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Float
+
+from dynq.numerics.roots import falling_root
 
 Scalar = Float[Array, ""]
 
@@ -13,7 +16,7 @@ LEAST_VARIANCE = 1e-9
 
 
 class NumberPresent(eqx.Module):
-    """The law of Q, the number waiting or in service. A subclass supplies `above` and `level`."""
+    """The law of Q, the number waiting or in service. A subclass need only supply `above`."""
 
     mean: Scalar
     variance: Scalar
@@ -24,8 +27,22 @@ class NumberPresent(eqx.Module):
         raise NotImplementedError
 
     def level(self, target: Scalar) -> Scalar:
-        """The real number of servers whose ceiling holds the delay probability at `target`."""
-        raise NotImplementedError
+        """The real number of servers whose ceiling holds the delay probability at `target`.
+
+        It is the x at which P(Q > x), averaged from x − ½ to x + ½, is `target`. That is smooth for a discrete law too.
+        """
+
+        def excess(x: Scalar) -> Scalar:
+            tail, moment, *_ = self.above(x)
+            return moment + (self.mean - x) * tail
+
+        reach = 1 + deviation(self.variance) / jnp.sqrt(jnp.minimum(target, 1 - target))  # By Chebyshev.
+        return falling_root(
+            lambda x: excess(x - 0.5) - excess(x + 0.5) - target,
+            self.mean,
+            self.mean - reach,
+            self.mean + reach,
+        )
 
     def delay_probability(self, servers: Scalar) -> Scalar:
         """P(Q ≥ c), where each whole number takes the mass within ½ of it."""
@@ -42,7 +59,7 @@ class NumberPresent(eqx.Module):
 
     def probabilities(self, states: int) -> Float[Array, " states"]:
         """P(Q = n) for each n below `states`. The first and last take the tails."""
-        return -jnp.diff(self.above(jnp.arange(states - 1) + 0.5)[0], prepend=1.0, append=0.0)
+        return -jnp.diff(jax.vmap(self.above)(jnp.arange(states - 1) + 0.5)[0], prepend=1.0, append=0.0)
 
 
 class Discrete(NumberPresent):

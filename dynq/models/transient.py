@@ -2,28 +2,36 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
+from jaxtyping import Bool, Float
 
 from dynq.errors import InputError
-from dynq.models.methods import find_method
+from dynq.models.birth_death import Line, Rates, birth_lines, death_lines
+from dynq.models.initial import Initial, InitialLike, as_initial, check_initial, most_at_first
+from dynq.models.methods import MethodLike, find_method
 from dynq.models.methods.base import Method
 from dynq.models.queue import Queue, jump_times, varying
-from dynq.models.rates import Piecewise, as_float
-from dynq.numerics.compiled import compiler_options
-from dynq.numerics.precision import is_traced, require_all
+from dynq.models.rates import Piecewise, Staged, as_float
+from dynq.models.results import Attempt
+from dynq.numerics.compiled import compiler_options, run_compiled
+from dynq.numerics.loops import with_derivative
+from dynq.numerics.precision import is_traced, no_derivative, require_all
 from dynq.schema.planning import RATE_RANGES
 
-T = TypeVar("T")
+# Each thing that can go wrong, as its message, and whether all is well.
 Checks = dict[str, Array]
-Core = Callable[..., tuple[T, Checks]]
+Core = Callable[..., tuple[Any, Checks]]
 
+# What stands for each number of a result that was not reached: finite, so that a line search can back away.
+OUT_OF_REACH = 1e6
 MOST_STATES = 262_144
 # The most probability that may leave by the highest state.
 MOST_LEAK = 1e-8
@@ -33,6 +41,27 @@ FAILED = (
     "The solver could not reach the last time. Look for a rate that is not finite or is millions of times "
     "faster than the rest, or ask for more times in between."
 )
+
+
+_WHOLE_SERVERS = (
+    "Servers are whole numbers here, so there is no derivative in them. Take the difference between two staffings, "
+    "or differentiate dynq.solve with gva or gsa, which take any real number of servers. To differentiate in the "
+    "rest, hold the servers with jax.lax.stop_gradient."
+)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class _Verdict:
+    """Checks as one array, since each array that leaves compiled code has its cost."""
+
+    messages: tuple[str, ...] = field(metadata={"static": True})
+    holds: Bool[Array, " messages"]
+
+    def broken(self) -> list[str]:
+        return [
+            message for message, holds in zip(self.messages, self.holds.tolist(), strict=True) if not holds
+        ]
 
 
 def padded(states: float) -> int:
@@ -46,73 +75,117 @@ def padded(states: float) -> int:
     return power * 3 // 4 if power > 64 and states <= power * 3 // 4 else power
 
 
-def compute(
-    core: Core[T],
-    queue: Queue,
-    ts: ArrayLike,
-    method: str,
-    initial: ArrayLike,
-    states: int | None,
-    *more: Any,
-    counted: bool = False,
-) -> T:
-    """Check the input, run `core(method, states, queue, state, times, *more)`, and raise what it reports.
-
-    Where the method counts states, or the core does (`counted`), a plain call grows their number
-    until it is enough.
-    """
+def method_for(queue: Queue, method: MethodLike) -> Method:
+    """The method, once it is known to suit the queue."""
     chosen = find_method(method)
     if not isinstance(queue, Queue):
         raise InputError(f"The queue is a {type(queue).__name__}. Give a dynq.Queue.")
     if not (chosen.counts_states or queue.patience_distribution.is_exponential):
         raise InputError(
-            f"A closure assumes exponential patience, and this queue's is {queue.patience_distribution.description}. "
+            f"{chosen} assumes exponential patience, and this queue's is {queue.patience_distribution.description}. "
             "Use the exact method, which takes any law."
         )
-    ts, initial = as_float(ts), as_float(initial)
-    if np.size(ts) == 0 or np.ndim(initial) > 1:
-        raise InputError("Give at least one time, and as initial= a number or a list of probabilities.")
+    return chosen
+
+
+def compute(
+    core: Core,
+    queue: Queue,
+    ts: ArrayLike,
+    method: MethodLike,
+    initial: InitialLike,
+    states: int | None,
+    *more: Any,
+    counted: bool = False,
+    throw: bool = True,
+) -> Attempt:
+    """Check the input, run `core(method, states, queue, state, times, *more)`, and raise what it reports.
+
+    Where the method counts states, or the core does (`counted`), a plain call grows their number
+    until it is enough. Without `throw`, a failure that depends on the values is returned and not raised.
+    """
+    chosen, ts, start = method_for(queue, method), as_float(ts), as_initial(initial)
+    if np.size(ts) == 0:
+        raise InputError("There are no times. Give at least one time.")
     if states is not None and not (isinstance(states, int | np.integer) and 2 <= states <= MOST_STATES):
         raise InputError(f"states is {states!r}. Give a Python integer from 2 to {MOST_STATES:,}.")
+    inputs: Any = (queue, ts, start, *more)
     counted |= chosen.counts_states
-    grows = counted and states is None
-    if grows:
-        if is_traced((queue, ts, initial, more)):
+    grows, size = counted and states is None, int(states or 0) if counted else 0
+
+    if is_traced(inputs):
+        if grows:
             raise InputError(
                 "Under jit, vmap or grad the number of states must be fixed. Pass states=, "
                 "well above the most customers that will be there."
             )
-        states = _guess_states(queue, ts, initial)
-    run = _jitted(is_traced((queue, ts, initial, more)))
-    while True:
-        result, checks = run(core, chosen, int(states or 0) if counted else 0, queue, ts, initial, *more)
-        if (
-            not grows
-            or checks[TOO_FEW_STATES]
-            or not all(v for k, v in checks.items() if k != TOO_FEW_STATES)
-        ):
-            return require_all(result, checks)
-        states = padded(2 * (states or 0))
+        run = functools.partial(_jitted(_run, 3, outermost=False), core, chosen, size)
+        if not throw:
+            result, verdict = with_derivative(run, _none_after_failure, run)(*inputs)
+            return _attempt(result, verdict, jnp)
+        result, verdict = run(*inputs)
+        return Attempt(require_all(result, dict(zip(verdict.messages, verdict.holds, strict=True))), True)
+
+    def fitting(wanted: float) -> int:
+        """Where no number of states is enough and that may not be raised, the fewest fail soonest."""
+        return padded(wanted if throw or wanted <= MOST_STATES else 0)
+
+    if grows:
+        wanted = _states_wanted(queue, ts, start)
+        size, grows = fitting(wanted), wanted <= MOST_STATES
+    result, verdict = _call_now(_run, (core, chosen, size), *inputs)
+    while grows and verdict.broken() == [TOO_FEW_STATES] and fitting(2 * size) > size:
+        size = fitting(2 * size)
+        result, verdict = _call_now(_run, (core, chosen, size), *inputs)
+    if throw and (broken := verdict.broken()):
+        raise InputError(broken[0])
+    return jax.tree.map(lambda x: x[()], _attempt(result, verdict, np))
+
+
+def _attempt(result: Any, verdict: _Verdict, xp: Any) -> Attempt:
+    succeeded = xp.asarray(verdict.holds.all())
+    return Attempt(
+        jax.tree.map(lambda x: xp.where(succeeded, x, x.dtype.type(OUT_OF_REACH)), result), succeeded
+    )
+
+
+def _none_after_failure(run: Callable, values: list, tangents: list) -> Any:
+    """`jax.jvp`, with the tangents cut off after a failure. In reverse mode that keeps NaN out of a gradient."""
+    (result, verdict), push = jax.linearize(run, values)
+    return (result, verdict), push([jnp.where(verdict.holds.all(), tangent, 0) for tangent in tangents])
+
+
+def _call_now(function: Callable, settings: tuple, queue: Queue, *inputs: Any) -> Any:
+    """A user's function or solver may call back into Python, so only other code is kept beyond the process."""
+    own_solver = any(isinstance(x, Method) and x.accuracy.solver is not None for x in settings)
+    if own_solver or any(isinstance(rate, Staged) for rate in varying(queue).values()):
+        return jax.device_get(_jitted(function, len(settings), outermost=True)(*settings, queue, *inputs))
+    return run_compiled(function, settings, queue, *inputs)
 
 
 @functools.cache
-def _jitted(traced: bool) -> Callable[..., Any]:
-    """Only an outermost `jit` may choose how it is compiled."""
-    return jax.jit(_run, static_argnums=(0, 1, 2), compiler_options=None if traced else compiler_options())
+def _jitted(function: Callable, settings: int, outermost: bool) -> Callable[..., Any]:
+    """`function`, whose first few arguments are static. Only an outermost `jit` may choose how it is compiled."""
+    options = compiler_options() if outermost else None
+    return jax.jit(function, static_argnums=range(settings), compiler_options=options)
 
 
 def _run(
-    core: Core[T], method: Method, states: int, queue: Queue, ts: Array, initial: Array, *more: Any
-) -> tuple[T, Checks]:
-    checks = _check_input(queue, ts, initial, whole=states > 0)
+    core: Core, method: Method, states: int, queue: Queue, ts: Array, initial: Initial, *more: Any
+) -> tuple[Any, _Verdict]:
+    in_time = (jnp.isfinite(ts) & (ts >= 0)).all()
+    checks = {"A time is negative or not finite. The queue starts at time 0: give times from 0 on.": in_time}
+    checks |= check_initial(initial, method.counts_states) | check_rates(queue, ts, whole=states > 0)
     valid = jnp.stack(list(checks.values())).all()
     result, outcome = core(
         method, states, queue, method.begin(initial, states), jnp.where(valid, ts, 0), *more
     )
     finite = jnp.stack([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(result)]).all()
     explained = ~jnp.stack(list(outcome.values())).all()
-    outcome[FAILED] &= finite | explained
-    return result, checks | {message: holds | ~valid for message, holds in outcome.items()}
+    # The plain failure comes last, since any other says more.
+    outcome[FAILED] = outcome.pop(FAILED) & (finite | explained)
+    checks |= {message: holds | ~valid for message, holds in outcome.items()}
+    return result, _Verdict(tuple(checks), jnp.stack(list(checks.values())))
 
 
 def leak(method: Method, states: Array) -> Checks:
@@ -124,24 +197,14 @@ def _grid(queue: Queue, ts: ArrayLike) -> Array:
     return jnp.concatenate([jnp.linspace(0, horizon, 129), jnp.clip(jump_times(queue), 0, horizon)])
 
 
-def _check_input(queue: Queue, ts: Array, initial: Array, whole: bool) -> Checks:
-    """Rates that depend on time are checked on a grid."""
+def check_rates(queue: Queue, ts: Array, whole: bool) -> Checks:
+    """Whether each rate is in its range until the last of `ts`, on a grid, and if `whole`, the servers are."""
     for name, rate in queue.at(0.0)._asdict().items():
         if rate.ndim:
             raise InputError(
                 f"{name} is an array. Use dynq.Piecewise for a rate that changes, or jax.vmap for many."
             )
-    start = (
-        jnp.isfinite(initial).all()
-        & (initial >= 0).all()
-        & (not initial.ndim or abs(initial.sum() - 1) < 1e-6)
-    )
-    checks = {
-        "A time is negative or not finite. The queue starts at time 0: give times from 0 on.": (
-            jnp.isfinite(ts) & (ts >= 0)
-        ).all(),
-        "initial must be a number of customers, 0 or more, or probabilities that add up to 1.": start,
-    }
+    checks = {}
     times = jnp.nan_to_num(jax.lax.stop_gradient(_grid(queue, ts)), posinf=0).clip(0)
     for name, (wanted, allowed) in RATE_RANGES.items():
         rate = getattr(queue, name)
@@ -149,6 +212,7 @@ def _check_input(queue: Queue, ts: Array, initial: Array, whole: bool) -> Checks
         message = f"{name} is out of range at some time. Keep it finite and {wanted}."
         checks[message] = jnp.all(jnp.isfinite(values) & allowed(values))
         if name == "servers" and whole:
+            values = no_derivative(values, _WHOLE_SERVERS)
             message = "This needs a whole number of servers. Round them, with jnp.ceil inside a function."
             checks[message] = jnp.all(values % 1 == 0) | ~jnp.isfinite(values).all()
     for name, rate in varying(queue).items():
@@ -157,31 +221,38 @@ def _check_input(queue: Queue, ts: Array, initial: Array, whole: bool) -> Checks
     return checks
 
 
-@jax.jit
-def _sample(queue: Queue, ts: ArrayLike) -> tuple[Array, Any]:
+def rates_at(queue: Queue, times: ArrayLike) -> Rates:
+    """Each rate at each of `times`, as NumPy arrays."""
+    return _call_now(_rates_at, (), queue, times)
+
+
+def _rates_at(queue: Queue, times: Float[Array, " times"]) -> Rates:
+    return jax.vmap(queue.at)(times)
+
+
+def _sample(queue: Queue, ts: ArrayLike) -> tuple[Array, Rates]:
     times = jnp.sort(_grid(queue, ts))
-    return times, jax.vmap(queue.at)(times)
+    return times, _rates_at(queue, times)
 
 
-def fluid_steps(q: float, h: float, rates: Sequence[float]) -> tuple[float, float]:
-    """Where the fluid is after `h` if it ends below c, and if above. Implicit Euler is stable for any `h`."""
-    lam, mu, beta, c, cut, speedup, balk = rates
-    below = (q + h * lam) / (1 + h * mu)
-    return below, c + (q - c + h * ((1 - cut) * lam - c * (1 + speedup) * mu)) / (1 + h * (beta + balk))
-
-
-def _guess_states(queue: Queue, ts: ArrayLike, initial: Any) -> int:
-    """Well above the peak of a rough fluid path."""
-    times, rates = jax.device_get(_sample(queue, ts))
-    q = peak = float(len(initial) if np.ndim(initial) else initial)
-    spread = 1.0
+def _states_wanted(queue: Queue, ts: ArrayLike, initial: Initial) -> float:
+    """Well above the peak of a rough fluid path, taken in steps of implicit Euler, which are stable at any length."""
+    times, rates = _call_now(_sample, (), queue, ts)
+    q = peak = most_at_first(initial)
     if any(rate.ndim > 1 for rate in rates) or not all(np.isfinite(x).all() for x in (times, q, *rates)):
-        return padded(0)
-    for h, *row in zip(np.diff(times).clip(0), *np.abs(rates), strict=False):
-        _, mu, beta, c, _, _, balk = row
-        below, above = fluid_steps(q, h, row)
+        return 0
+
+    def step(births: Line, deaths: Line, length: float) -> float:
+        return q + length * (births(q) - deaths(q)) / (1 + length * (deaths.slope - births.slope))
+
+    spread = 1.0
+    for length, *row in zip(np.diff(times).clip(0).tolist(), *np.abs(rates).tolist(), strict=False):
+        now = Rates(*row)
+        births, deaths, c, mu = birth_lines(now), death_lines(now), now.servers, now.service_rate
+        below, above = step(births.below, deaths.below, length), step(births.above, deaths.above, length)
         q = below if below < c and q <= c else max(above, min(below, c))
         peak = max(peak, q)
         if q + 4 * math.sqrt(abs(q)) > c:
-            spread = max(spread, min(math.sqrt(mu / (beta + balk + 1e-300)), 1 + math.sqrt(mu * times[-1])))
-    return padded(peak + 7 * min(spread, 5) * math.sqrt(abs(peak)) + 24)
+            holding_back = deaths.above.slope - births.above.slope
+            spread = max(spread, min(math.sqrt(mu / (holding_back + 1e-300)), 1 + math.sqrt(mu * times[-1])))
+    return peak + 7 * min(spread, 5) * math.sqrt(abs(peak)) + 24

@@ -1,5 +1,6 @@
 """Small ODEs, with derivatives of any order whose error is controlled too. Forward mode only."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -92,19 +93,18 @@ def _solve(slope: Autonomous, holds: Autonomous | None, accuracy: Accuracy) -> C
     def with_tangent(primals: Any, tangents: Any) -> Any:
         (fixed, y, sizes), (fixed_dots, y_dot, _) = primals, tangents
         leaves, tree = jax.tree.flatten(fixed)
+        rebuild = functools.partial(jax.tree.unflatten, tree)
         dots = {i: dot for i, dot in enumerate(jax.tree.leaves(fixed_dots)) if _moves(dot)}
 
         def both(given: tuple[list, dict], pair: Vector) -> Vector:
             (leaves, dots), (value, dot) = given, pair.reshape(2, -1)
 
             def varied(moving: dict, value: Vector) -> Vector:
-                return slope(tree.unflatten(moving.get(i, leaf) for i, leaf in enumerate(leaves)), value)
+                return slope(rebuild(moving.get(i, leaf) for i, leaf in enumerate(leaves)), value)
 
             return jnp.concatenate(jax.jvp(varied, ({i: leaves[i] for i in dots}, value), (dots, dot)))
 
-        first_holds = (
-            None if holds is None else lambda given, pair: holds(tree.unflatten(given[0]), pair[: len(y)])
-        )
+        first_holds = None if holds is None else lambda given, pair: holds(rebuild(given[0]), pair[: len(y)])
         pair = jnp.append(y, y_dot if _moves(y_dot) else jnp.zeros_like(y))
         pair, succeeded = _solve(both, first_holds, accuracy)((leaves, dots), pair, sizes)
         return (pair[: len(y)], succeeded), (pair[len(y) :], jnp.zeros_like(succeeded))

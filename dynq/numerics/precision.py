@@ -9,6 +9,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.custom_derivatives import SymbolicZero
 
 from dynq.errors import InputError
 
@@ -77,6 +78,19 @@ def require_all(value: T, checks: dict[str, Any]) -> T:
         if not np.all(holds):
             raise InputError(message)
     return value
+
+
+def no_derivative(value: T, message: str) -> T:
+    """Return `value`, and raise `message` if a derivative is taken through it."""
+
+    def refuse(primals: tuple[T], tangents: tuple[T]) -> tuple[T, T]:
+        if not all(isinstance(tangent, SymbolicZero) for tangent in jax.tree.leaves(tangents)):
+            raise InputError(message)
+        return primals[0], tangents[0]
+
+    identity = jax.custom_jvp(lambda value: value)
+    identity.defjvp(refuse, symbolic_zeros=True)
+    return identity(value)
 
 
 def within_range(value: jax.Array, highest: float = np.inf) -> jax.Array:

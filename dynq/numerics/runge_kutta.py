@@ -3,6 +3,8 @@
 diffrax takes a second to import, so each function here imports it only when it is traced.
 """
 
+import math
+import numbers
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -10,6 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Float
+
+from dynq.errors import InputError
 
 Vector = Float[Array, " size"]
 
@@ -28,6 +32,31 @@ class Accuracy(NamedTuple):
     @property
     def tolerances(self) -> tuple[float, float]:
         return TOLERANCE if self.rtol is None else self.rtol, TOLERANCE if self.atol is None else self.atol
+
+    @property
+    def in_total(self) -> dict[str, Any]:
+        """If a limit is set, the keyword that holds a step of probabilities to it. They add up to 1."""
+        return {} if self.rtol is None and self.atol is None else {"tolerance": sum(self.tolerances)}
+
+
+def checked_accuracy(rtol: Any, atol: Any, solver: Any) -> Accuracy:
+    for name, limit in ("rtol", rtol), ("atol", atol):
+        if limit is not None and not (isinstance(limit, numbers.Real) and 0 <= float(limit) < math.inf):
+            raise InputError(f"{name} is {limit!r}. Give a plain number, 0 or more, such as 1e-6.")
+    if atol == 0:
+        raise InputError(
+            "atol is 0, which no step can meet while the queue is empty. Give one such as 1e-12."
+        )
+    if solver is not None:
+        import diffrax
+
+        if not isinstance(solver, diffrax.AbstractAdaptiveSolver):
+            raise InputError(
+                f"solver is {getattr(solver, '__name__', type(solver).__name__)}. Give an instance of a diffrax "
+                "solver that estimates its error, such as diffrax.Tsit5() or diffrax.Kvaerno5(). "
+                "dynq.vector_field works with any other."
+            )
+    return Accuracy(rtol and float(rtol), atol and float(atol), solver)
 
 
 class StepSizes(NamedTuple):
@@ -59,13 +88,13 @@ def by_tableau(
     tableau, order = (diffrax.Dopri8.tableau, 8) if holds is None else (diffrax.Tsit5.tableau, 5)
     stages, (rtol, atol) = len(tableau.b_sol), accuracy.tolerances
     # Column j says what stage j adds to each later stage's point, to the step, and to its error.
-    rows = [[], *tableau.a_lower, tableau.b_sol, tableau.b_error]
+    rows: list[Any] = [[], *tableau.a_lower, tableau.b_sol, tableau.b_error]
     weights = np.array([np.pad(row, (0, stages - len(row))) for row in rows])
 
     def step(now: _Stepping) -> _Stepping:
         size = jnp.minimum(jnp.minimum(now.size, sizes.longest), 1 - now.done)
 
-        def add_stage(sums: Array, stage: tuple[Array, Array]) -> tuple[Array, None]:
+        def add_stage(sums: Array, stage: tuple[Any, Any]) -> tuple[Array, None]:
             index, column = stage
             point = now.y + size * lax.dynamic_index_in_dim(sums, index, keepdims=False)
             return sums + column[:, None] * slope(point), None

@@ -1,7 +1,7 @@
 """A queue in a TOML file. Each command's file adds its own keys to these."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self, TypeVar
 
@@ -12,12 +12,15 @@ from dynq.io import toml
 from dynq.io.model.clock import Clock, share, unit_of
 from dynq.io.model.rates import Form, Quantity, Steps, Volumes, Wave, extremes, read_rate
 from dynq.models.distributions import EXPONENTIAL, parse_distribution
-from dynq.models.methods import METHODS
+from dynq.models.methods import METHODS, MethodLike
+from dynq.models.methods.base import Method
 from dynq.models.queue import Queue
 from dynq.models.rates import Piecewise
 from dynq.schema.planning import CONTROLS, RATE_RANGES
 from dynq.text import suggest
-from dynq.units import SECONDS
+from dynq.units import SECONDS, parse_share
+
+MOST_TARGETS = 99
 
 Source = str | Path | Mapping[str, Any]
 
@@ -153,10 +156,27 @@ def check(
     return toml.validate(data, layout, name, clock), clock
 
 
-def choose_methods(method: str, every: tuple[str, ...]) -> tuple[str, ...]:
-    """The methods in `gsa`, `gsa,exact` or `all`."""
+def choose_methods(method: MethodLike, every: tuple[str, ...]) -> tuple[Any, ...]:
+    """The methods in `gsa`, `gsa,exact` or `all`, or a user's own closure."""
+    if isinstance(method, Method):
+        return (method,)
     names = tuple(dict.fromkeys(name.strip() for name in str(method).lower().split(",")))
     for name in names:
         if name not in (*METHODS, "all"):
             raise InputError(f"--method {name!r} is not a method. {suggest(name, (*every, 'all'))}")
     return every if "all" in names else names
+
+
+def delay_targets(written: Any, name: str) -> tuple[float, ...]:
+    """The delay probabilities in `20%`, `10%,50%` or a list of those, each once."""
+    entries = written if isinstance(written, Iterable) and not isinstance(written, str) else [written]
+    texts = [text.strip() for entry in entries for text in str(entry).split(",")]
+    targets = {parse_share(text, name): text for text in texts}
+    for target, text in targets.items():
+        if not 1e-6 <= target <= 1 - 1e-6:
+            raise InputError(
+                f"{name} is {text}. Give a share between 0% and 100%, and not at either, such as 20%."
+            )
+    if len(targets) > MOST_TARGETS:
+        raise InputError(f"{name} has {len(targets):,} targets. Give at most {MOST_TARGETS}.")
+    return tuple(targets)

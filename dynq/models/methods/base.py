@@ -1,16 +1,18 @@
 """What every method provides."""
 
+import copy
 from abc import abstractmethod
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import equinox as eqx
 from jax import Array
 
 from dynq.models.birth_death import Rates
+from dynq.models.initial import Initial
 from dynq.models.number_present import NumberPresent
 from dynq.models.queue import Queue
 from dynq.models.stretches import Stretch
-from dynq.numerics.runge_kutta import Accuracy
+from dynq.numerics.runge_kutta import Accuracy, checked_accuracy
 
 
 class Wait(NamedTuple):
@@ -32,9 +34,29 @@ class Method(eqx.Module):
 
     accuracy: Accuracy = eqx.field(static=True, kw_only=True, repr=False, default=Accuracy())
 
+    @property
+    def name(self) -> str:
+        """What tables and messages call the method."""
+        return type(self).__name__
+
+    def __str__(self) -> str:
+        return self.name
+
+    def with_accuracy(self, rtol: float | None, atol: float | None, solver: Any) -> Self:
+        """The same method with a user's limits on a step's error, and diffrax solver."""
+        if rtol is None and atol is None and solver is None:
+            return self
+        tuned = copy.copy(self)
+        object.__setattr__(tuned, "accuracy", checked_accuracy(rtol, atol, solver))
+        return tuned
+
     @abstractmethod
-    def begin(self, initial: Array, states: int) -> Array:
-        """The state for a number of customers, or for an array of their probabilities."""
+    def begin(self, initial: Initial, states: int) -> Array:
+        """The state at time 0."""
+
+    @abstractmethod
+    def vector_field(self, queue: Queue, t: Array, state: Array) -> Array:
+        """The state's rate of change at time `t`."""
 
     @abstractmethod
     def law(self, state: Array, rates: Rates) -> NumberPresent:

@@ -11,17 +11,19 @@ lines, so each expectation is a sum of the law's partial moments.
 """
 
 import functools
-from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Bool, Float
 
+from dynq.errors import InputError
 from dynq.models.birth_death import Line, Rates, Sides, birth_lines, death_lines
+from dynq.models.initial import Initial, MeanAndVariance
 from dynq.models.methods.base import Method, Wait
 from dynq.models.number_present import Discrete, Scalar
 from dynq.models.queue import Queue
@@ -56,18 +58,41 @@ class Reached(NamedTuple):
 
 
 class Closure(Method):
-    """A method whose state is the first `cumulants` cumulants. A subclass need only supply `law`."""
+    """A method that follows the first one, two or three cumulants of the number present.
 
-    @property
-    @abstractmethod
-    def cumulants(self) -> int: ...
+    To make one of your own, set `cumulants`, write `law`, and pass an instance as `method=`. It is an
+    Equinox module: any settings are fields, and must be hashable.
+
+        class PoissonSpread(dynq.Closure):
+            cumulants = 1
+
+            def law(self, state, rates):
+                return dynq.Normal(mean=state[0], variance=state[0])
+    """
+
+    cumulants: eqx.AbstractClassVar[int]
+
+    def __check_init__(self) -> None:
+        if self.cumulants not in (1, 2, 3):
+            raise InputError(f"{self}.cumulants is {self.cumulants!r}. Set it to 1, 2 or 3.")
+        if not all(
+            isinstance(setting, Hashable) and not eqx.is_array(setting) for setting in jax.tree.leaves(self)
+        ):
+            raise InputError(
+                f"{self} holds an array. Give its settings as Python numbers, or tuples of them."
+            )
+
+    def vector_field(self, queue: Queue, t: Scalar, state: Cumulants) -> Cumulants:
+        return self.field(state, queue.at(t))
 
     def field(self, state: Cumulants, rates: Rates) -> Cumulants:
-        """The cumulants' rates of change."""
+        """The cumulants' rates of change, which follow from `law`."""
         return _field(self, state, rates, speedup_from=0.5)
 
     def field_ahead(self, state: Cumulants, rates: Rates) -> Cumulants:
         """The field of those ahead of one more customer, who waits and so starts the speed-up one sooner."""
+        if type(self).field is not Closure.field:
+            return self.field(state, rates)  # A subclass's own equations are all that is known.
         return _field(self, state, rates, speedup_from=-0.5)
 
     def field_at_level(self, state: Cumulants, rates: Rates, target: Scalar) -> Cumulants:
@@ -111,7 +136,9 @@ class Closure(Method):
             field, given, y, start, end, first=first, longest=longest, accuracy=self.accuracy, guard=guard
         )
 
-    def begin(self, initial: Array, states: int) -> Cumulants:
+    def begin(self, initial: Initial, states: int) -> Cumulants:
+        if isinstance(initial, MeanAndVariance):
+            return jnp.array([*initial, 0.0][: self.cumulants])
         if not jnp.ndim(initial):
             return jnp.append(initial, jnp.zeros(self.cumulants - 1))
         law = Discrete(initial)
@@ -158,7 +185,10 @@ def _field(closure: Closure, state: Cumulants, rates: Rates, speedup_from: float
     """The equations at the top of this file. The death rate steps up at c + `speedup_from`."""
     law, c = closure.law(state, rates), rates.servers
     births, deaths, whole = birth_lines(rates), death_lines(rates), _central_moments(state)
-    above_c = law.above(c)
+    if len(above_c := law.above(c)) <= len(state):
+        raise InputError(
+            f"The law of {closure} gives too few partial moments. Make `above` give {len(state) + 1}."
+        )
     born = _expected(births.below, state, whole) + _expected(_bend(births, c), state, above_c)
     died = _expected(deaths.below, state, whole) + _expected(
         _bend(deaths, c), state, _waiting(above_c, whole, c)

@@ -18,6 +18,7 @@ from dynq.models.number_present import NumberPresent, Scalar
 
 
 class Diffusion(Fluid):
+    name = "diffusion"
     cumulants = 2
 
     def law(self, state: Cumulants, rates: Rates) -> NumberPresent:

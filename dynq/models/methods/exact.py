@@ -1,14 +1,16 @@
 """The forward equations: the probability of each number of customers, up to a highest one."""
 
 import functools
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from dynq.errors import InputError
 from dynq.models.birth_death import Rates
 from dynq.models.chain import generator
+from dynq.models.initial import Initial, MeanAndVariance
 from dynq.models.methods.base import Method, Wait
 from dynq.models.number_present import Discrete, NumberPresent, between_neighbours
 from dynq.models.queue import Queue, patience_table, varying
@@ -16,24 +18,44 @@ from dynq.models.stretches import Stretch
 from dynq.models.waiting import virtual_wait, waiting_line
 from dynq.numerics.banded import Band, shifted
 from dynq.numerics.exponential import Block, System, Vectors, advance, advance_varying
+from dynq.numerics.runge_kutta import Accuracy
 
 # `stabilize` sets the servers afresh at least this often in a mean service time.
 REVIEWS = 20
 
 
 class Exact(Method):
+    name = "exact"
     counts_states = True
 
-    def begin(self, initial: Array, states: int) -> Array:
+    def begin(self, initial: Initial, states: int) -> Array:
+        if isinstance(initial, MeanAndVariance):
+            return initial.probabilities(states)
         if initial.ndim:
             return jnp.pad(initial[:states], (0, max(states - len(initial), 0)))
         return between_neighbours(initial, states)
+
+    def with_accuracy(self, rtol: float | None, atol: float | None, solver: Any) -> Self:
+        if solver is not None:
+            raise InputError(
+                "The exact method steps by matrix exponentials, and takes no solver. Leave solver= out, or "
+                'give dynq.vector_field(queue, "exact") to diffrax yourself.'
+            )
+        return super().with_accuracy(rtol, atol, solver)
+
+    def vector_field(self, queue: Queue, t: Array, state: Array) -> Array:
+        """The forward equations (Massey and Pender 2018, equation 32)."""
+        chain: Any = _chain(queue, t, len(state))[0].band
+        born, died = chain.up * state, chain.down * state
+        return jnp.append(0, born[:-1]) + jnp.append(died[1:], 0) - born - died
 
     def law(self, state: Array, rates: Rates) -> NumberPresent:
         return Discrete(state / state.sum())
 
     def advance(self, stretch: Stretch, state: Array) -> tuple[Array, Array]:
-        (state,), okay = _advance(lambda queue, t: _chain(queue, t, len(state)), stretch, (state,))
+        (state,), okay = _advance(
+            lambda queue, t: _chain(queue, t, len(state)), stretch, (state,), self.accuracy
+        )
         return state, okay
 
     def stabilize(self, stretch: Stretch, state: Array, target: Array) -> tuple[Array, Array]:
@@ -52,6 +74,7 @@ class Exact(Method):
             end,
             jnp.minimum(longest, 1 / (REVIEWS * queue.at(start).service_rate)),
             review,
+            **self.accuracy.in_total,
         )
         return state, okay
 
@@ -71,7 +94,7 @@ class Exact(Method):
             return queue, (jnp.where(n >= queue.at(t).servers, vectors[0], 0), vectors[1])
 
         _, vectors = admit(stretch.queue, stretch.start, (wait.state, jnp.zeros(states)))
-        vectors, okay = _advance(system, stretch, vectors, review=admit)
+        vectors, okay = _advance(system, stretch, vectors, self.accuracy, review=admit)
         _, (state, delay) = admit(stretch.queue, stretch.end, vectors)
         return Wait(state, wait.delay + delay.sum(), state.sum()), okay
 
@@ -92,11 +115,13 @@ def _fixed_servers(rates: Rates) -> Rates:
     return rates._replace(servers=lax.stop_gradient(rates.servers))
 
 
-def _advance(system: Any, stretch: Stretch, vectors: Vectors, **review: Any) -> tuple[Vectors, Array]:
+def _advance(
+    system: Any, stretch: Stretch, vectors: Vectors, accuracy: Accuracy, **review: Any
+) -> tuple[Vectors, Array]:
     queue, start, end, longest = stretch
     if varying(queue):
-        return advance_varying(system, queue, vectors, start, end, longest, **review)
-    return advance(system(queue, start), vectors, end - start)
+        return advance_varying(system, queue, vectors, start, end, longest, **review, **accuracy.in_total)
+    return advance(system(queue, start), vectors, end - start, **accuracy.in_total)
 
 
 METHOD = Exact()

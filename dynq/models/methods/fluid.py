@@ -116,6 +116,7 @@ class _Spells(NamedTuple):
 
 
 class Fluid(Closure):
+    name = "fluid"
     cumulants = 1
 
     def law(self, state: Cumulants, rates: Rates) -> NumberPresent:
@@ -129,9 +130,13 @@ class Fluid(Closure):
         """The field on one side of c, continued across it."""
         return drift(rates, state[0], above)[None]
 
-    def field(self, state: Cumulants, rates: Rates) -> Cumulants:
+    def field(self, state: Cumulants, rates: Rates, climb: ArrayLike = 0.0) -> Cumulants:
+        """While the fluid is stuck it moves with c, which rises at `climb`."""
         free = self.field_on_side(state, rates, state[0] >= rates.servers)
-        return jnp.where(_is_stuck(state[0], rates), 0, free)
+        return jnp.where(_is_stuck(state[0], rates, climb), self.begin(jnp.asarray(climb), 0), free)
+
+    def vector_field(self, queue: Any, t: Scalar, state: Cumulants) -> Cumulants:
+        return self.field(state, *_rates_and_climb(queue, t))
 
     def field_ahead(self, state: Cumulants, rates: Rates) -> Cumulants:
         return self.field_on_side(state, rates, True)

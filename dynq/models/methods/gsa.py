@@ -13,7 +13,6 @@ These are `Closure.field` with the partial moments below, which congestion contr
 import math
 
 import jax.numpy as jnp
-import optimistix as optx
 from jax import Array
 from jax.scipy.special import ndtr, ndtri
 from jax.typing import ArrayLike
@@ -22,6 +21,7 @@ from dynq.models.birth_death import Rates
 from dynq.models.methods.closure import Closure, Cumulants
 from dynq.models.methods.gva import gaussian_tails
 from dynq.models.number_present import NumberPresent, Scalar, deviation, skewness
+from dynq.numerics.roots import falling_root
 
 # The law's skewness cannot pass 2√2, and its shape has an infinite slope there.
 MOST_SKEW = 2.8
@@ -62,17 +62,16 @@ class Skewed(NumberPresent):
         a, b = self._shape()
         gap = a / jnp.maximum(jnp.abs(b), 1e-3)  # The two roots add up to -a / b.
 
-        def excess(z: Array, given: tuple[Array, Array, Array]) -> Array:
-            side, gap, target = given
-            return ndtr(-z) + side * ndtr(-gap - side * z) - target
-
-        given = jnp.where(b > 0, 1.0, -1.0), gap, target
-        solver: optx.Newton = optx.Newton(rtol=1e-11, atol=1e-11)
-        z = optx.root_find(excess, solver, -ndtri(target), given, max_steps=60, throw=False).value
+        side = jnp.where(b > 0, 1.0, -1.0)
+        low, high = jnp.where(b > 0, -gap / 2, -30), jnp.where(b > 0, 30, gap / 2)  # One end is the vertex.
+        z = falling_root(
+            lambda z: ndtr(-z) + side * ndtr(-gap - side * z) - target, -ndtri(target), low, high
+        )
         return self.mean + deviation(self.variance) * (a * z + b * (z**2 - 1))
 
 
 class GaussianSkewness(Closure):
+    name = "gsa"
     cumulants = 3
 
     def law(self, state: Cumulants, rates: Rates) -> NumberPresent:

@@ -24,13 +24,13 @@ from dynq.models.number_present import NumberPresent, Scalar, deviation
 class Normal(NumberPresent):
     """Q = mean + G √variance, for a standard Gaussian G (equation 71)."""
 
-    def __init__(self, mean: Scalar, variance: Scalar) -> None:
-        self.mean, self.variance, self.skewness = mean, variance, jnp.zeros(())
+    def __init__(self, mean: ArrayLike, variance: ArrayLike) -> None:
+        self.mean, self.variance, self.skewness = (jnp.asarray(x, float) for x in (mean, variance, 0))
 
     def above(self, x: ArrayLike) -> list[Array]:
-        """Φ̄(χ), φ(χ) √v and (Φ̄(χ) + χ φ(χ)) v, at χ = (x − q)/√v (equations 72, 77 and 81)."""
+        """Φ̄(χ), φ(χ) √v, (Φ̄(χ) + χ φ(χ)) v and so on, at χ = (x − q)/√v (equations 72, 77 and 81)."""
         sd = deviation(self.variance)
-        return [sd**k * tail for k, tail in enumerate(gaussian_tails((x - self.mean) / sd, 2))]
+        return [sd**k * tail for k, tail in enumerate(gaussian_tails((x - self.mean) / sd, 3))]
 
     def level(self, target: Scalar) -> Scalar:
         """q + Φ̄⁻¹(target) √v (equation 116)."""
@@ -48,6 +48,7 @@ def gaussian_tails(z: Array, highest: int) -> list[Array]:
 
 
 class GaussianVariance(Closure):
+    name = "gva"
     cumulants = 2
 
     def law(self, state: Cumulants, rates: Rates) -> NumberPresent:

@@ -11,10 +11,11 @@ from jax.typing import ArrayLike
 
 from dynq.errors import InputError
 from dynq.models.birth_death import Rates
+from dynq.models.methods import MethodLike
 from dynq.models.methods.base import Method
 from dynq.models.queue import Queue, varying
 from dynq.models.rates import Sinusoid, as_float
-from dynq.models.solve import Path, _solve
+from dynq.models.solve import Path, solve_from
 from dynq.models.steady.core import is_held_back
 from dynq.models.steady.inputs import not_negative
 from dynq.models.stretches import advance_through
@@ -31,7 +32,9 @@ _UNSETTLED = (
 
 
 @float64
-def limit_cycle(queue: Queue, ts: ArrayLike, method: str = "gsa", *, period: float | None = None) -> Path:
+def limit_cycle(
+    queue: Queue, ts: ArrayLike, method: MethodLike = "gsa", *, period: float | None = None
+) -> Path:
     """The path that a queue settles on when its rates from time 0 to `period` repeat for ever.
 
     Args:
@@ -53,8 +56,9 @@ def limit_cycle(queue: Queue, ts: ArrayLike, method: str = "gsa", *, period: flo
         )
     phases = not_negative(ts, "ts") % length
     # With the period among the times, the checks and the number of states cover all of it.
-    path = compute(_settle, queue, np.append(phases, length), method, 0, None)
-    return jax.tree.map(lambda x: np.asarray(x)[:-1].reshape(np.shape(phases) + x.shape[1:])[()], path)
+    path = compute(_settle, queue, np.append(phases, length), method, 0, None).value
+    path = jax.tree.map(lambda x: np.asarray(x)[:-1].reshape(np.shape(phases) + x.shape[1:])[()], path)
+    return path.extend(times=as_float(ts))
 
 
 def _period(queue: Queue) -> float:
@@ -89,7 +93,7 @@ def _settle(method: Method, states: int, queue: Queue, state: Array, ts: Array) 
         return _Settling(last.after, after[0], okay, last.periods + 1)
 
     last = lax.while_loop(moving, repeat, _Settling(state, state, jnp.array(True), jnp.array(0)))
-    path, checks = _solve(method, states, queue, last.after, ts)
+    path, checks = solve_from(method, states, queue, last.after, ts)
     return path, checks | {FAILED: last.okay & checks[FAILED], _UNSETTLED: last.periods < MOST_PERIODS}
 
 
