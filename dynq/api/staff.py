@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from pathlib import Path
-from typing import Unpack
+from typing import Any, Unpack
 
 import pandas as pd
 
@@ -22,7 +22,7 @@ from dynq.errors import InputError
 from dynq.io.problem import StaffingProblem
 from dynq.io.reader import Source
 from dynq.io.settings import pointing_to
-from dynq.models.methods import METHODS
+from dynq.models.methods import METHODS, Method
 from dynq.reporting import comparisons, summary, words
 from dynq.reporting.pages import check_destination
 from dynq.reporting.plan_table import measure_columns, plan_table
@@ -193,8 +193,9 @@ def _aims(problem: StaffingProblem) -> tuple[Target, ...]:
     return given or (Target("service_level", 0.0),)
 
 
-def _checked(method: str | None, known: list[str]) -> str:
-    if method is not None and method not in known:
+def _checked(method: Any, known: list[str]) -> Any:
+    """One of the known names, or a closure of the user's own."""
+    if method is not None and method not in known and not isinstance(method, Method):
         raise InputError(f"There is no --method {method} here. Choose one of {', '.join(known)}.")
     return method or "exact"
 

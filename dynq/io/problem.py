@@ -83,7 +83,7 @@ class StaffingProblem:
     def _check_closures_allow_the_goal(self) -> None:
         """Work that arrives while closed waits for the opening, however many agents there are."""
         timeline = self.timeline
-        longest = timeline.until_opening() * (timeline.volume > 0)
+        longest = np.where(timeline.volume > 0, timeline.until_opening(), 0)
         clock = longest * (not timeline.business_hours)
         late = np.clip((clock - timeline.threshold) / timeline.length, 0, 1)
         least: dict[str, np.ndarray] = {

@@ -21,12 +21,12 @@ class ForecastOptions(PlanOptions, ReadOptions, total=False):
 
 class StaffOptions(ForecastOptions, total=False):
     budget: Annotated[float | str | None, _search("2500", "Get the best service that these agent hours can buy.")]
-    method: Annotated[str | None, _search(
+    method: Annotated[Any, _search(
         "gsa", "Keep the plan of fluid, diffusion, gva, gsa, erlang-c or erlang-a.", default="exact")]
 
 
 class EvaluateOptions(ForecastOptions, total=False):
-    method: Annotated[str | None, _search(
+    method: Annotated[Any, _search(
         "gsa", "Approximate the figures by fluid, diffusion, gva or gsa.", default="exact")]
     absorb: Annotated[Duration | None, Option(
         "Work that waits", "10m", "Count the e-mails of this handle time that idle agents could take, at most.",

@@ -202,16 +202,17 @@ def _water_filled(timeline: Timeline, stretches: Stretches, margin: float) -> Fl
 
 
 def _whole_agents(timeline: Timeline, agents: Floats) -> Staff:
-    """A run of one level gets its odd agents together at its end, so the staff steps once and does not see-saw."""
-    staff, owed = np.zeros(len(agents), np.int64), 0.0
-    for run in np.split(np.arange(len(agents)), np.flatnonzero(np.diff(agents)) + 1):
-        if not timeline.closed[run].all():
-            staff[run] = max(math.floor(agents[run[0]] + 1e-9), 1)
+    """Each run of nearly one level gets its odd agents side by side, so that the staff does not see-saw."""
+    staff, owed = np.where(timeline.closed, 0, np.maximum(np.floor(agents + 1e-9), 1)).astype(np.int64), 0.0
+    for run in np.split(np.arange(len(staff)), np.flatnonzero(np.diff(staff)) + 1):
+        if staff[run[0]]:
             owed = max(
                 owed + float((agents[run] - staff[run]) @ timeline.length[run]), -timeline.length[run].min()
             )
-            for segment in run[::-1]:
+            for segment in run[np.lexsort((run, agents[run]))][
+                ::-1
+            ]:  # The highest first, and of those the last.
                 if owed > 1e-3:
                     staff[segment] += 1
                     owed -= timeline.length[segment]
-    return np.where(timeline.closed, 0, staff)
+    return staff

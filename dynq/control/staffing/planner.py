@@ -32,11 +32,8 @@ def performance_of(
 
     `states` is how many the chain is known to need, if any. A queue with no state to start from is refused.
     """
-    if why := why_simulated(timeline):
-        if method != "exact":
-            raise InputError(
-                f"{flag('method')} {method} cannot follow this plan, because {why}. Leave it out."
-            )
+    if why_simulated(timeline):
+        _refuse_a_closure(timeline, method)
         return SimulatedPerformance(timeline, staff, goal, uncertainty).played()
     found = assess(timeline, staff, goal, uncertainty, method, states)
     if found.overloaded:
@@ -55,7 +52,8 @@ def cheapest_plan(
 
     With a closure as `method`, that closure's plan is kept as it is.
     """
-    if method == "exact" and can_wait(timeline, goal):
+    if can_wait(timeline, goal):
+        _refuse_a_closure(timeline, method)
         return level_plan(timeline, goal, uncertainty)
     judged, rest = uncertainty.judged(as_the_chain_sees(timeline))
     found = best_plan(judged, goal, rest, method)
@@ -79,6 +77,7 @@ def plan_within(
 ) -> Performance:
     """The staff that does best by `aims` within some agent hours, and what it delivers against the goal."""
     if can_wait(timeline, Goal(aims)):
+        _refuse_a_closure(timeline, method)
         judged, rest = uncertainty.judged(timeline)
         return performance_of(timeline, level_plan_within(judged, hours, Goal(aims), rest), goal, uncertainty)
     judged, rest = uncertainty.judged(as_the_chain_sees(timeline))
@@ -92,11 +91,14 @@ def as_the_chain_sees(timeline: Timeline) -> Timeline:
     """The nearest timeline that the chain can follow."""
     if not why_simulated(timeline):
         return timeline
-    if timeline.volume[timeline.closed].any():
-        raise InputError(
-            f"Only the simulator can plan for work that arrives while closed. Leave {flag('method')} out."
-        )
     start = "empty" if timeline.carry and timeline.closed.any() else timeline.start
     return replace(
         timeline, service=EXPONENTIAL, finish_calls=False, carry=False, business_hours=False, start=start
     )
+
+
+def _refuse_a_closure(timeline: Timeline, method: str) -> None:
+    if method != "exact":
+        raise InputError(
+            f"{flag('method')} {method} cannot follow this plan, because {why_simulated(timeline)}. Leave it out."
+        )
