@@ -1,6 +1,7 @@
 """Run what the pages show, and follow their links."""
 
 import re
+import runpy
 import shlex
 import shutil
 from pathlib import Path
@@ -54,6 +55,11 @@ def test_the_readme_shows_what_the_command_prints(checkout, run):
     printed = " ".join(run(*command.split()).output.split())
     for line in shown.replace("\n  ", " ").splitlines():
         assert line == "..." or line in printed
+
+
+def test_the_table_of_options_follows_from_their_declarations():
+    script = runpy.run_path(ROOT / "docs/scripts/options_table.py")
+    assert script["table"]() in script["PAGE"].read_text(), "Run docs/scripts/options_table.py"
 
 
 def test_every_public_name_loads():
