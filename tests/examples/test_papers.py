@@ -8,8 +8,11 @@ import pytest
 EXAMPLES = Path(__file__).parent.parent.parent / "examples"
 
 
-# The backtest takes a history, and has a test of its own.
-@pytest.mark.parametrize("script", sorted({path.name for path in EXAMPLES.glob("*.py")} - {"backtest.py"}))
+# These have tests of their own.
+TESTED = {"backtest.py", "janssen.py", "liu_kulkarni.py", "sasanuma.py", "whitt.py"}
+
+
+@pytest.mark.parametrize("script", sorted({path.name for path in EXAMPLES.glob("*.py")} - TESTED))
 def test_an_example_prints_its_tables_and_draws_its_figures(script, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [script, str(tmp_path)])
     try:

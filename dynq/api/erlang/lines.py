@@ -13,7 +13,10 @@ from dynq.models.steady.search import most_load
 from dynq.text import count, percent
 from dynq.units import Share, parse_share
 
-_ASSUMPTION = "Erlang B: a call that finds every line busy is lost, and is not tried again."
+_ASSUMPTIONS = (
+    "Erlang B: a call that finds every line busy is lost, and is not tried again.",
+    "The answer is the same under any law of handle times.",
+)
 
 
 def size_lines(
@@ -28,7 +31,7 @@ def size_lines(
         table, summary = _for_lines(given, targets[0].bound)
     else:
         raise InputError("--lines is 0, so every call is blocked. Give 1 or more.")
-    table.attrs = {"summary": [*summary, _ASSUMPTION], "assumptions": [_ASSUMPTION]}
+    table.attrs = {"summary": [*summary, *_ASSUMPTIONS], "assumptions": list(_ASSUMPTIONS)}
     return table
 
 

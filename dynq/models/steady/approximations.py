@@ -15,7 +15,7 @@ from dynq.models.birth_death import Rates
 from dynq.models.queue import Queue
 from dynq.models.steady import core
 from dynq.models.steady.core import SteadyState
-from dynq.models.steady.inputs import not_negative, pick, run, stable_rates
+from dynq.models.steady.inputs import exponential_only, not_negative, pick, run, stable_rates
 from dynq.numerics.arrays import Real, logistic, namespace, special
 from dynq.numerics.precision import float64, require
 
@@ -232,7 +232,7 @@ def approximate(queue: Queue, method: str = "normal") -> Approximation:
             "heavy-traffic" and "refined-heavy-traffic" (Appendix C), or for Erlang C
             "halfin-whitt" (Janssen et al., 0.4).
     """
-    rates = suited(stable_rates(queue), method)
+    rates = suited(stable_rates(exponential_only(queue, repr(method))), method)
     return Approximation(*run(estimate, rates, method=method), exact=run(core.solve, rates, 0.0))
 
 

@@ -5,8 +5,10 @@ from typing import NamedTuple
 from jax.typing import ArrayLike
 
 from dynq.models.birth_death import Rates
+from dynq.models.distributions import Distribution
 from dynq.models.queue import Queue
 from dynq.models.steady import core
+from dynq.models.steady.any_patience import OfferedWait
 from dynq.models.steady.core import MOST_PLACES, SteadyState
 from dynq.models.steady.inputs import constant_rates, not_negative, run, stable_rates, whole
 from dynq.models.steady.waiting import still_waiting
@@ -22,7 +24,8 @@ def steady_state(queue: Queue, threshold: ArrayLike = 0.0, *, waiting_room: int 
     be any real number: the measures are continued between whole numbers, and can be differentiated.
 
     Args:
-        queue: Erlang C as it stands, Erlang A with an `abandon_rate`, Erlang B with `arrival_cut=1`.
+        queue: Erlang C as it stands, Erlang A with an `abandon_rate`, Erlang B with `arrival_cut=1`. It is
+            exact for any `patience_distribution`.
         threshold: The wait that counts as in time for `service_level`, in the unit of the rates.
         waiting_room: The most customers who can wait. By default there is no limit.
 
@@ -31,7 +34,7 @@ def steady_state(queue: Queue, threshold: ArrayLike = 0.0, *, waiting_room: int 
     """
     threshold = not_negative(threshold, "threshold")
     rates, places = _checked(queue, threshold, waiting_room)
-    return run(core.solve, rates, threshold, places=places)
+    return run(core.solve, rates, threshold, places=places, patience=queue.patience_distribution)
 
 
 def _checked(queue: Queue, t: Real, waiting_room: int | None) -> tuple[Rates, int | None]:
@@ -83,20 +86,24 @@ class WaitDistribution(NamedTuple):
 def wait_distribution(queue: Queue, t: ArrayLike, *, waiting_room: int | None = None) -> WaitDistribution:
     """The law of the wait in the steady state: what has become of customers `t` after they arrive.
 
-    Of those who would never hang up, `waiting` · exp(abandon_rate · t) are still waiting.
+    Of those who would never hang up, `waiting` ÷ P(patience > t) are still waiting.
     """
     t = not_negative(t, "t")
     rates, places = _checked(queue, t, waiting_room)
-    return run(_wait_distribution, rates, t, places=places)
+    return run(_wait_distribution, rates, t, places=places, patience=queue.patience_distribution)
 
 
-def _wait_distribution(rates: Rates, t: Real, places: int | None) -> WaitDistribution:
+def _wait_distribution(rates: Rates, t: Real, places: int | None, patience: Distribution) -> WaitDistribution:
     def each(rates: Rates, t: Real) -> WaitDistribution:
         xp = namespace(t)
-        rates, log_idle, above = core.sides(rates, t, places)
+        rates, log_idle, above = core.sides(rates, t, places, patience)
         state = core.measures(rates, log_idle, above)
         joins = (1 - rates.arrival_cut) * core.split(rates, log_idle, above.log_weight).queued
-        waiting = xp.minimum(joins * still_waiting(rates, t, above.log_weight, places), 1)
+        if patience.is_exponential:
+            staying = still_waiting(rates, t, above.log_weight, places)
+        else:
+            staying = OfferedWait(rates, places, patience).still_waiting(t, above.log_weight)
+        waiting = xp.minimum(joins * staying, 1)
         abandoned = xp.clip(1 - state.turned_away - state.service_level - waiting, 0, state.abandonment)
         return WaitDistribution(state.service_level, abandoned, waiting, state.turned_away)
 
@@ -128,13 +135,13 @@ class Decomposition(NamedTuple):
 @float64
 def decompose(queue: Queue) -> Decomposition:
     """The parts from which Lemma 1 of Sasanuma et al. builds the measures."""
-    return run(_decompose, stable_rates(queue))
+    return run(_decompose, stable_rates(queue), patience=queue.patience_distribution)
 
 
-def _decompose(rates: Rates) -> Decomposition:
+def _decompose(rates: Rates, patience: Distribution) -> Decomposition:
     def each(rates: Rates, zero: Real) -> Decomposition:
         xp = namespace(zero)
-        _, log_idle, above = core.sides(rates, zero)
+        _, log_idle, above = core.sides(rates, zero, patience=patience)
         parts, inverse = core.split(rates, log_idle, above.log_weight), xp.exp(-above.log_weight)
         # In (8), (1 − p) / (1 − P_block) is this.
         ratio = rates.capacity / rates.arrival_rate / logistic(log_idle)

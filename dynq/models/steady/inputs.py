@@ -70,6 +70,16 @@ def stable_rates(queue: Queue, *others: Real) -> Rates:
     return require(rates, stable, _OVERLOADED.format(figures))
 
 
+def exponential_only(queue: Queue, what: str) -> Queue:
+    """The queue, unless it has a law of patience that `what` cannot take."""
+    if isinstance(queue, Queue) and not queue.patience_distribution.is_exponential:
+        raise InputError(
+            f"{what} holds only for exponential patience, and this is {queue.patience_distribution.name}. "
+            "steady_state and the exact method take any law."
+        )
+    return queue
+
+
 def not_negative(value: Any, name: str, *, endless: bool = False) -> Real:
     value = as_float(value)
     holds = (value >= 0) & (value <= (np.inf if endless else np.finfo(float).max))

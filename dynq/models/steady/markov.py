@@ -11,6 +11,8 @@ from scipy.special import gammaln, xlogy
 
 from dynq.errors import InputError
 from dynq.models.birth_death import Rates, births, deaths
+from dynq.models.distributions import Distribution
+from dynq.models.patience import offered_waits, tabulate
 from dynq.models.queue import Queue
 from dynq.models.rates import as_float
 from dynq.models.steady.exact import steady_state
@@ -21,6 +23,7 @@ from dynq.numerics.precision import float64, is_traced, require
 
 MOST_STATES = 2**24
 MOST_DENSE_STATES = 2_000
+_MOST_STATES_OF_ANY_PATIENCE = 100_000
 
 
 def stationary_law(matrix: ArrayLike) -> NDArray[np.float64]:
@@ -134,27 +137,46 @@ def queue_law(queue: Queue, *, waiting_room: int | None = None, states: int | No
     mean = steady_state(queue, waiting_room=waiting_room).mean
     rates = constant_rates(queue)
     rates = require(rates, rates.servers % 1 == 0, "A law over states needs a whole number of servers.")
-    room = np.inf if waiting_room is None else waiting_room
+    room, patience = np.inf if waiting_room is None else waiting_room, queue.patience_distribution
     if states is not None:
-        law = run(_truncated, rates, room, states=whole(states, "states", 1, MOST_STATES))
+        law = run(_truncated, rates, room, states=whole(states, "states", 1, MOST_STATES), patience=patience)
         missed = abs(law @ np.arange(states) - mean)
-        return require(law, missed <= 1e-9 * (mean + 1), f"{states} states cut the law short. Give more.")
+        accuracy = 1e-9 if patience.is_exponential else 1e-4
+        return require(law, missed <= accuracy * (mean + 1), f"{states} states cut the law short. Give more.")
     if is_traced(rates):
         raise InputError("Under jit, vmap and grad the number of states must be fixed. Give states=.")
     size = int(min(np.max(mean + 10 * np.sqrt(mean)) + 20, np.max(rates.servers) + room + 1))
     while size * np.size(mean) <= MOST_STATES:
-        law = run(_truncated, rates, room, states=size)
+        law = run(_truncated, rates, room, states=size, patience=patience)
         if size > np.max(rates.servers) + room or np.all(law[..., -1] * size < 1e-12):
             return law
         size = int(min(2 * size, np.max(rates.servers) + room + 1))
     raise InputError(f"The law has more than {MOST_STATES:,} values. Use steady_state for its measures.")
 
 
-def _truncated(rates: Rates, room: Real, states: int) -> Real:
+def _truncated(rates: Rates, room: Real, states: int, patience: Distribution) -> Real:
     """The law on the first `states` states. Truncation keeps the proportions of a reversible chain."""
     xp = namespace(*rates)
     each, n = Rates(*(x[..., None] for x in xp.broadcast_arrays(*rates))), np.arange(states - 1.0)
-    return _product_form(births(each, n) * (n < each.servers + room), deaths(each, n + 1) + 1e-300)
+    leaving = deaths(each, n + 1)
+    if not patience.is_exponential:
+        ahead = (n - each.servers).astype(int)
+        queued = xp.take_along_axis(_deaths_by_queue(each, patience, states), xp.maximum(ahead, 0), -1)
+        leaving = xp.where((ahead >= 0) & (each.abandon_rate > 0), queued, leaving)
+    return _product_form(births(each, n) * (n < each.servers + room), leaving + 1e-300)
+
+
+def _deaths_by_queue(rates: Rates, patience: Distribution, most: int) -> Real:
+    """The death rates with 1 to `most` waiting, along the last axis."""
+    if most > _MOST_STATES_OF_ANY_PATIENCE:
+        raise InputError(
+            f"With this patience the law can have {_MOST_STATES_OF_ANY_PATIENCE:,} states, and it needs more. "
+            "Use steady_state for its measures."
+        )
+    capacity = rates.capacity + 1e-9 * rates.service_rate  # With no servers, the rates are their limit.
+    queues = zip(capacity.ravel(), rates.abandon_rate.ravel(), strict=True)
+    rows = [offered_waits(tabulate(patience), *queue, most).deaths for queue in queues]
+    return namespace(*rows).stack(rows).reshape(*capacity.shape[:-1], most)
 
 
 def infinite_server_law(load: ArrayLike, n: ArrayLike) -> NDArray[np.float64]:

@@ -12,11 +12,11 @@ from jax.typing import ArrayLike
 from scipy.special import stirling2
 
 from dynq.errors import InputError
-from dynq.models import chain
+from dynq.models.birth_death import Rates, births, deaths
 from dynq.models.queue import Queue
 from dynq.models.rates import as_float
 from dynq.models.solve import solve
-from dynq.models.steady.inputs import not_negative, whole
+from dynq.models.steady.inputs import exponential_only, not_negative, whole
 from dynq.numerics.arrays import Real, frozen, namespace
 from dynq.numerics.precision import float64, require
 
@@ -70,8 +70,9 @@ def cumulant_slopes(queue: Queue, law: ArrayLike, t: ArrayLike = 0.0, order: int
     The paper's λ is here the functional cumulants of the birth rate, so cuts and balking count too.
     """
     law, order = _read_law(law), whole(order, "order", 1, MOST_ORDER)
-    rates, n = chain.Rates(*(rate[..., None] for rate in queue.at(as_float(t)))), np.arange(law.shape[-1])
-    up, down = (functional_cumulants(law, flow(rates, n), order) for flow in (chain.births, chain.deaths))
+    exponential_only(queue, "cumulant_slopes")
+    rates, n = Rates(*(rate[..., None] for rate in queue.at(as_float(t)))), np.arange(law.shape[-1])
+    up, down = (functional_cumulants(law, flow(rates, n), order) for flow in (births, deaths))
     k, j = np.ogrid[1 : order + 1, :order]
     binomials = np.tril(np.vectorize(comb)(k, j))
     return up @ binomials.T + down @ (binomials * (-1.0) ** (k - j)).T

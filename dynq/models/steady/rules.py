@@ -13,7 +13,7 @@ from dynq.models.rates import as_float
 from dynq.models.steady import core
 from dynq.models.steady.approximations import METHODS, estimate, halfin_whitt, suited
 from dynq.models.steady.exact import erlang_c
-from dynq.models.steady.inputs import constant_rates, not_negative, pick
+from dynq.models.steady.inputs import constant_rates, exponential_only, not_negative, pick
 from dynq.models.steady.search import falling_root, least_whole, most_load
 from dynq.numerics.arrays import Real
 from dynq.numerics.precision import is_traced
@@ -51,6 +51,8 @@ def staffing(
     name = "loss_probability" if delay_probability is None else "delay_probability"
     pick({"exact": None, **METHODS}, method)
     target = _probability(given[name], name, queue)
+    if method != "exact":
+        exponential_only(queue, repr(method))
     rates = constant_rates(queue.replace(servers=0.0), target)
     *fields, target = np.broadcast_arrays(*(rates if method == "exact" else suited(rates, method)), target)
     calls = fields[0] > 0
@@ -60,7 +62,8 @@ def staffing(
         trial = rates.take(rows)._replace(servers=servers)
         stable = core.is_stable(trial)
         trial = trial.take(stable)
-        measures = core.solve(trial, 0.0) if method == "exact" else estimate(trial, method)
+        patience = queue.patience_distribution
+        measures = core.solve(trial, 0.0, patience=patience) if method == "exact" else estimate(trial, method)
         result = np.ones(len(rows))
         result[stable] = getattr(measures, name)
         return result - target[rows]
