@@ -107,6 +107,7 @@ def _draw_customers(
         keenness = spread(1 - periods.arrival_cut, offered) - random.room.random(count)
         with np.errstate(all="ignore"):
             room = np.where(keenness > 0, keenness * spread(periods.longest_line(volume), offered), 0)
+        room = np.minimum(room, spread(periods.waiting_room, offered))
     work = population.service.draw(random.work, count)
     return Customer(arrives, draw_gives_up(periods, population, random.patience, arrives), work, room)
 

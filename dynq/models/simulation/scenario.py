@@ -30,6 +30,7 @@ class Periods(NamedTuple):
         day: Periods of one day share a forecast error. A negative day has none.
         counted: Whether its time counts in a wait. Out of business hours it may not.
         thinning: The share of those drawn who stay away.
+        waiting_room: The most who can wait.
     """
 
     length: Any
@@ -44,6 +45,7 @@ class Periods(NamedTuple):
     exact: Any = False
     counted: Any = True
     thinning: Any = 0.0
+    waiting_room: Any = np.inf
 
     def take(self, index: Any) -> "Periods":
         """Some of the periods, with every field an array."""
@@ -64,7 +66,9 @@ class Periods(NamedTuple):
     @property
     def turns_away(self) -> bool:
         """Whether anyone may decline to join the line."""
-        return bool(np.any(self.arrival_cut) or np.any(self.balk_rate))
+        return bool(
+            np.any(self.arrival_cut) or np.any(self.balk_rate) or np.isfinite(self.waiting_room).any()
+        )
 
     def longest_line(self, volume: np.ndarray) -> np.ndarray:
         """The line that nobody would join if this many came, but for `arrival_cut`: λ/δ."""
@@ -198,6 +202,9 @@ class Scenario:
             laps.append(0)
         elif total < capacity * (1 - 1e-12):
             laps.append(10 * variance / (capacity - total) ** 2 + (len(periods.length) > 1) / self.laps)
+        if total and np.isfinite(room := np.max(periods.waiting_room)):  # The walk is held between two walls.
+            drift = max(abs(capacity - total), total / (room + 1))
+            laps.append(10 * variance / drift**2 + (len(periods.length) > 1) / self.laps)
         if not laps:
             raise InputError(
                 f"with {flag('start')} {self.start} there is no state to start from, because the agents cannot keep "

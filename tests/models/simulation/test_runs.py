@@ -58,6 +58,11 @@ def test_a_loss_system_is_erlang_b_whatever_the_law(law):
     assert mean.turned_away == pytest.approx(0.4, abs=2 * margin.turned_away)
 
 
+def test_a_waiting_room_holds_an_overloaded_queue():
+    mean, margin, _ = estimated(Scenario(Periods(200.0, 400.0, 1, 1.0, waiting_room=3), start="steady"), 100)
+    assert mean.turned_away == pytest.approx(16 / 31, abs=2 * margin.turned_away)
+
+
 def test_fixed_patience_is_balking_by_the_wait():
     periods = Periods(500.0, 1350.0, 3, 1.0, abandon_rate=0.5)
     mean, margin, _ = estimated(Scenario(periods, [Population(patience=law_of("fixed"))], "steady"), 500)
