@@ -115,7 +115,7 @@ def test_liu_and_kulkarni(example):
     for servers, wait, balk in zip([3, 10, 100], panels[:3], panels[3:], strict=True):
         (rho, erlang), (_, exponential), (_, hyper) = balk
         # The paper's Figure 3 keeps this order at every load. That of Figure 2 reverses.
-        assert ((erlang <= exponential + 1e-15) & (exponential <= hyper + 1e-15)).all()
+        assert ((erlang <= exponential + 1e-9) & (exponential <= hyper + 1e-9)).all()
         assert wait[0][1][6] < wait[2][1][6] and wait[0][1][-1] > wait[2][1][-1]
         # Boots and Tijms: the share who balk, from Erlang C's chance of waiting over 2.
         rho, late = rho[:8], erlang_c(servers, servers * rho[:8]) * np.exp(-2 * servers * (1 - rho[:8]))

@@ -70,5 +70,5 @@ def _table(centre: Centre, answer: Agents, targets: Sequence[Target]) -> pd.Data
     if not answer.ndim:
         columns["answer"] = agents == answer
     if margins is not None:
-        columns |= {f"{column}_ci": getattr(margins, name) for name, column in shown.items()}
+        columns |= {f"{column}_ci": getattr(margins, name).round(6) for name, column in shown.items()}
     return pd.DataFrame({name: np.broadcast_to(column, agents.shape) for name, column in columns.items()})

@@ -85,7 +85,8 @@ def assumptions(centre: Centre) -> list[str]:
         lines.append(f"There is room for {count(centre.places, 'caller')} to wait.")
     for name in CONTROLS:
         if value := centre.settings.get(name):
-            sentence = SETTINGS[name].assumption.format(value=SETTINGS[name].kind.show(value))
+            sentence = SETTINGS[name].assumption.format(value=SETTINGS[name].kind.show(abs(value)))
+            sentence = sentence.replace("faster", "slower") if value < 0 else sentence
             lines.append(sentence[0].upper() + sentence[1:])
     return [*lines, "Demand is taken to be steady. For a day in which it changes, use dynq staff."]
 

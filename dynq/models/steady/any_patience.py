@@ -89,12 +89,15 @@ def _edges(rates: Rates, places: int | None, patience: Distribution, abandon_rat
     peak = crossing(
         lambda t: _stays(rates, patience, t) * density(t).ahead_per_y > rates.capacity, soonest, latest
     )
-    levels = density(peak).log - _FALLS
-    rising = crossing(lambda t: density(t).log < levels, soonest, peak + 0 * levels)
-    falling = crossing(lambda t: density(t).log > levels, peak + 0 * levels, latest)
-    last = falling[..., -1:]
+    levels, rising = density(peak).log - np.tile(_FALLS, 2), np.repeat([True, False], len(_FALLS))
+    contours = crossing(
+        lambda t: (density(t).log < levels) == rising,
+        xp.where(rising, soonest, peak),
+        xp.where(rising, peak, latest),
+    )
+    last = contours[..., -1:]
     own = xp.minimum(mean * _landmarks(patience), last)
-    return xp.sort(xp.concatenate([0 * peak, rising, peak, falling, last * _TOWARDS_ZERO, own], axis=-1))
+    return xp.sort(xp.concatenate([0 * peak, contours, peak, last * _TOWARDS_ZERO, own], axis=-1))
 
 
 @functools.lru_cache(maxsize=32)

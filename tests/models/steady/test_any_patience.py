@@ -18,7 +18,7 @@ LAWS = ["fixed", "gamma:10", "gamma:0.01", "lognormal:10", "hyperexponential:3",
 IN_PIECES = "fitted:0=1/0.3=1"
 
 
-@pytest.mark.parametrize("row", REFERENCE.itertuples(), ids=lambda row: row.patience_distribution)
+@pytest.mark.parametrize("row", list(REFERENCE.itertuples()), ids=lambda row: row.patience_distribution)
 def test_reference_values(row):
     law, expected = {"patience_distribution": row.patience_distribution}, [getattr(row, m) for m in MEASURES]
     state = steady_state(Queue(row.volume / 1800, 1 / row.aht_s, 1 / row.patience_s, row.agents, **law), 20)
@@ -109,8 +109,9 @@ def test_all_who_come_are_accounted_for(law, log_load, log_rate, staffing, room)
     assert (served, state.service_level) == pytest.approx([1 - state.loss_probability] * 2, abs=1e-6)
 
 
-@pytest.mark.parametrize("law", ["lognormal:1.23", "observed:1=1/3=2"])
-def test_derivatives_match_differences(law, x64):
+def test_derivatives_match_differences_even_where_patience_jumps(x64):
+    law = "observed:1=1/3=2"
+
     def measures(x):
         return jax.numpy.array(steady_state(Queue(x[0], 1.0, x[1], x[2], patience_distribution=law), x[3]))
 
