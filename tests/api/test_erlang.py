@@ -1,7 +1,5 @@
 """The calculator under other laws, and for chats."""
 
-import itertools
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose

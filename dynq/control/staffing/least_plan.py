@@ -17,6 +17,7 @@ from dynq.control.evaluation.uncertainty import CERTAIN, Uncertainty
 from dynq.control.staffing.erlang import least_agents
 from dynq.errors import InputError
 from dynq.models.birth_death import Rates
+from dynq.models.distributions import EXPONENTIAL
 from dynq.progress import track
 
 MOST_AGENTS = 1_000_000
@@ -142,4 +143,5 @@ def erlang_plan(timeline: Timeline, targets: tuple[Target, ...], *, patience: bo
     """Each interval staffed as a steady state of its own: Erlang A with `patience`, and otherwise Erlang C."""
     given = timeline.rates
     rates = Rates(given.arrival_rate, given.service_rate, given.abandon_rate * patience)
-    return timeline.through_lulls(least_agents(rates, targets, timeline.threshold))
+    law = timeline.patience if patience else EXPONENTIAL
+    return timeline.through_lulls(least_agents(rates, targets, timeline.threshold, None, law, timeline.chats))
