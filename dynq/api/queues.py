@@ -3,7 +3,7 @@
 import functools
 import warnings
 from collections.abc import Callable, Mapping
-from concurrent.futures import Executor
+from concurrent.futures import BrokenExecutor, Executor, Future
 from typing import Any
 
 from dynq.errors import InputError, QueueWarning
@@ -44,7 +44,7 @@ def for_each_queue(
     else:
         futures = [executor.submit(job, forecast) for forecast in forecasts]
         try:
-            outcomes = [future.result() for future in track(futures, "Queues")]
+            outcomes = [_outcome(future) for future in track(futures, "Queues")]
         finally:
             for future in futures:
                 future.cancel()
@@ -59,6 +59,16 @@ def for_each_queue(
     for name, why in failures.items():
         warnings.warn(f"Queue {name} failed and is left out. {why}", QueueWarning, stacklevel=3)
     return Results(results, failures, reading.assumptions)
+
+
+def _outcome(future: Future[Result | str]) -> Result | str:
+    """A queue whose workers are gone fails alone, so that the plans that are finished are kept."""
+    try:
+        return future.result()
+    except InputError as error:
+        return str(error)
+    except BrokenExecutor:
+        return "A worker was killed, perhaps for want of memory. Try fewer --workers."
 
 
 def _attempt(

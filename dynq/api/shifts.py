@@ -12,6 +12,7 @@ import pandas as pd
 
 from dynq.api.queues import for_each_queue
 from dynq.api.staff import add_idle_time, judge, plan_result
+from dynq.control.evaluation.performance import Performance
 from dynq.control.evaluation.simulated import why_simulated
 from dynq.control.shifts.by_simulation import simulated_schedule
 from dynq.control.shifts.cover import cover, people_for
@@ -20,7 +21,9 @@ from dynq.control.shifts.hours import Hours
 from dynq.control.shifts.menu import Menu, ShiftGroup
 from dynq.control.shifts.rules import Rules
 from dynq.control.shifts.search import ShiftSchedule, schedule
+from dynq.control.shifts.shortfall import schedule_with_shortfall
 from dynq.errors import InputError
+from dynq.io.files import keeping_inputs, will_write
 from dynq.io.problem import StaffingProblem
 from dynq.io.reader import Source
 from dynq.io.rules import RulesSource, read_rules
@@ -42,6 +45,7 @@ _RIVALS_SHARE = 0.05
 
 
 @takes_options
+@keeping_inputs()
 def shifts(
     forecast: Source,
     *,
@@ -56,7 +60,8 @@ def shifts(
     Args:
         forecast: A data frame, or the name of a file.
         rules: A TOML file, or a mapping with the same keys.
-        plan: A .csv, .xlsx or .json file for the staff and the measures of each interval.
+        plan: A .csv, .xlsx or .json file for the staff and the measures of each interval, and with
+            `allow_shortfall` for the people that each one lacks.
         report: An HTML file to write.
         executor: Schedules the queues side by side.
         options: The command's other options, written as there: `service_level="80/20s", aht="4m"`.
@@ -66,12 +71,15 @@ def shifts(
         queue, the "cost", "bound" and "gap" of the cover of its least plan.
     """
     check_destination(report)
-    check_destination(plan, "--plan")
+    if plan is not None:
+        will_write(Path(plan), "--plan")
     if plan is not None and Path(plan).suffix.lower() not in FORMATS:
         raise InputError(f"--plan {plan}: the name must end in {' or '.join(FORMATS)}.")
     seconds = declared(ShiftsOptions)["time_limit"].parse_or_default(options.get("time_limit"))
     name = str(rules) if isinstance(rules, str | Path) else "the rules"
-    work = functools.partial(_schedule, read_rules(rules), name, seconds)
+    work = functools.partial(
+        _schedule, read_rules(rules), name, seconds, bool(options.get("allow_shortfall"))
+    )
     results = for_each_queue(work, forecast, options, executor)
     if report is not None:
         from dynq.reporting.pages.shifts import shifts_page
@@ -84,31 +92,39 @@ def shifts(
     return table
 
 
-def _schedule(rules: Rules, name: str, seconds: float, problem: StaffingProblem) -> Result:
+def _schedule(
+    rules: Rules, name: str, seconds: float, allow_shortfall: bool, problem: StaffingProblem
+) -> Result:
     problem.require_goal()
     if not problem.timeline.busy:
         agents = np.zeros(len(problem.aht), np.int64)
         nobody = plan_result(problem, agents, judge(problem, agents))
         return _result(nobody, rules, [], Summary("There are no calls, so no shifts are needed."), [], None)
     menu = Menu(rules, _hours(problem, rules, name))
+    task = problem.timeline, problem.goal.guarded(), problem.uncertainty, menu, 1 - problem.shrinkage, seconds
     try:
-        found = (simulated_schedule if why_simulated(problem.timeline) else schedule)(
-            problem.timeline,
-            problem.goal.guarded(),
-            problem.uncertainty,
-            menu,
-            1 - problem.shrinkage,
-            seconds,
-        )
+        found, why_short = (simulated_schedule if why_simulated(problem.timeline) else schedule)(*task), ""
     except Uncoverable as error:
-        raise InputError(
-            f"{place(problem.forecast)}: {_why_not(problem, menu, name, error.people)}"
-        ) from None
-    plan = plan_result(problem, found.agents, judge(problem, found.agents, states=found.states))
+        why_short = _why_not(problem, menu, name, error.people)
+        if not allow_shortfall:
+            offer = " Or give --allow-shortfall to schedule the rest." * ("cannot cover" in why_short)
+            raise InputError(f"{place(problem.forecast)}: {why_short}{offer}") from None
+        try:
+            found = schedule_with_shortfall(*task)
+        except Uncoverable:
+            raise InputError(f"{place(problem.forecast)}: {why_short}") from None
+    performance = judge(problem, found.agents, states=found.states)
+    plan = plan_result(problem, found.agents, performance)
     lines = menu.lines(found.counts)
     add_idle_time(plan)
     plan.table["scheduled"] = menu.people(found.counts)
     answer, *choice = [*_describe(problem, found, lines, seconds), *_compare(plan, menu, lines, seconds)]
+    short = np.maximum(people_for(found.least, 1 - problem.shrinkage) - menu.people(found.counts), 0)
+    if allow_shortfall:
+        plan.table["shortfall"] = short * bool(why_short)
+    if why_short:
+        answer, said_short = _describe_shortfall(problem, menu, lines, short, performance)
+        choice = [said_short, f"{why_short[0].upper()}{why_short[1:]}", *choice]
     said = dataclasses.replace(plan.summary, answer=answer, choice=choice)
     return _result(plan, rules, lines, said, list(_assumptions(problem, menu)), found)
 
@@ -199,6 +215,25 @@ def _describe(
         )
     if not found.finished:
         yield f"The search stopped at its --time-limit of {format_duration(seconds)}. This is the best so far."
+
+
+def _describe_shortfall(
+    problem: StaffingProblem, menu: Menu, lines: list[ShiftGroup], short: np.ndarray, found: Performance
+) -> tuple[str, str]:
+    """The answer, and where the schedule is short."""
+    cost, people = sum(line.cost for line in lines), sum(line.people for line in lines)
+    clock, missed = wall_clock(problem.forecast.start), np.flatnonzero(found.missed[problem.timeline.rows])
+    misses = [f"in {count(len(missed), 'interval')} ({_spans(clock, menu.hours, missed)})"] * bool(
+        len(missed)
+    )
+    misses += [f"on {count(found.missed_days, 'day')}"] * bool(found.missed_days)
+    outcome = f"The target is missed {listed(misses)}, and met elsewhere" if misses else "The target is met"
+    return (
+        f"{count(people, 'shift')} {'costs' if people == 1 else 'cost'} {amount(cost)}. {outcome}: "
+        f"{goal_words(problem.goal, problem.timeline.threshold)}.",
+        f"The shortfall is {count(round(summary.hours(problem, short), 2), 'staff hour')}, with up to "
+        f"{short.max():,} missing at once: {_spans(clock, menu.hours, np.flatnonzero(short))}.",
+    )
 
 
 def _compare(plan: Result, menu: Menu, lines: list[ShiftGroup], seconds: float) -> Iterator[str]:

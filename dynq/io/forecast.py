@@ -21,7 +21,7 @@ CARRIED_NUMBERS = (
 )
 # Columns that a plan reports. They are worked out again, so the reader passes over them.
 RESULTS = (
-    *("fte", "scheduled", "backlog", "oldest_s", "absorbable"),
+    *("fte", "scheduled", "shortfall", "backlog", "oldest_s", "absorbable"),
     *(measure.column + suffix for measure in MEASURES.values() for suffix in ("", "_ci", "_sd")),
 )
 

@@ -97,7 +97,7 @@ class QueueFit(NamedTuple):
         still = f" {count(running, 'stay')} {have} not ended, and the time so far counts too."
         return (
             f"{subject} rests on {_support(ended, noun, self.service.mean, spread)}{still * bool(running)} Its "
-            f"coefficient of variation is {cv:.2f}, against 1 for an exponential, {_verdict(self.service)}"
+            f"coefficient of variation is {cv:.2f}, against 1 for an exponential. {_verdict(self.service)}"
         )
 
     def _patience(self) -> str:
@@ -115,7 +115,7 @@ class QueueFit(NamedTuple):
         return (
             f"Patience rests on {support} They waited "
             f"{Unit.of(waited).show(waited, int(waited >= 7200))} on average, but those answered would have waited "
-            f"longer and count too. An exponential is compared, {_verdict(self.patience)}"
+            f"longer and count too. {_verdict(self.patience)}"
         )
 
     def for_a_bed_study(self) -> list[str]:
@@ -153,7 +153,7 @@ def _verdict(estimate: TimeEstimate) -> str:
         verdict = "no more than chance"
     else:
         verdict = "a close fit" if gap < 0.05 else "a fair fit" if gap < 0.15 else "a poor fit"
-    return f"and the two survival curves differ by at most {100 * gap:.1f} points: {verdict}."
+    return f"The survival curve is at most {100 * gap:.1f} points from an exponential's: {verdict}."
 
 
 def _law(name: str, estimate: TimeEstimate) -> Iterator[str]:

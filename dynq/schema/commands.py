@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Annotated, Any, TypedDict
 
-from dynq.schema.kinds import DURATION, whole
+from dynq.schema.kinds import DURATION, SWITCH, whole
 from dynq.schema.option import Option
 from dynq.schema.planning import PlanOptions, SteadyOptions
 from dynq.schema.reading import ReadOptions
@@ -36,6 +36,8 @@ class EvaluateOptions(ForecastOptions, total=False):
 class ShiftsOptions(ForecastOptions, total=False):
     time_limit: Annotated[Duration | None, _search(
         "2m", "Stop each queue's search here, with the best so far.", DURATION, "2m")]
+    allow_shortfall: Annotated[bool | None, _search(
+        "", "If the rules cannot cover some hours, schedule the rest and show what is short.", SWITCH)]
 
 
 class SimulateOptions(ForecastOptions, total=False):

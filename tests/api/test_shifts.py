@@ -158,3 +158,33 @@ def test_rules_too_tight_for_the_least_plan_may_still_meet_a_days_target():
     found = dynq.shifts(MORNING, rules=rules, **OPTIONS, per="day")
     assert found.attrs["covers"] == []
     assert met(MORNING, at_work(found), **OPTIONS, per="day")
+
+
+LATE = {"shift": [LONG | {"starts": "08:30-09:00"}, SHORT | {"starts": "08:30-09:30"}]}
+
+
+def test_hours_that_no_shift_reaches_are_left_short_and_the_rest_meet_the_target(tmp_path):
+    with pytest.raises(dynq.InputError, match=r"cannot cover 08:00 to 08:30.*--allow-shortfall"):
+        dynq.shifts(MORNING, rules=LATE, **OPTIONS)
+    found = dynq.shifts(MORNING, rules=LATE, allow_shortfall=True, plan=tmp_path / "plan.csv", **OPTIONS)
+    judged = dynq.evaluate(MORNING.assign(agents=at_work(found)), **OPTIONS)
+    assert (judged.service_level >= 0.8).tolist() == [False] + [True] * 5
+    least = dynq.staff(MORNING, **OPTIONS).agents[0]
+    assert pd.read_csv(tmp_path / "plan.csv").shortfall.tolist() == [least] + [0] * 5
+    assert "missed in 1 interval (08:00 to 08:30)" in found.attrs["summary"][0]
+
+
+def test_too_few_people_leave_the_least_shortfall_that_any_schedule_does(tmp_path):
+    rules = {"shift": [LONG | {"max_count": 3}, SHORT | {"max_count": 3}]}
+    dynq.shifts(MORNING, rules=rules, allow_shortfall=True, plan=tmp_path / "plan.csv", **OPTIONS)
+    least, rows = dynq.staff(MORNING, **OPTIONS).agents.to_numpy(), np.arange(6)
+    longs, shorts = (
+        itertools.combinations_with_replacement(
+            [(at <= rows) & (rows < at + size) for at in range(7 - size)], 3
+        )
+        for size in (4, 3)
+    )
+    fewest = min(
+        np.maximum(least - np.sum(a + b, axis=0), 0).sum() for a, b in itertools.product(longs, shorts)
+    )
+    assert pd.read_csv(tmp_path / "plan.csv").shortfall.sum() == fewest > 0

@@ -2,12 +2,19 @@ import os
 import signal
 import threading
 import time
+from concurrent.futures import Executor, Future
 
+import dask
 import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 from plans import forecast
+
+import dynq
+from dynq import InputError
+from dynq.cli import workers
+from dynq.numerics import compiled
 
 OPTIONS = ["--aht", "3m", "--patience", "4m", "--service-level", "80/20s", "-o", "-"]
 
@@ -58,3 +65,45 @@ def test_workers_and_a_scheduler_do_not_mix(run, queues):
     result = run("staff", queues, *OPTIONS, "--workers", 2, "--scheduler", "tcp://127.0.0.1:1")
     assert result.exit_code == 2
     assert "Give one of them" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("lost", "words"), [("workers", "lost its last worker"), ("scheduler", "has closed")]
+)
+def test_a_cluster_that_is_lost_says_so_and_keeps_what_was_finished(monkeypatch, tmp_path, lost, words):
+    monkeypatch.setattr(workers, "PATIENCE_SECONDS", 1.0)
+    monkeypatch.setattr(compiled, "store", None)
+    monkeypatch.setenv("DYNQ_CACHE", str(tmp_path))
+    where = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None}
+    with (
+        dask.config.set({"distributed.comm.timeouts.connect": "1s"}),
+        LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **where) as cluster,
+        workers.executor_for(None, cluster.scheduler_address) as executor,
+    ):
+        compiled.store = None  # As on a worker that joins late.
+        finished = executor.submit(abs, -1)
+        assert finished.result(20) == 1
+        assert compiled.store is not None
+        cluster.scale(0)
+        while cluster.scheduler.workers:
+            time.sleep(0.02)
+        stranded = executor.submit(abs, -2)
+        if lost == "scheduler":
+            cluster.sync(cluster.scheduler.close)
+        with pytest.raises(InputError, match=words):
+            stranded.result(20)
+        assert finished.result() == 1
+
+
+def test_the_queues_that_were_planned_outlive_their_workers():
+    class Dwindling(Executor):
+        def submit(self, work, forecast):
+            future = Future()
+            lost = InputError("The cluster has closed.")
+            future.set_result(work(forecast)) if forecast.queue == "a" else future.set_exception(lost)
+            return future
+
+    both = pd.concat([forecast([20] * 12, queue=name) for name in "ab"])
+    with pytest.warns(dynq.QueueWarning, match="has closed"):
+        plan = dynq.staff(both, aht="3m", patience="4m", service_level="80/20s", executor=Dwindling())
+    assert (set(plan.queue), list(plan.attrs["failures"])) == ({"a"}, ["b"])

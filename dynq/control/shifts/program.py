@@ -14,6 +14,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse.csgraph import connected_components
 
 from dynq.control.evaluation.timeline import Floats
+from dynq.errors import InputError
 
 _INFEASIBLE = 2
 _ROUNDING = 1e-6
@@ -120,6 +121,11 @@ class _Part(NamedTuple):
             best = self._branch(best, time_limit=max(left, _SHORTEST), node_limit=nodes or 1, mip_rel_gap=0)
         if insist and best.x is None and best.bound < math.inf:
             best = self._branch(best, mip_rel_gap=1)
+            if best.x is None and best.bound < math.inf:
+                raise InputError(
+                    "The solver failed on these shifts, though a schedule may exist. Look for a cost or a limit "
+                    "in the rules that is far larger or smaller than the others."
+                )
         return best
 
     def _dive(self, deadline: float) -> Solution:
@@ -163,7 +169,8 @@ class _Part(NamedTuple):
             integrality=(self.whole > 0) & whole,
             options={"presolve": whole} | options,
         )
-        if result.status == _INFEASIBLE:
+        # SciPy gives the same status to a model that HiGHS rejects, and that proves nothing.
+        if result.status == _INFEASIBLE and "infeasible" in result.message.lower():
             return Solution(None, math.inf)
         # At a limit HiGHS reports failure, though it may hold a good solution.
         bound = result.mip_dual_bound if whole else result.fun

@@ -1,14 +1,17 @@
 import itertools
+import math
 from datetime import date
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import sparse
 
 from dynq.control.shifts.cover import cover, prices
 from dynq.control.shifts.hours import Hours
 from dynq.control.shifts.menu import Menu
+from dynq.control.shifts.program import IntegerProgram, Rows
 from dynq.control.shifts.rules import Break, Premium, Rules, Shift
 from dynq.errors import InputError
 
@@ -125,3 +128,13 @@ def test_too_many_choices_are_refused():
     pauses = tuple(Break(a * H, (b - 0.5) * H, 60, 60) for a, b in itertools.pairwise((0, 4, 8)))
     with pytest.raises(InputError, match="Lengthen every"):
         Menu(Rules((Shift("a", 8 * H, 1, 60, breaks=pauses),)), hours(0, 168))
+
+
+def test_a_model_that_the_solver_rejects_is_no_proof_that_there_is_no_solution():
+    def program(weight):
+        return IntegerProgram(np.ones(1), [Rows(sparse.csr_array([[weight]]), low=weight)], high=2.0)
+
+    assert program(1.0).solve(1).x.tolist() == [1]
+    assert program(1e30).solve(1).bound < math.inf
+    with pytest.raises(InputError, match="a schedule may exist"):
+        program(1e30).solve(1, insist=True)

@@ -80,9 +80,7 @@ def read_calls(table: DataTable, settings: ReadSettings, notes: Notes, purpose: 
     moments = find_moments(table, free, settings)
     times = read_call_times(table, roles, moments, settings, notes)
     _refuse_forecast(roles, times)
-    taken = {
-        column.position for columns in [*moments.values(), *times.columns.values()] for column in columns
-    }
+    taken = {column.position for columns in [*moments.values(), times.arrival] for column in columns}
     free = [column for column in free if column.position not in taken]
     stays = purpose != "any" or _is_of_stays(table, times)
     figures = [] if purpose == "arrivals" else free
@@ -113,7 +111,7 @@ def read_calls(table: DataTable, settings: ReadSettings, notes: Notes, purpose: 
     if stays and times.dated:
         rows, today = count_to_today(rows, table.source, settings, notes)
         since = records_begin(rows, settings, notes)
-    used = [*spans.used, *named_by, *(c for group in times.columns.values() for c in group)]
+    used = [*spans.used, *named_by, *times.arrival, *times.steps.used]
     positions = {0, *(column.position for column in [*used, outcome, direction, legs.column] if column)}
     if unused := [column for column in table.columns if column.position not in positions]:
         notes.tell(f"Not used: {named(unused)}.")
@@ -134,7 +132,7 @@ def read_calls(table: DataTable, settings: ReadSettings, notes: Notes, purpose: 
             settings,
         ),
         stays=stays,
-        admissions=any(moment_of(column) == "admission" for column in times.columns.get("arrival", [])),
+        admissions=any(moment_of(column) == "admission" for column in times.arrival),
         since=since,
         today=today,
     )
@@ -244,8 +242,7 @@ def _endings(
         notes.assume(
             "No column marks those who are still there, so all have ended; --outcome-column changes that."
         )
-    running = spans.still_running() & (ending == Ending.ANSWERED) & stays
-    return ending, running | (marked & stays & (ending == Ending.ANSWERED))
+    return ending, (ending == Ending.ANSWERED) & (marked | spans.still_running() if stays else False)
 
 
 def _names_agents(column: Column) -> bool:

@@ -101,7 +101,7 @@ def _written_twice(table: DataTable, times: CallTimes, notes: Notes) -> NDArray[
     assert times.wall is not None
     if len(np.unique(times.wall)) == table.height:
         return none
-    arrival = [column.position for column in times.columns["arrival"]]
+    arrival = [column.position for column in times.arrival]
     rest = pd.DataFrame(
         {n: pd.factorize(c.cells)[0] for n, c in enumerate(table.columns) if c.position not in arrival}
     )

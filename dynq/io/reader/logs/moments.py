@@ -1,6 +1,7 @@
 """The columns of a log that say when each call arrived, was answered and ended."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +20,7 @@ from dynq.io.reader.times import day_order
 from dynq.io.reader.times.column_times import gives, read_times, shared_date_order
 from dynq.io.reader.times.row_times import RowTimes, find_row_times
 from dynq.io.reader.times.wall_clock import HOUR, clock_shift, zoned
-from dynq.text import listed
+from dynq.text import count, listed
 from dynq.units import DAY
 
 # Switches stamp the steps of a call a second or two apart, and not always in order.
@@ -27,24 +28,63 @@ _SLACK = 5
 _NO_DATE = re.compile(r"(0000|0001|1900|1970|2999|9999)-(00-00|01-01|12-31)\b.*|31.12.9999.*|12.31.9999.*|0")
 
 
+class LaterSteps:
+    """The seconds from each arrival to "queue", "answer" and "end", as far as the log has those steps.
+
+    NaN is a step that a call did not take. A step is read when it is first asked for, so that a flaw in a column
+    that is not needed refuses nothing. `used` has the columns read so far.
+    """
+
+    def __init__(
+        self, columns: dict[str, list[Column]], since_arrival: Callable[[list[Column]], Floats]
+    ) -> None:
+        self._columns, self._since_arrival = columns, since_arrival
+        self._read: dict[str, Floats] = {}
+        self.used: list[Column] = []
+
+    def __bool__(self) -> bool:
+        return bool(self._columns)
+
+    def __contains__(self, step: str) -> bool:
+        return bool(self.columns(step))
+
+    def columns(self, step: str) -> list[Column]:
+        return self._columns.get(step, []) + self._columns.get("loss", []) * (step == "end")
+
+    def __getitem__(self, step: str) -> Floats:
+        if step not in self._read:
+            self.used += self.columns(step)
+            # A time of giving up, or of death, serves where there is no other end.
+            first, *others = (
+                np.fmax.reduce([self._since_arrival(group) for group in _paired(self._columns[name])])
+                for name in (step, "loss" * (step == "end"))
+                if name in self._columns
+            )
+            self._read[step] = np.where(np.isnan(first), others[0], first) if others else first
+        return self._read[step]
+
+    def from_queue(self, step: str) -> Floats:
+        """The seconds to a step from joining the queue, or else from arrival."""
+        return np.maximum(self[step] - (np.nan_to_num(self["queue"]) if "queue" in self else 0), 0)
+
+
 @dataclass(frozen=True)
 class CallTimes:
-    """When each call came, and the seconds from then to its later steps. NaN is a step that it did not take.
+    """When each call came, and when it took its later `steps`.
 
     Attributes:
         wall: The arrival on the wall clock, in seconds from the epoch, or None if the log does not say.
         offset: Seconds ahead of UTC, if known.
         timed: Whether the arrivals have times of day.
-        steps: Those of "queue", "answer" and "end" that the log has.
-        columns: The columns that give "arrival" and each step.
+        arrival: The columns that give the arrival.
     """
 
     wall: Floats | None
     offset: Floats | None
     dated: bool
     timed: bool
-    steps: dict[str, Floats]
-    columns: dict[str, list[Column]]
+    arrival: list[Column]
+    steps: LaterSteps
 
 
 def moment_of(column: Column) -> str:
@@ -126,7 +166,7 @@ def read_call_times(
     moments = moments if table.headed else _in_order(moments, settings, notes)
     arrivals = arrival_columns(moments, settings) + _parts_apart(roles, moments)
     if not (arrivals or settings.time_column or settings.date_column):
-        return CallTimes(None, None, False, False, {}, {})
+        return CallTimes(None, None, False, False, [], LaterSteps({}, lambda _: np.zeros(0)))
     later = _later_steps(moments, arrivals, settings, notes)
     if "answer" in later and len(arrivals) == 1 and moment_of(arrivals[0]) == "referral":
         admitted = later["answer"][0].cells  # Someone admitted with no referral did not wait.
@@ -145,16 +185,8 @@ def read_call_times(
     if dated and timing.time:
         wall, offset = zoned(written, timing.main, np.ones(len(wall)), settings, repeats_go_back=False)
     notes.tell(f"Arrival: {' and '.join(map(str, timing.used))}.")
-    steps = {}
-    for step, columns in later.items():
-        each = [_since(timing, written, group, settings) for group in _paired(columns)]
-        steps[step] = np.fmax.reduce(each)
-    if "loss" in steps:  # A time of giving up, or of death, serves where there is no other end.
-        loss = steps.pop("loss")
-        end = steps.get("end", loss)
-        steps["end"] = np.where(np.isnan(end), loss, end)
-        later["end"] = later.get("end", []) + later.pop("loss")
-    return CallTimes(wall, offset, dated, bool(timing.time), steps, {"arrival": timing.used} | later)
+    steps = LaterSteps(later, lambda columns: _since(timing, written, columns, settings))
+    return CallTimes(wall, offset, dated, bool(timing.time), timing.used, steps)
 
 
 def _later_steps(
@@ -258,5 +290,7 @@ def _since(arrival: RowTimes, written: Floats, columns: list[Column], settings: 
         span = day * DAY + np.nan_to_num(seconds) - written - np.nan_to_num(offset - arrival.main.offset)
         if settings.timezone and np.isnan(offset).all():
             span -= np.nan_to_num(clock_shift(written + span, settings) - clock_shift(written, settings))
-    columns[-1].refuse(span < -_SLACK, f"is before the arrival in {arrival.main.column}. Correct it.")
+    early = span < -_SLACK
+    others = f", and the {count(early.sum() - 1, 'other')} like it" * bool(early.sum() > 1)
+    columns[-1].refuse(early, f"is before the arrival in {arrival.main.column}. Correct it{others}.")
     return np.maximum(span, 0)

@@ -186,9 +186,9 @@ class Spans:
             self.served = self._seconds([parts["talk"]]) > 0
             self.handle = self._seconds([parts["talk"]])
             self._tell_handle(str(parts["talk"]), [part for part in ("hold", "wrap") if part in parts])
-        elif {"answer", "end"} <= steps.keys() and not chosen:
+        elif "answer" in steps and "end" in steps and not chosen:
             self.handle = np.maximum(steps["end"] - steps["answer"], 0)
-            wrapped = any(column.header.has("wrap") for column in self._times.columns["end"])
+            wrapped = any(column.header.has("wrap") for column in steps.columns("end"))
             self._tell_handle(self._from("answer", "end"), ["wrap"] * ("wrap" in parts and not wrapped))
         elif "end" in steps and not chosen and (self._stays or not columns.handle):
             self.whole, self._whole_from = steps["end"], self._from("arrival", "end")
@@ -229,7 +229,7 @@ class Spans:
             self.wait = self._seconds(self._columns.wait, checked=not vouched)
             self._notes.tell(f"Wait: {self._plus(self._columns.wait)}.")
         elif "answer" in steps:
-            self.wait = np.maximum(steps["answer"] - np.nan_to_num(steps.get("queue", 0.0)), 0)
+            self.wait = steps.from_queue("answer")
             self._notes.tell(f"Wait: {self._from('queue' if 'queue' in steps else 'arrival', 'answer')}.")
 
     def as_waits(self) -> None:
@@ -253,7 +253,9 @@ class Spans:
             and longer.mean() > 0.98
         ):
             served = served & ~(idle & ("talk" not in self._columns.parts) & ("answer" not in steps))
-        waiting = self._stays & np.isnan(self.wait) & np.isnan(steps.get("end", self._unknown))
+        waiting = (
+            np.isnan(self.wait) & (self.still_running() if "end" in steps else True) if self._stays else False
+        )
         return np.select(
             [served | (not served.any()), waiting], [Ending.ANSWERED, Ending.UNFINISHED], Ending.ABANDONED
         )
@@ -343,7 +345,7 @@ class Spans:
         if self._columns.lost:
             found, origin = self._seconds(self._columns.lost, checked=False), self._plus(self._columns.lost)
         elif "end" in steps:
-            found = np.maximum(steps["end"] - np.nan_to_num(steps.get("queue", 0.0)), 0)
+            found = steps.from_queue("end")
             origin = self._from("queue" if "queue" in steps else "arrival", "end")
         elif self._columns.handle and self._columns.vague:
             found, origin = self._seconds(self._columns.handle), self._plus(self._columns.handle)
@@ -356,7 +358,8 @@ class Spans:
             self.wait = np.where(lacking, np.nan, self.wait)
 
     def _from(self, first: str, last: str) -> str:
-        return f"the time from {named(self._times.columns[first])} to {named(self._times.columns[last])}"
+        start = self._times.arrival if first == "arrival" else self._times.steps.columns(first)
+        return f"the time from {named(start)} to {named(self._times.steps.columns(last))}"
 
     @staticmethod
     def _plus(columns: list[Column]) -> str:
