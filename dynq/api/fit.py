@@ -25,10 +25,10 @@ from dynq.io.reader.times.intervals import TimeAxis
 from dynq.io.reader.times.wall_clock import HOUR
 from dynq.reporting.fit import QueueFit
 from dynq.reporting.pages import check_destination
-from dynq.schema.option import takes_options
-from dynq.schema.reading import LogOptions
+from dynq.schema.option import parse_options, takes_options
+from dynq.schema.reading import FitKeywords
 from dynq.text import count, quoted
-from dynq.units import DAY, SECONDS, Duration, format_duration, parse_duration
+from dynq.units import DAY, SECONDS, Duration, format_duration
 
 _MONTH = SECONDS["month"]
 
@@ -38,22 +38,16 @@ def fit(
     log: Source,
     interval: Duration | None = None,
     *,
-    hourly: bool = False,
-    short_abandon: Duration | None = None,
-    exponential: bool = False,
     report: str | Path | None = None,
-    **options: Unpack[LogOptions],
+    **options: Unpack[FitKeywords],
 ) -> pd.DataFrame:
     """A forecast in the clean form, from a log of calls or a list of stays, as `dynq fit` makes it.
 
     Args:
         log: A data frame, a file or its name.
         interval: The length of the forecast's intervals: 30m, or 1d if the log has no times of day.
-        hourly: Give each hour of the day its own means, where it has enough calls.
-        short_abandon: Leave out the callers who hang up within this time.
-        exponential: Fit only the means of exponential laws.
         report: An HTML file to write, with each hazard rate beside the exponential's.
-        options: The command's other options, written as there.
+        options: The command's other options, written as there: `hourly=True, short_abandon="5s"`.
 
     Returns:
         The volumes, with `aht_s` and `patience_s`, and with `service_distribution` and `patience_distribution`
@@ -61,17 +55,18 @@ def fit(
         `attrs["estimates"]` has a dictionary of figures for each queue, and `attrs["summary"]` the sentences.
     """
     check_destination(report)
-    shortest = 0.0 if short_abandon is None else parse_duration(short_abandon, "--short-abandon", zero=True)
+    own = parse_options(FitKeywords, options)
+    exponential = own.get("exponential", False)
     settings = ReadSettings(interval=interval, **options)
     with keeping_inputs():
         calls, notes = read_with(_read, log, settings, records=True)
-        calls = _without_short_abandons(calls, shortest, notes)
+        calls = _without_short_abandons(calls, own.get("short_abandon", 0.0), notes)
         length = settings.interval or (1800.0 if calls.timed else DAY)
         if calls.wall is not None and not calls.timed and length % DAY and length % _MONTH:
             raise InputError(
                 f"{calls.source} has dates but no times of day. Give --interval 1d, or name the --time-column."
             )
-        hourly = hourly and calls.timed and length <= HOUR
+        hourly = own.get("hourly", False) and calls.timed and length <= HOUR
         fits = [_fit_queue(calls, name, hourly, exponential) for name in calls.queues]
         table, counted = _table(calls, fits, length, not exponential)
         lines = []

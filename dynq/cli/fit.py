@@ -7,22 +7,14 @@ import click
 
 from dynq.cli import options
 from dynq.cli.printing import emit
-from dynq.schema.reading import LogOptions
+from dynq.schema.reading import FitOptions
 
 
 @click.command("fit", cls=options.SectionedCommand)
 @click.argument("log")
-@click.option(
-    "--interval",
-    metavar="30m",
-    help="Count calls in intervals of this length. [default: 30m, or 1d for dates alone]",
-)
-@click.option("--hourly", is_flag=True, help="Estimate handle time and patience for each hour of the day.")
-@click.option("--short-abandon", metavar="5s", help="Leave out callers who hang up within this time.")
-@click.option("--exponential", is_flag=True, help="Fit only the means of exponential laws.")
 @options.output
 @options.file_option("--report", suffixes=(".html", ".htm"), help="Write an HTML page with each hazard rate.")
-@options.flags(LogOptions)
+@options.flags(FitOptions)
 def command(log: str, output: Path | None, **given: Any) -> None:
     """Fit a forecast, handle time and patience to a log.
 

@@ -25,6 +25,9 @@ class Upload:
 
 File: TypeAlias = str | os.PathLike[str] | bytes | Upload | IO[Any]
 
+# A process that serves a web page turns this off, so that nothing in an upload can reach another file.
+disk_allowed = True
+
 
 @dataclass
 class _Ledger:
@@ -85,6 +88,7 @@ def read_bytes(file: File, limit: int) -> bytes | None:
             return content if len(content) <= limit else None
         if not isinstance(file, str | os.PathLike):
             return _read_stream(file, name_of(file), limit)
+        _refuse_disk(name_of(file))
         if file == "-":
             return _read_stream(getattr(sys.stdin, "buffer", sys.stdin), name_of(file), limit)
         with Path(file).open("rb") as stream:
@@ -114,6 +118,7 @@ def _read_stream(stream: IO[Any], name: str, limit: int) -> bytes | None:
 
 def write_file(path: Path, content: bytes) -> None:
     """Replace a file whole or not at all, keeping its owner and permissions. A pipe or device is written to."""
+    _refuse_disk(str(path))
     try:
         (_ledger.get() or _Ledger()).check(path)
         _refuse_read_only(path)
@@ -123,6 +128,11 @@ def write_file(path: Path, content: bytes) -> None:
         raise InputError(
             f"Cannot write {path}: {error.strerror}. Close it if it is open, or choose another name."
         ) from None
+
+
+def _refuse_disk(name: str) -> None:
+    if not disk_allowed:
+        raise InputError(f"{name} is a file on the disk. Only uploaded files can be used here.")
 
 
 def _refuse_read_only(path: Path) -> None:

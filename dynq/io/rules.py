@@ -2,15 +2,20 @@
 
 import math
 from collections.abc import Callable, Mapping
+from datetime import date
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from dynq.control.shifts.hours import Hours
 from dynq.control.shifts.rules import Break, Days, Premium, Rules, Shift, Window
+from dynq.errors import InputError
 from dynq.io import toml
 from dynq.io.opening_hours import parse_days, parse_window
+from dynq.io.problem import StaffingProblem
+from dynq.io.settings import place
 from dynq.io.toml import KEY, Fraction, Number, Seconds, SecondsOrZero, Table, Whole
 from dynq.units import DAY, format_duration
 
@@ -171,3 +176,17 @@ def read_rules(source: RulesSource) -> Rules:
     file = toml.load(source, RulesFile)
     premiums = (Premium(each.extra, hours, each.days) for each in file.premium for hours in each.hours)
     return Rules(tuple(shift.value() for shift in file.shift), tuple(premiums), file.overhang)
+
+
+def hours_of(problem: StaffingProblem, rules: Rules, name: str) -> Hours:
+    """The hours in which a queue's shifts may be worked. `name` is what messages call the rules."""
+    timeline, (day, dated, _) = problem.timeline, problem.forecast.start[0].partition("T")
+    first = date.fromisoformat(day) if dated else None
+    days = [shift.days for shift in rules.shifts] + [premium.days for premium in rules.premiums]
+    if first is None and any(days):
+        raise InputError(
+            f"{name} has a rule for certain days, but {place(problem.forecast)} has no dates. "
+            "Add dates to the forecast, or take days out of the rules."
+        )
+    ends = problem.forecast.clock_s + problem.forecast.interval_s
+    return Hours(problem.forecast.clock_s, ends, ~timeline.closed[timeline.rows], first, timeline.cyclic)

@@ -6,12 +6,14 @@ from datetime import date, datetime
 from functools import partial
 from typing import Annotated, Any, TypeAlias, TypedDict
 
-from dynq.schema.kinds import DURATION, SWITCH, TEXT, Kind, Range, choice, whole
+from dynq.schema.kinds import DURATION, SWITCH, TEXT, WAIT, Kind, Range, choice, whole
 from dynq.schema.option import Option, declared
 from dynq.units import DAY, SECONDS, Duration, parse_duration
 
 Names: TypeAlias = str | Sequence[str]
-_file, _log = partial(Option, "Reading the file"), partial(Option, "Reading the log")
+_file, _log, _fit = (
+    partial(Option, section) for section in ("Reading the file", "Reading the log", "Fitting")
+)
 UNIT_SECONDS = SECONDS | {"ms": 1e-3}
 
 
@@ -122,6 +124,19 @@ class LogOptions(FileOptions, total=False):
         "DATE", "The day on which the records begin, if they list those who were already there.", _DATE)]
     today: Annotated[date | str | None, _log(
         "DATE", "The day to which stays that have not ended are counted.", _DATE, "The last in the file")]
+
+
+class FitKeywords(LogOptions, total=False):
+    """The keywords of `dynq.fit`."""
+
+    hourly: Annotated[bool | None, _fit("", "Estimate handle time and patience for each hour of the day.", SWITCH)]
+    short_abandon: Annotated[Duration | None, _fit("5s", "Leave out callers who hang up within this time.", WAIT)]
+    exponential: Annotated[bool | None, _fit("", "Fit only the means of exponential laws.", SWITCH)]
+
+
+class FitOptions(FitKeywords, total=False):
+    interval: Annotated[Duration | None, _fit(
+        "30m", "Count calls in intervals of this length.", _INTERVAL, "30m, or 1d for dates alone")]
 # fmt: on
 
 

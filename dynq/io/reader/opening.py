@@ -25,7 +25,7 @@ def open_table(sheets: list[Grid], settings: ReadSettings, notes: Notes, *, reco
     blocks = []
     for sheet in _meant(sheets, settings, records):
         _note_workbook(sheet, notes)
-        table = find_table(sheet, settings, notes, one_column=records)
+        table = find_table(sheet, settings, notes, records=records)
         table = _dated_from_1900(table) if sheet.counts_from_1904 else table
         blocks += split_blocks(table, notes, by_day_only=records)
     if records:

@@ -44,7 +44,7 @@ def read_with(
         causes = [error]
     while len(causes) < _MOST_CAUSES and (trials := _trials(causes[-1], settings)):
         settings, cause = trials[0], _refusal(attempt, trials[0])
-        if cause is None or any(cause.choices.keys() & known.choices.keys() for known in causes):
+        if cause is None or any([*cause.choices][:1] == [*known.choices][:1] for known in causes):
             break
         # A bad cell is a cause only if it is bad whichever choice is made.
         if not cause.choices and str(_refusal(attempt, trials[-1])) != str(cause):
@@ -74,7 +74,9 @@ def _refusal(attempt: Callable[[ReadSettings], object], settings: ReadSettings) 
 def _as_one(causes: list[InputError], columns: list[str]) -> InputError:
     """An option that a message names with no choices of its own offers those declared for it, or any column."""
     message = "\n  Also, ".join(dict.fromkeys(map(str, causes)))
-    choices = {option: values for cause in causes for option, values in cause.choices.items()}
+    choices: dict[str, tuple[str, ...]] = {}
+    for cause in causes:
+        choices |= {option: choices.get(option, ()) + values for option, values in cause.choices.items()}
     for word in re.findall(r"--([a-z-]+)", message):
         if option := READER_OPTIONS.get(word.replace("-", "_")):
             choices.setdefault(

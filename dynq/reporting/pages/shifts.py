@@ -15,7 +15,9 @@ from dynq.units import DAY
 
 _KIND = {"shift": Heading("Shift")}
 _AMOUNTS = {"count": Heading("People", ",d"), "cost": Heading("Cost", ",.2f")}
-_LINE = _KIND | {"start": Heading("Start"), "end": Heading("End"), "breaks": Heading("Breaks")} | _AMOUNTS
+SHIFT_COLUMNS = (
+    _KIND | {"start": Heading("Start"), "end": Heading("End"), "breaks": Heading("Breaks")} | _AMOUNTS
+)
 
 
 def shifts_page(results: Results) -> Page:
@@ -34,7 +36,10 @@ def _part(result: Result) -> Part:
         dated = clock.first is not None and days.nunique() > 1
         return Part(
             pictures,
-            tables=[PageTable("The shifts", _written(lines, clock if dated else None), _LINE), *tables],
+            tables=[
+                PageTable("The shifts", written_shifts(lines, clock if dated else None), SHIFT_COLUMNS),
+                *tables,
+            ],
         )
     fullest = int(days.repeat(lines["count"].tolist()).mode().iloc[0])
     pictures += [
@@ -48,7 +53,12 @@ def _part(result: Result) -> Part:
     daily["day"] = [clock.day_name(day) for day in daily.index]
     long = len(daily) > planned.MOST_DAYS_AS_LINES  # A week's shifts are printed, and a month's are not.
     each = [
-        PageTable(f"Shifts on {clock.day_name(day)}", _written(lines[days == day], None), _LINE, folded=long)
+        PageTable(
+            f"Shifts on {clock.day_name(day)}",
+            written_shifts(lines[days == day], None),
+            SHIFT_COLUMNS,
+            folded=long,
+        )
         for day in daily.index
     ]
     return Part(
@@ -56,7 +66,7 @@ def _part(result: Result) -> Part:
     )
 
 
-def _written(lines: pd.DataFrame, dates: WallClock | None) -> pd.DataFrame:
+def written_shifts(lines: pd.DataFrame, dates: WallClock | None) -> pd.DataFrame:
     """Breaks are shown by when they begin."""
     table = lines.assign(
         start=[

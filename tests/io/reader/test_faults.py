@@ -14,7 +14,9 @@ OPTIONS = {"spanish-q-llamadas.csv": {"volume_column": ["Q_LLAMADAS_VENTAS", "Q_
 
 def run(name, **options):
     command = CASES.command[name].split()
-    return dynq.fit(FAULTS / name, command[-1]) if command[0] == "fit" else dynq.read(FAULTS / name, **options)
+    return (
+        dynq.fit(FAULTS / name, command[-1]) if command[0] == "fit" else dynq.read(FAULTS / name, **options)
+    )
 
 
 @pytest.mark.parametrize("name", CASES.index[CASES.refusal != "must"])
@@ -23,7 +25,9 @@ def test_the_right_values(name):
     assert table.volume.tolist() == [float(volume) for volume in case.volume.split()]
     if case.column:
         expected = [float(value) for value in case["values"].split()]
-        assert table[case.column].tolist() == pytest.approx(expected * (len(table) // len(expected)), rel=1e-6)
+        assert table[case.column].tolist() == pytest.approx(
+            expected * (len(table) // len(expected)), rel=1e-6
+        )
 
 
 @pytest.mark.parametrize(
@@ -45,7 +49,10 @@ def test_a_refusal_names_its_cause_and_filling_blanks_does_not_hide_it(name, wor
     ("name", "words"),
     [
         ("log-stay-still-open.csv", ["1 stay has not ended", "Nobody in the log gave up"]),
-        ("log-cdr-no-header.csv", ["column 6 is taken as the arrival", "7 is taken as the answer", "8 is taken as"]),
+        (
+            "log-cdr-no-header.csv",
+            ["column 6 is taken as the arrival", "7 is taken as the answer", "8 is taken as"],
+        ),
         ("shrinkage-bare-percent.csv", ["30 is read as 30%"]),
         ("log-marital-status.csv", ["Not used: column 'Marital status'"]),
         ("log-direction-outgoing-internal.csv", ["Left out 2 rows with 'Outgoing' or 'Internal'"]),

@@ -39,7 +39,8 @@ def sheet_of(rows):
     "rows",
     [
         f"AHT (s)¶Time,{DAYS}¶{AHT}¶¶Forecast volume by time of day¶Time,{DAYS}¶{CALLS}¶Total,3,7",
-        f"Calls,{DAYS}¶{CALLS}¶AHT,{DAYS}¶09:00,3:21,3:23¶09:30,3:22,3:24¶Service level,{DAYS}¶09:00,80%,80%¶09:30,80%,80%",
+        f"Calls,{DAYS}¶{CALLS}¶AHT,{DAYS}¶09:00,3:21,3:23¶09:30,3:22,3:24¶Service level,{DAYS}¶"
+        "09:00,80%,80%¶09:30,80%,80%",
         f"Time,{DAYS},Total¶Calls offered¶09:00,1,3,4¶09:30,2,4,6¶Average handle time¶09:00,201,203,9¶09:30,202,204,9",
         "Anrufe¶Datum;09:00;09:30¶18.05.2026;1;2¶19.05.2026;3;4¶¶Bearbeitungszeit (Sek.)¶Datum;09:00;09:30¶"
         "18.05.2026;201;202¶19.05.2026;203;204",
@@ -50,7 +51,8 @@ def sheet_of(rows):
         "Date:,19/05/2026¶Time,Calls,AHT¶09:00,3,203¶09:30,4,204¶Total,7,",
         "Start,Calls¶2026-05-18 09:00,1¶2026-05-18 09:30,2¶2026-05-19 09:00,3¶2026-05-19 09:30,4¶¶"
         "Start,AHT¶2026-05-18 09:00,201¶2026-05-18 09:30,202¶2026-05-19 09:00,203¶2026-05-19 09:30,204",
-        "Date,Time,Calls,AHT (m.ss)¶18052026,09:00,1,3.21¶18052026,09:30,2,3.22¶19052026,09:00,3,3.23¶19052026,09:30,4,3.24",
+        "Date,Time,Calls,AHT (m.ss)¶18052026,09:00,1,3.21¶18052026,09:30,2,3.22¶"
+        "19052026,09:00,3,3.23¶19052026,09:30,4,3.24",
         "Start,Calls,AHT,Queue¶05182026 09:00,1,201,0:10¶05182026 09:30,2,202,0:25¶05192026 09:00,3,203,0:00¶"
         "05192026 09:30,4,204,0:10",
     ],
@@ -63,7 +65,10 @@ def test_blocks_and_headings(rows):
 def test_blocks_may_be_weeks_of_different_widths_or_queues():
     weeks = read(f"Week 21¶Time,2026-05-22¶09:00,5¶09:30,6¶¶Week 22¶Time,2026-05-25,2026-05-26¶{CALLS}")
     assert (weeks.volume.tolist(), "queue" in weeks) == ([5, 6, 1, 2, 3, 4], False)
-    for rows in (f"Sales¶Time,{DAYS}¶{CALLS}¶Support¶Time,{DAYS}¶{CALLS}", "Time,Calls¶Sales¶9:00,1¶9:30,2¶Support¶9:00,1¶9:30,2"):
+    for rows in (
+        f"Sales¶Time,{DAYS}¶{CALLS}¶Support¶Time,{DAYS}¶{CALLS}",
+        "Time,Calls¶Sales¶9:00,1¶9:30,2¶Support¶9:00,1¶9:30,2",
+    ):
         assert read(rows).queue.unique().tolist() == ["Sales", "Support"]
 
 
@@ -82,7 +87,9 @@ def test_figures_that_a_title_says_are_no_volumes_are_refused_until_the_user_say
     assert len(read(rows, **{option: values[0] for option, values in refusal.value.choices.items()})) >= 2
 
 
-@pytest.mark.parametrize("title", ["Call volume for staffing", "Customer service forecast", "Calls and AHT", "Q2"])
+@pytest.mark.parametrize(
+    "title", ["Call volume for staffing", "Customer service forecast", "Calls and AHT", "Q2"]
+)
 def test_other_titles_leave_a_grid_as_volumes(title):
     assert read(f"{title}¶Time,{DAYS}¶{CALLS}").volume.tolist() == [1, 2, 3, 4]
 
@@ -145,7 +152,9 @@ def test_a_blank_among_settings_never_becomes_a_default():
 
 
 def test_merged_cells_hold_for_all_their_rows_but_a_merged_volume_is_in_doubt():
-    book, sheet = sheet_of([["Queue", "Time", "Calls", "AHT"], ["A", "9:00", 1, 200], [None, "9:30", 2], ["A", "10:00", 3, 300]])
+    book, sheet = sheet_of(
+        [["Queue", "Time", "Calls", "AHT"], ["A", "9:00", 1, 200], [None, "9:30", 2], ["A", "10:00", 3, 300]]
+    )
     sheet.merge_cells("A2:A3"), sheet.merge_cells("D2:D3")
     sheet.row_dimensions[3].hidden = True
     found = dynq.read(saved(book))
@@ -196,7 +205,11 @@ def test_a_refusal_names_every_cause_and_its_choices_settle_it():
     with pytest.raises(dynq.InputError, match=r"(?s)--date-order.*--volume-column.*--aht-unit") as refusal:
         read(rows)
     choices = pickle.loads(pickle.dumps(refusal.value)).choices
-    assert choices == {"date_order": ("dmy", "mdy"), "volume_column": ("north", "south"), "aht_unit": ("s", "m")}
+    assert choices == {
+        "date_order": ("dmy", "mdy"),
+        "volume_column": ("north", "south"),
+        "aht_unit": ("s", "m"),
+    }
     found = read(rows, **{option: values[-1] for option, values in choices.items()})
     assert found.iloc[0].tolist() == ["2026-03-04T09:00", 2, 270]
     with pytest.raises(dynq.InputError, match=r"(?s)--date-order.*Also.*row 3.*negative"):

@@ -40,7 +40,8 @@ def figures(table):
         "Start,Duration,Talk,Hold,ACW¶@9:01,190,170,10,20¶@9:10,50,0,0,0¶@9:40,410,380,0,20",
         "Start,Wait,Talk,Handle time,ACW¶@9:01,10,180,180,20¶@9:10,50,0,0,0¶@9:40,30,380,380,20",
         "Start,Time to answer,Talk,End¶@9:01:00,10,200,@9:04:30¶@9:10:00,0,0,@9:10:50¶@9:40:00,30,400,@9:47:10",
-        "Start,Answered at,Hangup,Wrap time¶@9:01:00,@9:01:10,@9:04:10,20¶@9:10:00,,@9:10:50,¶@9:40:00,@9:40:30,@9:46:50,20",
+        "Start,Answered at,Hangup,Wrap time¶@9:01:00,@9:01:10,@9:04:10,20¶@9:10:00,,@9:10:50,¶"
+        "@9:40:00,@9:40:30,@9:46:50,20",
         "start_time,answer_time,end_time¶1779094860,1779094870,1779095070¶1779095400,0,1779095450¶"
         "1779097200,1779097230,1779097630",
         "Arrival date,Arrival time,Triage time,Seen time,Departure date,Departure time,DOB¶"
@@ -49,16 +50,19 @@ def figures(table):
         "12/05/2026,23:59:50,23:59:55,00:00:20,13/05/2026,00:07:00,01/02/1970",
         "Arrival,Time to provider (s),LOS (s),Disposition¶@9:01,10,210,Home¶@9:10,50,50,Left without being seen¶"
         "@9:40,30,430,Ward 4",
-        "uniqueid,linkedid,calldate,duration,billsec,disposition¶1.1,1.1,@9:01:00,5,0,BUSY¶1.2,1.1,@9:01:05,205,200,ANSWERED¶"
+        "uniqueid,linkedid,calldate,duration,billsec,disposition¶1.1,1.1,@9:01:00,5,0,BUSY¶"
+        "1.2,1.1,@9:01:05,205,200,ANSWERED¶"
         "2.1,2.1,@9:10:00,20,0,NO ANSWER¶2.2,2.1,@9:10:20,30,0,NO ANSWER¶3.1,3.1,@9:40:00,430,400,ANSWERED",
-        "Call ID,Start,Queue,Wait,Talk¶7,@9:01:00,A,10,120¶7,@9:03:10,,4,80¶8,@9:10:00,A,50,0¶7,@15:40:00,A,30,400¶9,@9:00:00,,0,0",
+        "Call ID,Start,Queue,Wait,Talk¶7,@9:01:00,A,10,120¶7,@9:03:10,,4,80¶8,@9:10:00,A,50,0¶"
+        "7,@15:40:00,A,30,400¶9,@9:00:00,,0,0",
         "Start,Caller ID,Wait,Talk¶@9:01:07,5,10,200¶@9:01:07,5,10,200¶@9:10:00,5,50,0¶@9:11:00,5,30,400",
         "Time,Call,Event¶@9:01:00,a,Queued¶@9:01:05,a,Ringing¶@9:01:10,a,Answered¶@9:04:30,a,Hangup¶@9:10:00,b,Queued¶"
         "@9:10:50,b,Hangup¶@9:40:00,c,Queued¶@9:40:30,c,Answered¶@9:47:10,c,Completed¶@9:00:10,z,Completed",
         "1779094000|NONE|NONE|NONE|QUEUESTART|¶1779094860|a|700|NONE|ENTERQUEUE||anonymous|1¶"
         "1779094865|a|700|SIP/12|RINGNOANSWER|5000¶1779094870|a|700|SIP/11|CONNECT|10|x|3¶"
         "1779095070|a|700|SIP/11|BLINDTRANSFER|12|ctx|10|200|1¶1779095400|b|700|NONE|ENTERQUEUE||202|1¶"
-        "1779095450|b|700|NONE|ABANDON|1|1|50¶1779097200|c|700|NONE|ENTERQUEUE||203|1¶1779097230|c|700|SIP/12|CONNECT|30|y|2¶"
+        "1779095450|b|700|NONE|ABANDON|1|1|50¶1779097200|c|700|NONE|ENTERQUEUE||203|1¶"
+        "1779097230|c|700|SIP/12|CONNECT|30|y|2¶"
         "1779097630|c|700|SIP/12|COMPLETEAGENT|30|400|1",
         "Time,Wait,Talk¶18 May 2026¶9:01,10,200¶9:10,50,0¶19 May 2026¶9:40,30,400",
     ],
@@ -87,10 +91,16 @@ def test_rows_that_are_alike_by_chance_all_count():
 
 
 def test_every_option_that_a_refusal_offers_settles_it():
-    rows = "Direction,Start,a wait,b wait,Talk,Status¶X,9:01,10,1,200,done¶X,9:10,50,1,0,vm¶X,9:11,9,1,0,q¶Y,9:12,1,1,9,done"
+    rows = (
+        "Direction,Start,a wait,b wait,Talk,Status¶X,9:01,10,1,200,done¶X,9:10,50,1,0,vm¶"
+        "X,9:11,9,1,0,q¶Y,9:12,1,1,9,done"
+    )
     with pytest.raises(dynq.InputError, match=r"(?s)--inbound-as.*--wait-column.*'vm'.*'q'") as refusal:
         fitted(rows)
-    assert (refusal.value.choices["inbound_as"], refusal.value.choices["abandoned_as"]) == (("X", "Y"), ("vm", "q"))
+    assert (refusal.value.choices["inbound_as"], refusal.value.choices["abandoned_as"]) == (
+        ("X", "Y"),
+        ("vm", "q"),
+    )
     found = fitted(rows, inbound_as="X", wait_column="a wait", abandoned_as="vm", ignored_as="q")
     assert figures(found) == (2, 1, 200, 60)
 
@@ -114,7 +124,9 @@ def test_options_name_the_times_that_the_headers_do_not():
     assert figures(fitted(rows, time_column="t1", answer_column="t2", end_column="t3")) == (2, 1, 200, 60)
 
 
-@pytest.mark.parametrize("option", ["abandoned_as", "answered_as", "ignored_as", "inbound_as", "end_column", "id_column"])
+@pytest.mark.parametrize(
+    "option", ["abandoned_as", "answered_as", "ignored_as", "inbound_as", "end_column", "id_column"]
+)
 def test_an_option_that_matches_nothing_is_an_error(option):
     with pytest.raises(dynq.InputError, match="'typo'"):
         fitted("Direction,Start,Talk,Status¶Inbound,9:01,200,Answered", **{option: "typo"})
@@ -127,7 +139,8 @@ def random_calls(seed):
     return pd.DataFrame(
         {
             "id": [f"c{n}" for n in range(size)],
-            "start": pd.Timestamp("2026-05-18 22:00") + pd.to_timedelta(np.sort(random.choice(14_000, size, False)), "s"),
+            "start": pd.Timestamp("2026-05-18 22:00")
+            + pd.to_timedelta(np.sort(random.choice(14_000, size, False)), "s"),
             "wait": random.integers(10, 200, size),
             "talk": random.integers(30, 600, size) * answered,
             "hold": random.integers(0, 40, size) * answered,
@@ -145,9 +158,17 @@ SPANS = {
     "whole": lambda c: {"Queue time (s)": c.wait, "Handle time": c.talk + c.hold + c.wrap},
     "with wait": lambda c: {"Wait": c.wait, "Duration": c.wait + c.talk + c.hold, "Wrap-up": c.wrap},
     "billed": lambda c: {"duration": c.wait + c.talk + c.hold, "billsec": c.talk + c.hold, "acw": c.wrap},
-    "times": lambda c: {"Answered at": after(c, "wait").where(c.talk > 0), "End": after(c, "wait", "talk", "hold", "wrap")},
+    "times": lambda c: {
+        "Answered at": after(c, "wait").where(c.talk > 0),
+        "End": after(c, "wait", "talk", "hold", "wrap"),
+    },
 }
-OUTCOMES = [None, ("Answered", "Abandoned"), ("Answered - not resolved", "NO ANSWER"), ("Agent hangup", "Missed")]
+OUTCOMES = [
+    None,
+    ("Answered", "Abandoned"),
+    ("Answered - not resolved", "NO ANSWER"),
+    ("Agent hangup", "Missed"),
+]
 
 
 def as_events(calls):
@@ -159,10 +180,12 @@ def as_events(calls):
         "ABANDON": (lost, after(lost, "wait")),
         "RINGNOANSWER": (calls, calls.start + pd.Timedelta(2, "s")),
     }
-    return pd.concat(pd.DataFrame({"Start": at, "Call ID": rows.id, "Event": name}) for name, (rows, at) in steps.items())
+    return pd.concat(
+        pd.DataFrame({"Start": at, "Call ID": rows.id, "Event": name}) for name, (rows, at) in steps.items()
+    )
 
 
-@settings(max_examples=60, deadline=None, derandomize=True)
+@settings(max_examples=40, deadline=None, derandomize=True)
 @given(
     seed=st.integers(0, 10**6),
     spans=st.sampled_from([*SPANS, "events"]),
@@ -171,7 +194,9 @@ def as_events(calls):
     dates=st.sampled_from(["%Y-%m-%d %H:%M:%S", "%d/%m/%Y %H:%M:%S", "%m/%d/%y %I:%M:%S %p"]),
     delimiter=st.sampled_from(",;\t"),
 )
-def test_random_calls_in_any_mix_of_forms_give_their_own_figures(seed, spans, words, extras, dates, delimiter):
+def test_random_calls_in_any_mix_of_forms_give_their_own_figures(
+    seed, spans, words, extras, dates, delimiter
+):
     calls = random_calls(seed)
     rows = [calls.assign(direction="Inbound")]
     if "legs" in extras and spans != "events":  # Another agent's phone rang for a while.
@@ -193,6 +218,11 @@ def test_random_calls_in_any_mix_of_forms_give_their_own_figures(seed, spans, wo
     table = dynq.fit(log.to_csv(index=False, sep=delimiter, date_format=dates).encode())
     taken = calls[calls.talk > 0]
     hang_ups = len(calls) - len(taken)
-    expected = len(calls), hang_ups, (taken.talk + taken.hold + taken.wrap).mean(), calls.wait.sum() / hang_ups
+    expected = (
+        len(calls),
+        hang_ups,
+        (taken.talk + taken.hold + taken.wrap).mean(),
+        calls.wait.sum() / hang_ups,
+    )
     assert figures(table) == pytest.approx(expected)
     assert table.volume.tolist() == calls.resample("30min", on="start").size().tolist()

@@ -53,7 +53,10 @@ def test_one_register_gives_stays_waits_and_referrals():
     waits = days_and_ends(read_waits(file(REGISTER)))
     assert waits == [(10, False), (2, False), (5, True), (0, False), (20, False)]
     referrals = read_referrals(file(REGISTER))
-    assert (pd.DatetimeIndex(referrals.dates).day.tolist(), referrals.are_admissions) == ([1, 2, 3, 5, 14], False)
+    assert (pd.DatetimeIndex(referrals.dates).day.tolist(), referrals.are_admissions) == (
+        [1, 2, 3, 5, 14],
+        False,
+    )
 
 
 def test_today_counts_open_stays_further_and_planned_discharges_as_open():
@@ -76,11 +79,17 @@ def test_a_waiting_list_ends_only_for_those_who_gave_up(rows):
 
 def test_a_mark_that_is_not_known_is_refused_by_its_key():
     rows = file("stay,status¶14,D¶28,R")
-    with pytest.raises(dynq.InputError, match=r"'D'.*'R'.*stay\.unfinished_as") as refusal, toml.options_as_keys("stay"):
+    with (
+        pytest.raises(dynq.InputError, match=r"'D'.*'R'.*stay\.unfinished_as") as refusal,
+        toml.options_as_keys("stay"),
+    ):
         read_stays(rows)
     assert "--" not in str(refusal.value)
     assert days_and_ends(read_stays(rows, unfinished_as="R")) == [(14, True), (28, False)]
-    assert toml.as_keys("Give --date-order dmy or --fill-blanks to", "a") == 'Give a.date_order = "dmy" or a.fill_blanks = true to'
+    assert (
+        toml.as_keys("Give --date-order dmy or --fill-blanks to", "a")
+        == 'Give a.date_order = "dmy" or a.fill_blanks = true to'
+    )
 
 
 @pytest.mark.parametrize(
@@ -109,7 +118,10 @@ def test_residents_who_were_there_as_the_records_began_bias_neither_stays_nor_de
     admitted, left = admitted[left >= 0], left[left >= 0]
     first = pd.Timestamp("2024-01-01")
     register = pd.DataFrame(
-        {"Admitted": first + pd.to_timedelta(admitted, "D"), "Discharged": (first + pd.to_timedelta(left, "D")).where(left < 700)}
+        {
+            "Admitted": first + pd.to_timedelta(admitted, "D"),
+            "Discharged": (first + pd.to_timedelta(left, "D")).where(left < 700),
+        }
     )
     assert len(read_referrals(register).dates) == (admitted >= 0).sum()
     table = dynq.fit(register, "1mo")

@@ -46,8 +46,8 @@ _DATES = [
     for pattern in (
         r"(?P<y>\d{4})[-/.](?P<m>\d\d?)[-/.](?P<d>\d\d?)(?!\d)",
         r"(?P<a>\d\d?)(?P<mark>[-/.]) ?(?P<b>\d\d?)(?P=mark) ?" + _YEAR,
-        r"(?P<a>[0-3]\d)(?P<mark>)(?P<b>[0-3]\d)(?P<y>(?:19|20)\d\d)(?=[ t_]\d)",
-        r"(?P<y>(?:19|20)\d\d)(?P<m>\d\d)(?P<d>\d\d)",
+        r"(?P<a>[0-3]\d)(?P<mark>)(?P<b>[0-3]\d)(?P<y>(?:19|20)\d\d)",
+        r"(?P<y>(?:19|20)\d\d)(?P<m>0\d|1[0-2])(?P<d>\d\d)",
         rf"{_DAY}[-/. ]*(?:de |of )?{_NAME}(?:[-/, ]*(?:de )?{_YEAR})?",
         rf"{_NAME}[-/ '’]*{_DAY}(?:[-/, ]+{_YEAR})?",
         rf"(?P<y>\d{{4}})[-/ ]{_NAME}[-/ ]{_DAY}",
@@ -146,8 +146,8 @@ def _dated(text: str) -> Stamp | None:
     for pattern in _DATES:
         if (match := pattern.match(text)) and (date := _date(pattern, match[0])):
             rest = text[match.end() :]
-            if not rest:
-                return Stamp(date)
+            if not rest:  # By itself, 05192026 is a number until its column shows otherwise.
+                return None if date.mark == "none" else Stamp(date)
             if clock := _clock_after_date(rest):
                 return Stamp(date, clock.seconds, clock.offset)
     if text in ("noon", "midnight"):

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from dynq.errors import InputError
 from dynq.io.reader.cells.numbers import is_blank, is_number
-from dynq.io.reader.cells.vocabulary import WHEN
+from dynq.io.reader.cells.vocabulary import WHEN, header
 from dynq.io.reader.logs.directions import inbound_only
 from dynq.io.reader.logs.events import calls_from_events
 from dynq.io.reader.logs.legs import Legs, find_legs, join_legs
@@ -172,11 +172,8 @@ def counting_column(roles: Roles) -> Column | None:
 
 def _is_serial(column: Column) -> bool:
     """Whether its numbers name the rows, as under "Referral no"."""
-    return (
-        column.header.has("count")
-        and len(set(column.cells.tolist())) == len(column.cells)
-        and "of" not in column.header.phrase.split()
-    )
+    last = header(column.header.phrase.rpartition(" ")[2])
+    return last.has("count") and last.key != "count" and len(set(column.cells.tolist())) == len(column.cells)
 
 
 def _refuse_forecast(roles: Roles, times: CallTimes) -> None:
@@ -213,15 +210,20 @@ def _endings(
     notes: Notes,
 ) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
     """Each row's `Ending`, and whether it is a stay that is still going on."""
-    shown = spans.shown_endings(guess=column is None)
+    shown = spans.shown_endings()
     ending, served = shown, (shown == Ending.ANSWERED) & (spans.served is not None)
     marked = spans.marked_unfinished()
     if column is not None:
         excused = np.isin(legs.call, legs.call[served]) | (
-            stays and "end" in times.steps and purpose != "waits"
+            stays and ("end" in times.steps or times.timed) and purpose != "waits"
         )
         agents = next((c for name in roles for c in roles[name] if _names_agents(c)), None)
         said = read_outcomes(column, served, excused, agents, stays, settings, notes)
+        if (said == Ending.ABANDONED).all() and spans.served is None and not settings.abandoned_as:
+            notes.assume(
+                f"{column.subject} has every call hang up, so the durations say which were answered."
+            )
+            said = shown
         waiting = ~served & (purpose == "waits" or spans.served is not None)
         marked |= (said == Ending.UNFINISHED) & ("end" not in times.steps)
         ending = np.select(

@@ -127,6 +127,8 @@ def read_outcomes(
     verbs = _STAY_VERBS if stays else _VERBS
     seen = {verb: sorted(set(map(text, column.cells[said == ending]))) for ending, verb in verbs.items()}
     told = [f"{listed(map(quoted, words))} {verb}" for verb, words in seen.items() if words]
+    if others := sorted(set(map(text, column.cells[(said == UNKNOWN) & ~blank]))):
+        told.append(f"{listed(map(quoted, others))} as each row's times show")
     notes.tell(f"Outcome: {column}{', with ' * bool(told)}{'; '.join(told)}.")
     if stays and (flags := _flags(column, stays)) and column.mostly(is_number) and not given:
         notes.assume(

@@ -236,8 +236,8 @@ class Spans:
         """On a waiting list, the only length there is is the wait."""
         self.wait, self.whole, self._whole_from = self.whole, self._unknown, ""
 
-    def shown_endings(self, guess: bool) -> NDArray[np.int64]:
-        """Each row's `Ending` as far as the times show it. With `guess`, no words will help."""
+    def shown_endings(self) -> NDArray[np.int64]:
+        """Each row's `Ending` as far as the times show it."""
         served, steps = self.served, self._times.steps
         if served is None and self._stays:
             unended = np.isnan(self.wait) & np.isnan(self.whole) & ("end" in steps) & (not self._whole_from)
@@ -247,11 +247,7 @@ class Spans:
         # Where a duration is just the wait, nobody talked.
         idle = np.abs((self.whole if self._whole_from else self.handle) - self.wait) <= _ROUNDING / 2
         longer = np.fmax(self.whole, self.handle) >= self.wait - _ROUNDING
-        if (
-            (guess or self.served is not None)
-            and (self.wait[idle] > _ROUNDING).any()
-            and longer.mean() > 0.98
-        ):
+        if (self.wait[idle] > _ROUNDING).any() and longer.mean() > 0.98:
             served = served & ~(idle & ("talk" not in self._columns.parts) & ("answer" not in steps))
         waiting = (
             np.isnan(self.wait) & (self.still_running() if "end" in steps else True) if self._stays else False

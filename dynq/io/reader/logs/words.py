@@ -44,11 +44,12 @@ ENDINGS = {
     Ending.IGNORED: r"^(phantom|test|ghost|duplicate|outbound|outgoing)( call)?$",
     Ending.UNFINISHED: rf"^(?!answered|handled|uncensor|not censor).*({_STILL_THERE}|"
     r"time(d )?out|overflow|^exit ?(with|empty))",
-    Ending.ABANDONED: rf"^(?!answered|handled|complete).*({_GAVE_UP}|^left$|"
+    Ending.ABANDONED: rf"^(?!answered|handled|complete|agent (hang|hung)).*({_GAVE_UP}|^left$|"
     rf"{_NOT}(answer|respon|handled|served|seen|connect|angenommen|antwort|repon|contest|atend|beantwoord))",
     Ending.DIED: r"died|dead|death|deceased|expired|verstorben|decede|fallecid|overleden",
     Ending.ANSWERED: r"^(agent|ok|success(ful)?|resolved|ans|serviced|repondu|traite|seen|treated|home|ended|closed|"
-    r"finished|placed|(un|not )censored)$|^complete|discharg|admitted|^transfer|^moved|entlassen|\balta\b|ontslag",
+    r"finished|placed|(un|not )censored)$|^complete|^agent (hang|hung|disconnect)|"
+    r"discharg|admitted|^transfer|^moved|entlassen|\balta\b|ontslag",
 }
 # The outcomes that a yes and a no give, under a header with these words.
 FLAGS = {

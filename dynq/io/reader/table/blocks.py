@@ -2,7 +2,6 @@
 
 import dataclasses
 import re
-from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +18,8 @@ from dynq.io.reader.table.columns import Column, DataTable, end_to_end
 from dynq.io.reader.table.days_across import stack_days
 from dynq.io.reader.table.header import across, is_day_header
 from dynq.io.reader.table.roles import role
-from dynq.io.reader.table.titles import Subject, subject
-from dynq.text import count
+from dynq.io.reader.table.titles import UNUSED, Subject, subject
+from dynq.text import count, quoted
 
 
 class Block(NamedTuple):
@@ -110,16 +109,19 @@ def join_blocks(blocks: list[Block], settings: ReadSettings, notes: Notes) -> Da
     volumes = [block for block, what in zip(blocks, subjects, strict=True) if not what or what.is_volume]
     if not volumes:
         volumes, subjects = blocks, [None] * len(blocks)
-    joined: Counter[tuple[str, int]] = Counter()
+    frames, joined = list(map(_frame, volumes)), set[tuple[str, int]]()
     for block, what in zip(blocks, subjects, strict=True):
-        if what and not what.is_volume:
-            alike = (n for n, other in enumerate(volumes) if _frame(other) == _frame(block))
-            if (n := next((n for n in alike if not joined[what.name, n]), None)) is None:
+        if what and what.name == UNUSED:
+            notes.tell(f"Not used: the block {quoted(what.title)}.")
+        elif what and not what.is_volume:
+            frame = _frame(block)
+            alike = (n for n, other in enumerate(frames) if other == frame and (what.name, n) not in joined)
+            if (n := next(alike, None)) is None:
                 raise InputError(
                     f"{block.table.source}: the block of {what.words} from row {block.table.columns[0].rows[0]} "
                     "has no block of volumes with the same days and times. Make them alike, or remove it."
                 )
-            joined[what.name, n] += 1
+            joined.add((what.name, n))
             volumes[n] = volumes[n]._replace(table=_beside(volumes[n].table, block.table, what))
     return above_one_another([Block(stack_days(table, settings, notes), day) for table, day in volumes])
 

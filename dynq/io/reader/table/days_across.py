@@ -103,7 +103,7 @@ def _days(columns: list[Column]) -> Days:
         lower, upper = (list(part) for part in zip(*map(_day_and_measure, lower), strict=True))
     elif across(upper) and all(lower[i].isalpha() for i in across(lower)):
         upper, lower = lower, upper
-    places = across(lower) or _months(columns)
+    places = _months(columns) or across(lower)
     counted = any(role(c.header) in ("volume", "offered") and c.mostly(is_number) for c in columns)
     if not places or (len(places) == 1 and counted):
         return {}

@@ -11,7 +11,7 @@ import numpy as np
 from dynq.errors import InputError
 from dynq.io.reader.cells.cell_types import cell_type, is_value
 from dynq.io.reader.cells.numbers import readings
-from dynq.io.reader.cells.timestamps import SERIALS, stamp
+from dynq.io.reader.cells.timestamps import MONTHS, SERIALS, stamp
 from dynq.io.reader.cells.vocabulary import WHEN, header
 from dynq.io.reader.files.grid import Cell, Grid, text
 from dynq.io.reader.limits import MOST_CELLS, within
@@ -26,6 +26,8 @@ _RULE = re.compile(r"[-=_+:| ]*|```\w*")
 def across(cells: Sequence[Cell]) -> list[int]:
     """The places of the headers that are days or times: text, spreadsheet dates, or a run of hours."""
     places = [i for i, cell in enumerate(cells) if is_value(cell)]
+    if len(places) == 1 and _is_short_word(cells[places[0]]):
+        return []
     if all(cell_type(cells[i]) == "time" for i in places):
         return places
     values = np.array([readings(cells[i])[0] for i in places], float)
@@ -33,6 +35,11 @@ def across(cells: Sequence[Cell]) -> list[int]:
     days = ((values > SERIALS[0]) & (values < SERIALS[1])).all() and ((steps > 0) & (steps <= 7)).all()
     hours = len(values) > 2 and values.min() >= 0 and values.max() <= 24 and np.ptp(steps) < 1e-6
     return places if days or (hours and 0 < steps[0] <= 1) else []
+
+
+def _is_short_word(cell: Cell) -> bool:
+    """With no other time beside it, "Sex" is a header and not Friday in Portuguese."""
+    return isinstance(cell, str) and cell.isalpha() and len(cell) <= 3 and cell.lower() not in MONTHS
 
 
 def is_day_header(cells: Sequence[Cell], first: Sequence[str] = ()) -> bool:
@@ -57,8 +64,8 @@ class _FilledRow(NamedTuple):
         return len(self.kinds) > 1 and not {"time", "number"}.isdisjoint(self.kinds.values())
 
 
-def find_table(grid: Grid, settings: ReadSettings, notes: Notes, *, one_column: bool = False) -> DataTable:
-    """The columns under a grid's header. `one_column` allows a plain list of dates or lengths."""
+def find_table(grid: Grid, settings: ReadSettings, notes: Notes, *, records: bool = False) -> DataTable:
+    """The columns under a grid's header. A list of `records` may have one column, or no number."""
     filled = [i for i, row in enumerate(grid.rows) if not all(map(_is_empty, row))]
     if not filled:
         raise InputError(f"{grid.source} is empty. Export it again.")
@@ -71,14 +78,17 @@ def find_table(grid: Grid, settings: ReadSettings, notes: Notes, *, one_column: 
         begin = numbers.index(settings.header_row)
     lines = [_line(grid, i) for i in filled[begin : begin + _SEARCHED_ROWS]]
     head = 0 if settings.header_row else None if settings.header_row == 0 else _header(lines)
-    listing = one_column and all(len(line.kinds) < 2 for line in lines)
+    listing = records and all(len(line.kinds) < 2 for line in lines)
     values = [n for n, line in enumerate(lines) if listing and set(line.kinds.values()) != {"text"}]
     if values and settings.header_row is None:
         head = values[0] - 1 if values[0] else None
     names: list[str] = []
     above: list[str] = []
     if head is None:
-        first = next((n for n, line in enumerate(lines) if _is_data(line) or n in values), None)
+        timed = [
+            n for n, line in enumerate(lines) if records and line.valued and "time" in line.kinds.values()
+        ]
+        first = next((n for n, line in enumerate(lines) if _is_data(line) or n in values + timed), None)
         if first is None and settings.header_row is None:
             raise _no_table(grid, lines)
         first = first or 0
@@ -121,9 +131,11 @@ def _is_empty(cell: Cell) -> bool:
 
 def _line(grid: Grid, at: int) -> _FilledRow:
     cells = grid.rows[at]
-    return _FilledRow(
-        at, cells, {i: cell_type(cell) for i, cell in enumerate(cells[:_SEARCHED_COLUMNS]) if cell != ""}
-    )
+    kinds = {i: cell_type(cell) for i, cell in enumerate(cells[:_SEARCHED_COLUMNS]) if cell != ""}
+    values = [i for i, what in kinds.items() if what != "text"]
+    if len(kinds) > 1 and len(values) == 1 and _is_short_word(cells[values[0]]):
+        kinds[values[0]] = "text"
+    return _FilledRow(at, cells, kinds)
 
 
 def _is_data(line: _FilledRow) -> bool:

@@ -9,6 +9,8 @@ _CALL_CENTRE = re.compile(r"(call|contact|service)[ -]?cent\w+|customer service|
 _VOLUME = re.compile(r"volum|offered|arriv|demand|\b(calls|contacts|anrufe|appels|llamadas|chamadas)\b")
 _NEEDED = re.compile(r"requir|need|schedul|roster|rota\b|bedarf|requis|neces")
 _OTHER = re.compile(r"service level|\bsla?\b|occupancy|shrinkage|\basa\b|speed of answer|utili[sz]ation|%")
+# The name of any figures that dynq has no use for.
+UNUSED = "service level"
 
 
 class Subject(NamedTuple):
@@ -47,7 +49,7 @@ def _subject(title: str) -> Subject | None:
     if words.has("agents") and (not counted or _NEEDED.search(phrase)):
         return Subject("agents", "agents", title)
     if _OTHER.search(phrase) and not counted:
-        return Subject("service level", "another measure", title)
+        return Subject(UNUSED, "another measure", title)
     if words.has("abandoned") and not words.has("offered"):
         return Subject("calls abandoned", "calls abandoned", title)
     if words.has("answered") and not words.has("offered"):
