@@ -27,7 +27,7 @@ from dynq.io.reader import Source
 from dynq.io.rules import RulesSource, hours_of, read_rules
 from dynq.io.settings import place
 from dynq.io.tables import FORMATS, write_table
-from dynq.reporting.pages import check_destination
+from dynq.reporting.pages import Destination, check_destination
 from dynq.reporting.results import Result, Summary
 from dynq.reporting.shifts import (
     describe_schedule,
@@ -51,8 +51,8 @@ def shifts(
     forecast: Source,
     *,
     rules: RulesSource,
-    plan: str | Path | None = None,
-    report: str | Path | None = None,
+    plan: Destination | None = None,
+    report: Destination | None = None,
     executor: Executor | None = None,
     **options: Unpack[ShiftsOptions],
 ) -> pd.DataFrame:
@@ -74,7 +74,7 @@ def shifts(
     check_destination(report)
     if plan is not None:
         will_write(Path(plan), "--plan")
-    if plan is not None and Path(plan).suffix.lower() not in FORMATS:
+    if plan is not None and not callable(plan) and Path(plan).suffix.lower() not in FORMATS:
         raise InputError(f"--plan {plan}: the name must end in {' or '.join(FORMATS)}.")
     seconds = declared(ShiftsOptions)["time_limit"].parse_or_default(options.get("time_limit"))
     name = str(rules) if isinstance(rules, str | Path) else "the rules"
@@ -86,7 +86,9 @@ def shifts(
         from dynq.reporting.pages.shifts import shifts_page
 
         shifts_page(results).write(report)
-    if plan is not None:
+    if callable(plan):
+        plan(results.table("plan"))
+    elif plan is not None:
         write_table(results.table("plan"), Path(plan))
     table = results.table()
     table.attrs["covers"] = results.table("cover").to_dict("records")

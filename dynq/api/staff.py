@@ -4,7 +4,6 @@ import functools
 import math
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from pathlib import Path
 from typing import Any, Unpack
 
 import pandas as pd
@@ -24,7 +23,7 @@ from dynq.io.reader import Source
 from dynq.io.settings import pointing_to
 from dynq.models.methods import METHODS, Method
 from dynq.reporting import comparisons, summary, words
-from dynq.reporting.pages import check_destination
+from dynq.reporting.pages import Destination, check_destination
 from dynq.reporting.plan_table import measure_columns, plan_table
 from dynq.reporting.results import Result, Results
 from dynq.schema.commands import EvaluateOptions, StaffOptions
@@ -39,7 +38,7 @@ ERLANGS = {"erlang-c": False, "erlang-a": True}  # Whether each knows of patienc
 def staff(
     forecast: Source,
     *,
-    report: str | Path | None = None,
+    report: Destination | None = None,
     executor: Executor | None = None,
     **options: Unpack[StaffOptions],
 ) -> pd.DataFrame:
@@ -66,7 +65,7 @@ def staff(
 def evaluate(
     plan: Source,
     *,
-    report: str | Path | None = None,
+    report: Destination | None = None,
     executor: Executor | None = None,
     **options: Unpack[EvaluateOptions],
 ) -> pd.DataFrame:
@@ -212,7 +211,7 @@ def _hours(budget: float | str, method: str) -> float:
     return hours
 
 
-def _finish(results: Results, report: str | Path | None) -> pd.DataFrame:
+def _finish(results: Results, report: Destination | None) -> pd.DataFrame:
     if report is not None:
         from dynq.reporting.pages.plan import plan_page
 

@@ -15,6 +15,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from dynq.io.files import write_file
+from dynq.reporting.pages import Destination
 
 # Each picture is drawn for a desk or paper and again for a phone, so that its text never shrinks.
 WIDE, PHONE = 8.0, 3.8
@@ -108,8 +109,11 @@ class Page:
         template = environment.get_template("page.html")
         return template.render(page=self, drawn=_drawn, wide=WIDE, phone=PHONE, version=version("dynq"))
 
-    def write(self, path: str | Path) -> None:
-        write_file(Path(path), self.html().encode(errors="replace"))
+    def write(self, path: Destination) -> None:
+        if callable(path):
+            path(self)
+        else:
+            write_file(Path(path), self.html().encode(errors="replace"))
 
 
 def _drawn(picture: Picture, width: float) -> str:

@@ -94,7 +94,7 @@ def tables(result: Result) -> list[PageTable]:
         misses = int(missed[within].sum())
         days.append(
             {"day": clock.day_name(day, "%a {} %b").replace(" ", "\xa0"), "misses": misses}
-            | _totals(rows[within])
+            | totals(rows[within])
         )
         title = clock.day_name(day) + (f" ({count(misses, 'interval')} missed)" if misses else "")
         folded.append(PageTable(title, rows[within], columns, folded=True, marked=list(missed[within])))
@@ -151,7 +151,8 @@ def _missed(targets: tuple[Target, ...], table: pd.DataFrame) -> NDArray[np.bool
     return missed & (table["volume"] > 0).to_numpy()
 
 
-def _totals(day: pd.DataFrame) -> dict[str, float]:
+def totals(day: pd.DataFrame) -> dict[str, float]:
+    """The volume, agent hours and peak agents of some rows of a plan, and each measure over them all."""
     seconds, calls = (day["agents"] * day["interval_s"]).to_numpy(float), day["volume"].to_numpy(float)
     overall = pooled(_measures(day), calls, seconds)
     measures = {m.column: getattr(overall, name) if calls.any() else np.nan for name, m in MEASURES.items()}
