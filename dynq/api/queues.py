@@ -36,6 +36,11 @@ def for_each_queue(
         ignore_agents=ignore_agents,
         **{name: options[name] for name in declared(ReadOptions) if name in options},
     )
+    if reading.teams:
+        raise InputError(
+            f"{reading.teams[0].source} is a plan for teams. Give it to dynq evaluate or dynq simulate, with its "
+            "--teams FILE or with --pool."
+        )
     forecasts, job = reading.forecasts, functools.partial(_attempt, work, parsed)
     if len(forecasts) == 1 and executor is None:
         outcomes = [job(forecasts[0])]

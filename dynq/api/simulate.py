@@ -11,6 +11,7 @@ from typing import NamedTuple, Unpack
 import numpy as np
 import pandas as pd
 
+from dynq.api import teams
 from dynq.api.queues import for_each_queue
 from dynq.control.evaluation.replications import (
     Replications,
@@ -27,7 +28,7 @@ from dynq.io.actuals import load_actuals
 from dynq.io.problem import StaffingProblem
 from dynq.io.scenario import as_it_was
 from dynq.io.settings import pointing_to
-from dynq.models.simulation.runs import Simulation
+from dynq.models.simulation.runs import MOST_CALLS, Simulation
 from dynq.reporting import words
 from dynq.reporting.pages import check_destination
 from dynq.reporting.plan_table import carried_columns, simulated_columns, staff_columns
@@ -39,7 +40,6 @@ from dynq.text import amount, count
 
 # With no number of runs given, there are enough for about this many calls, within these bounds.
 _USUAL_CALLS, _USUAL_RUNS = 10**7, (10, 10_000)
-MOST_CALLS = 10**10
 _ERRORS = ("forecast_error", "shape_error", "confidence")
 
 
@@ -71,6 +71,8 @@ def simulate(
         and `_sd`, its standard deviation from run to run. `attrs` are as for `evaluate`.
     """
     check_destination(report)
+    if teams.shares_agents(options):
+        return teams.simulate(plan, report, executor, options)
     given, replay = parse_options(SimulateOptions, options), options.get("replay")
     for name in _ERRORS if replay is not None else ():
         if str(options.get(name)).lower() != "none":

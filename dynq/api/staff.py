@@ -8,6 +8,7 @@ from typing import Any, Unpack
 
 import pandas as pd
 
+from dynq.api import teams
 from dynq.api.queues import for_each_queue
 from dynq.control.evaluation.performance import Performance
 from dynq.control.evaluation.simulated import why_simulated
@@ -54,6 +55,10 @@ def staff(
         The plan. Its `attrs` hold "summary", "assumptions" and "failures".
     """
     check_destination(report)
+    if teams.shares_agents(options):
+        return teams.staff(forecast, report, executor, options)
+    if options.get("time_limit") is not None:
+        raise InputError("--time-limit is for the search for teams. Leave it out, or add --teams or --pool.")
     method = _checked(options.get("method"), [*METHODS, *ERLANGS])
     budget = options.get("budget")
     hours = None if budget is None else _hours(budget, method)
@@ -74,6 +79,8 @@ def evaluate(
     With a closure as `method`, the figures are that closure's. The rest is as for `staff`.
     """
     check_destination(report)
+    if teams.shares_agents(options):
+        return teams.evaluate(plan, report, executor, options)
     absorb = parse_options(EvaluateOptions, options).get("absorb")
     work = functools.partial(_evaluate, _checked(options.get("method"), list(METHODS)), absorb)
     return _finish(for_each_queue(work, plan, options, executor), report)

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _STAFF_FORMATS = {
     "queue": "",
+    "team": "",
     "start": "",
     "volume": ",.6g",
     "agents": ",d",

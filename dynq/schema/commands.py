@@ -1,5 +1,6 @@
 """The options of each command that works on a forecast or a plan, and of the Erlang calculator."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Annotated, Any, TypedDict
 
@@ -9,8 +10,8 @@ from dynq.schema.planning import PlanOptions, SteadyOptions
 from dynq.schema.reading import ReadOptions
 from dynq.units import Duration, Share
 
-_search, _simulation, _demand = (
-    partial(Option, section) for section in ("The search", "Simulation", "Demand")
+_search, _simulation, _demand, _teams = (
+    partial(Option, section) for section in ("The search", "Simulation", "Demand", "Teams")
 )
 
 
@@ -19,13 +20,26 @@ class ForecastOptions(PlanOptions, ReadOptions, total=False):
     """What every command on a forecast or a plan takes."""
 
 
-class StaffOptions(ForecastOptions, total=False):
+class TeamOptions(TypedDict, total=False):
+    """Who serves the queues of a forecast, if they have no agents of their own."""
+
+    teams: Annotated[Any, _teams(
+        "FILE.toml", "The teams that share the queues: their skills, prices and sizes.", default="Agents of its own")]
+    pool: Annotated[bool | None, _teams("", "One team serves all the queues.", SWITCH)]
+    priority: Annotated[str | Sequence[str] | None, _teams(
+        "urgent,routine", "The queues in the order in which they are served. Any left out come last.",
+        default="The longest wait first", repeatable=True)]
+
+
+class StaffOptions(ForecastOptions, TeamOptions, total=False):
     budget: Annotated[float | str | None, _search("2500", "Get the best service that these agent hours can buy.")]
     method: Annotated[Any, _search(
         "gsa", "Keep the plan of fluid, diffusion, gva, gsa, erlang-c or erlang-a.", default="exact")]
+    time_limit: Annotated[Duration | None, _teams(
+        "5m", "Stop the search for teams about here, with the best plan that has passed a check.", DURATION, "None")]
 
 
-class EvaluateOptions(ForecastOptions, total=False):
+class EvaluateOptions(ForecastOptions, TeamOptions, total=False):
     method: Annotated[Any, _search(
         "gsa", "Approximate the figures by fluid, diffusion, gva or gsa.", default="exact")]
     absorb: Annotated[Duration | None, Option(
@@ -33,14 +47,14 @@ class EvaluateOptions(ForecastOptions, total=False):
         DURATION)]
 
 
-class ShiftsOptions(ForecastOptions, total=False):
+class ShiftsOptions(ForecastOptions, TeamOptions, total=False):
     time_limit: Annotated[Duration | None, _search(
         "2m", "Stop each queue's search here, with the best so far.", DURATION, "2m")]
     allow_shortfall: Annotated[bool | None, _search(
         "", "If the rules cannot cover some hours, schedule the rest and show what is short.", SWITCH)]
 
 
-class SimulateOptions(ForecastOptions, total=False):
+class SimulateOptions(ForecastOptions, TeamOptions, total=False):
     runs: Annotated[int | None, _simulation("1000", "How many times.", whole(1), "Ten million calls' worth")]
     seed: Annotated[int | None, _simulation("1", "The same seed gives the same result.", whole(0), "0")]
     replay: Annotated[Any, _simulation("FILE", "Use these true counts in place of the forecast.")]

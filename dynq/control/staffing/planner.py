@@ -55,15 +55,19 @@ def cheapest_plan(
     if can_wait(timeline, goal):
         _refuse_a_closure(timeline, method)
         return level_plan(timeline, goal, uncertainty)
+    if method == "exact" and why_simulated(timeline):
+        return corrected_plan(timeline, chain_guess(timeline, goal, uncertainty), goal, uncertainty)
     judged, rest = uncertainty.judged(as_the_chain_sees(timeline))
     found = best_plan(judged, goal, rest, method)
-    if method != "exact" or not why_simulated(timeline):
-        staff = timeline.staffed(judged.agents(found.staff))
-        return performance_of(timeline, staff, goal, uncertainty, states=found.solver.states)
-    guess = np.maximum(
-        found.staff + np.round(extra_load(timeline, timeline.service) / timeline.concurrency), 1
-    )
-    return corrected_plan(timeline, timeline.through_lulls(guess), goal, uncertainty)
+    staff = timeline.staffed(judged.agents(found.staff))
+    return performance_of(timeline, staff, goal, uncertainty, states=found.solver.states)
+
+
+def chain_guess(timeline: Timeline, goal: Goal, uncertainty: Uncertainty) -> Staff:
+    """The chain's least staff, moved by what the law of service does to the load. It is not checked by simulation."""
+    judged, rest = uncertainty.judged(as_the_chain_sees(timeline))
+    extra = np.round(extra_load(timeline, timeline.service) / timeline.concurrency)
+    return timeline.through_lulls(np.maximum(best_plan(judged, goal, rest).staff + extra, 1))
 
 
 def plan_within(

@@ -12,7 +12,7 @@ from dynq.models.simulation.estimates import Counts
 from dynq.models.simulation.records import Effort, Fate
 from dynq.models.simulation.scenario import Scenario, WholeRun
 
-_OF_TEAMS = ("busy", "staffed", "interrupted", "unfinished", "busy_places", "completed", "in_hand")
+OF_TEAMS = ("busy", "staffed", "interrupted", "unfinished", "busy_places", "completed", "in_hand")
 # A wait that is the threshold but for rounding is in time.
 _ROUNDING = 1e-9
 
@@ -51,7 +51,7 @@ class Playback:
     def counts(self, queues: Any = slice(None), teams: Any = slice(None)) -> Counts:
         """Those of some queues and teams together, by default all: `by_group` without its first axis."""
         groups = self.by_group._asdict()
-        totals = {name: rows[teams if name in _OF_TEAMS else queues].sum(0) for name, rows in groups.items()}
+        totals = {name: rows[teams if name in OF_TEAMS else queues].sum(0) for name, rows in groups.items()}
         return Counts(**totals)._replace(oldest=self.by_group.oldest[queues].max(0, initial=0))
 
     @cached_property

@@ -23,6 +23,8 @@ Servers = Float[np.ndarray, "teams periods"]
 
 # A run is held in memory whole, at about 200 bytes a customer.
 MOST_CUSTOMERS = 8_000_000
+# The most work that a user may ask for, over all runs.
+MOST_CALLS = 10**10
 MOST_KEPT_BYTES = 400_000_000
 # Tables are padded to these sizes, or to a power of two above, so that one compilation serves most plans.
 # Queues and teams share the columns for periods.

@@ -1,0 +1,1 @@
+"""From a file of teams and a forecast of several queues to an operation."""

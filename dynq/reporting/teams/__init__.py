@@ -1,0 +1,1 @@
+"""A plan for teams as a table and in words."""

@@ -1,0 +1,211 @@
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import dynq
+from dynq.control.teams import performance
+
+STARTS = ["2026-03-16T08:00", "2026-03-16T08:30", "2026-03-16T09:00", "2026-03-16T09:30"]
+FORECAST = pd.DataFrame(
+    {
+        "queue": np.repeat(["sales", "support", "billing"], 4),
+        "start": STARTS * 3,
+        "volume": [20, 40, 45, 25, 15, 20, 20, 10, 10, 15, 30, 30],
+        "aht_s": np.repeat([300, 420, 200], 4),
+    }
+)
+OPTIONS = {"patience": "4m", "service_level": "80/20s"}
+SALES, ALL = {"name": "sales", "serves": "sales", "hourly": 20}, {"name": "all", "hourly": 23}
+TEAMS = {"team": [SALES, ALL]}
+
+
+@pytest.fixture(scope="module", autouse=True)
+def short_checks():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(performance, "_USUAL_RUNS", (600, 600))
+        yield
+
+
+@pytest.fixture(scope="module")
+def plan(short_checks):
+    return dynq.staff(FORECAST, teams=TEAMS, **OPTIONS)
+
+
+def of_queues(table):
+    return table[table["queue"].notna()]
+
+
+def agents(table):
+    return table[table["team"].notna()].pivot(index="team", columns="start", values="agents").astype(int)
+
+
+def said(table):
+    return " ".join(table.attrs["summary"])
+
+
+def test_the_plan_is_one_table_that_meets_the_targets_for_less_than_apart(plan):
+    queues, teams = of_queues(plan), plan[plan["team"].notna()]
+    assert len(queues) == 12 and queues[["team", "agents"]].isna().all(axis=None)
+    assert len(teams) == 8 and teams[["queue", "volume", "service_level"]].isna().all(axis=None)
+    assert teams[["start", "agents", "scheduled", "occupancy"]].notna().all(axis=None)
+    assert (queues["service_level"] >= 0.8).all()
+    hours, apart = agents(plan).sum(axis=1) / 2, dynq.staff(FORECAST, **OPTIONS)
+    sales = apart["queue"] == "sales"
+    cost, cost_apart = hours @ [23, 20], np.where(sales, 20, 23) @ apart["agents"] / 2
+    assert cost < 0.93 * cost_apart
+    assert f"cost {cost:,g} and meet" in said(plan) and f"saves {cost_apart - cost:,g}" in said(plan)
+    assert "local optimum" in said(plan) and "95% confidence" in said(plan)
+
+
+def test_other_customers_confirm_it_and_no_agent_is_plainly_spare(plan):
+    assert of_queues(dynq.simulate(plan, teams=TEAMS, seed=5, runs=3000))["service_level"].min() > 0.785
+    for team in "sales", "all":
+        fewer = plan.assign(agents=plan["agents"] - (plan["team"] == team))
+        worst = of_queues(dynq.evaluate(fewer, teams=TEAMS)).groupby("start")["service_level"].min()
+        assert (worst < 0.81).all()
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx", ".json"])
+def test_evaluate_repeats_a_saved_plan(plan, suffix, run, tmp_path):
+    toml = tmp_path / "teams.toml"
+    toml.write_text('[[team]]\nname="sales"\nserves=["sales"]\nhourly=20\n[[team]]\nname="all"\nhourly=23\n')
+    plan.to_csv(tmp_path / "first.csv", index=False)
+    saved, again = tmp_path / f"plan{suffix}", tmp_path / "again.csv"
+    assert run("evaluate", tmp_path / "first.csv", "--teams", toml, "-o", saved).exit_code == 0
+    assert run("evaluate", saved, "--teams", toml, "-o", again).exit_code == 0
+    pd.testing.assert_frame_equal(pd.read_csv(again), pd.read_csv(tmp_path / "first.csv"), check_dtype=False)
+    assert "is a plan for teams" in run("evaluate", saved).output
+
+
+def test_workers_give_the_same_figures(plan):
+    with ThreadPoolExecutor(2) as executor:
+        shared = dynq.simulate(plan, teams=TEAMS, runs=2500, executor=executor)
+    pd.testing.assert_frame_equal(shared, dynq.simulate(plan, teams=TEAMS, runs=2500), check_exact=True)
+
+
+def test_each_queue_has_its_own_targets_and_each_team_its_sizes():
+    teams = {
+        "team": [SALES | {"min_agents": 6, "max_agents": 7}, ALL],
+        "queue": [
+            {"name": "support", "priority": 1, "asa": "5s"},
+            {"name": "billing", "service_level": "70/1m", "per": "day"},
+        ],
+    }
+    found = dynq.staff(FORECAST, teams=teams, max_occupancy="80%", **OPTIONS)
+    sales, support, billing = (found[found["queue"] == name] for name in ("sales", "support", "billing"))
+    assert agents(found).loc["sales"].between(6, 7).all()
+    assert (sales["service_level"] >= 0.8).all() and (found["occupancy"] <= 0.8).all()
+    assert (support["asa_s"] <= 5).all() and support["target_service_level"].isna().all()
+    assert np.average(billing["service_level"], weights=billing["volume"]) >= 0.7
+    assert found["queue_priority"][:12].tolist() == [2] * 4 + [1] * 4 + [2] * 4
+
+
+def test_a_team_that_costs_too_much_is_not_used():
+    two = FORECAST.assign(volume=FORECAST["volume"] * (FORECAST["queue"] != "billing"))
+    teams = {"team": [SALES, {"name": "others", "serves": ["support", "billing", "sales"], "hourly": 200}]}
+    found = agents(dynq.staff(two, teams=teams, **OPTIONS)).loc["others"]
+    assert found.sum() <= dynq.staff(two, queue="support", **OPTIONS)["agents"].sum()
+
+
+def test_a_time_limit_still_gives_a_checked_plan():
+    hasty = dynq.staff(FORECAST, teams=TEAMS, time_limit="0.01s", **OPTIONS)
+    assert "stopped early" in said(hasty) and (of_queues(hasty)["service_level"] >= 0.8).all()
+
+
+def test_a_pool_of_like_queues_is_one_queue_by_the_exact_chain():
+    found = dynq.staff(FORECAST, pool=True, aht="5m", **OPTIONS)
+    one = dynq.staff(FORECAST.groupby("start", as_index=False)["volume"].sum(), aht="5m", **OPTIONS)
+    assert agents(found).loc["pool"].tolist() == one["agents"].tolist()
+    assert of_queues(found)["service_level"].tolist() == pytest.approx(3 * one["service_level"].tolist())
+    assert "exact model" in said(found) and "service_level_ci" not in found
+    pd.testing.assert_frame_equal(dynq.evaluate(found, pool=True), found)
+    simulated = of_queues(dynq.simulate(found, pool=True, runs=2000))
+    error = simulated["service_level"] - of_queues(found)["service_level"]
+    assert (error.abs() <= 2 * simulated["service_level_ci"]).all()
+
+
+def test_a_pool_has_priorities_which_its_plan_carries():
+    apart = dynq.staff(FORECAST, **OPTIONS)
+    found = dynq.evaluate(apart.assign(agents=apart["agents"] - 2), pool=True, priority="billing,sales")
+    assert agents(found).loc["pool"].tolist() == (apart.groupby("start")["agents"].sum() - 6).tolist()
+    waits = of_queues(found).groupby("queue")["asa_s"].mean()
+    assert waits["billing"] < waits["sales"] < waits["support"]
+    pd.testing.assert_frame_equal(dynq.evaluate(found, pool=True), found)
+
+
+def test_the_emergency_example_is_planned(monkeypatch):
+    monkeypatch.setattr(performance, "_USUAL_RUNS", (100, 100))
+    examples = Path(__file__).parents[3] / "examples"
+    options = {
+        "teams": examples / "triage.toml",
+        "start": "cyclic",
+        "shift_end": "finish",
+        "words": "patients",
+    }
+    found = dynq.staff(examples / "triage.csv", time_limit="0.01s", **options)
+    queues = of_queues(found)
+    assert (queues["service_level"] >= queues["target_service_level"]).all()
+    assert queues["target_service_level"].nunique() == 3 and "bed hours" in found.attrs["summary"][0]
+
+
+def test_the_report_shows_the_saving_and_keeps_names_as_text(plan, tmp_path):
+    name = "<b>$x^$"
+    teams = {"team": [SALES, ALL | {"name": name}]}
+    dynq.evaluate(plan.replace({"team": {"all": name}}), teams=teams, report=tmp_path / "plan.html")
+    page = (tmp_path / "plan.html").read_text()
+    assert "sharing saves" in page and "Each team" in page and "Each queue" in page
+    assert page.count("data:image/svg") == 4 and "<b>$" not in page and "&lt;b&gt;$x^$" in page
+
+
+def many(kind, count):
+    return {"team": [ALL], kind: [{"name": f"{kind} {k}"} for k in range(count)]}
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"teams": {"team": [SALES]}}, "No team .* serves 'support' and 'billing'. Add each"),
+        ({"teams": {"team": [ALL | {"serves": "Sale"}]}}, "team 'all' serves 'Sale', .* Did you mean sales"),
+        ({"teams": TEAMS | {"queue": [{"name": "biling"}]}}, "'biling', .* Did you mean billing"),
+        ({"teams": TEAMS | {"queue": [{"name": "sales", "asa": "soon"}]}}, r"queue\[1\].asa"),
+        ({"teams": {"team": [SALES, SALES]}}, 'Two teams are named "sales"'),
+        ({"teams": {"team": [SALES, {"name": "all"}]}}, '"all" has no hourly'),
+        ({"teams": {"team": [ALL | {"max": 3}]}}, "Did you mean max_agents"),
+        ({"teams": {"team": [ALL | {"min_agents": 4, "max_agents": 3}]}}, "min_agents is above"),
+        (
+            {"teams": {"team": [SALES, ALL | {"max_agents": 4}]}},
+            "queue support: with 'all' at 4, .* Raise max_agents",
+        ),
+        ({"teams": many("team", 51)}, "51 teams, .* is 50"),
+        ({"teams": many("queue", 101)}, "101 queues, .* is 100"),
+        ({"teams": TEAMS, "pool": True}, "Leave one out"),
+        ({"teams": TEAMS, "budget": 100}, "--budget is for queues with agents of their own"),
+        ({"teams": TEAMS, "speedup": "5%"}, "--speedup is for one queue"),
+        ({"teams": TEAMS, "service_level": "none"}, "queue sales: There is no target"),
+        ({"pool": True, "priority": "sails"}, "Did you mean sales"),
+        ({"priority": "sales"}, "Add --pool"),
+        ({"time_limit": "1m"}, "add --teams"),
+    ],
+)
+def test_refusals(options, message):
+    with pytest.raises(dynq.InputError, match=message):
+        dynq.staff(FORECAST, **OPTIONS | options)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda plan: plan[:12], "no rows for teams"),
+        (lambda plan: plan[:16], "no rows for the team 'all'"),
+        (lambda plan: plan[:19], "team all, the row for .*09:30: agents is missing"),
+        (lambda plan: plan.replace({"team": {"all": "al"}}), "a team 'al' .* Did you mean all"),
+        (lambda plan: plan.assign(agents=plan["agents"] * 0, patience_s=None), "some waits never end"),
+        (lambda plan: plan.assign(shift_end=["finish"] * 4 + [None] * 16), "differ in --shift-end"),
+    ],
+)
+def test_a_plan_that_does_not_fit_its_teams_is_refused(plan, change, message):
+    with pytest.raises(dynq.InputError, match=message):
+        dynq.evaluate(change(plan), teams=TEAMS)
