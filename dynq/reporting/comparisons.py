@@ -40,7 +40,9 @@ def against_erlang_c(problem: StaffingProblem, used: float, found: Performance, 
         ours, theirs = ours + our_extra, round(theirs + their_extra, 1)
         counting = f" than this plan's {ours:,.1f}, with overtime on both sides"
     side = "more" if theirs > ours else "fewer"
-    gap = f" ({abs(theirs / ours - 1):.1%} {side}{counting})" if 0 < ours != theirs else ""
+    gap = (
+        f" ({abs(theirs / ours - 1):.1%} {side}{counting})" if ours and abs(theirs / ours - 1) >= 5e-4 else ""
+    )
     where = misses(rival)
     verdict = (
         f"miss the target {where}, at worst with {worst_interval(rival)[1]}" if where else "meet the target"

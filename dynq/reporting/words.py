@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dynq.control.evaluation.goal import Goal
+from dynq.control.evaluation.goal import UNSEEN, Goal
 from dynq.control.evaluation.targets import Target
 from dynq.io.problem import StaffingProblem
 from dynq.schema.measures import MEASURES
@@ -53,7 +53,7 @@ def measures_words(measures: Any, threshold: float, without: str = "") -> str:
     of_calls, others = list[str](), list[str]()
     for name, measure in MEASURES.items():
         value = getattr(measures, name)
-        if name != without and (value > 0 or not measure.optional):
+        if name != without and (value > UNSEEN or not measure.optional):
             shown = (share if measure.is_share else wait)(value)
             said = measure.words.format(value=shown, threshold=format_duration(threshold))
             (of_calls if measure.over == "offered" else others).append(said)

@@ -16,6 +16,7 @@ from dynq.control.evaluation.targets import Target
 from dynq.control.evaluation.timeline import Floats, Staff, Timeline
 from dynq.control.evaluation.uncertainty import Uncertainty
 from dynq.errors import InputError
+from dynq.models.simulation.estimates import Estimate
 from dynq.progress import track, unwatched
 
 # The share of a full check's runs in each round. Early rounds only need the direction.
@@ -27,14 +28,18 @@ _MOST_REPAIRS = 30
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
-def agents_short(targets: tuple[Target, ...], measures: Any, staff: Floats, concurrency: int = 1) -> Floats:
+def agents_short(
+    targets: tuple[Target, ...], measures: Any, staff: Floats, concurrency: int = 1, doubts: Any = None
+) -> Floats:
     """About how many more agents the hardest target needs. Negative is a surplus.
 
-    By the square-root rule, √staff agents move a share by about one normal quantile.
+    By the square-root rule, √staff agents move a share by about one normal quantile. Each measure is taken to be
+    worse than it seems by its `doubts`, but by no more than half of what its target allows.
     """
     short = np.full(np.shape(staff), -np.inf)
     for target in targets:
-        value = target.value(measures)
+        doubt = 0 if doubts is None else np.fmin(target.value(doubts), target.allowance / 2)
+        value = target.value(measures) + (-doubt if target.at_least else doubt)
         if target.name == "max_occupancy":
             short = np.maximum(short, staff * (value / target.bound - 1))
             continue
@@ -58,29 +63,39 @@ def corrected_plan(
     level = start + np.arange(len(timeline)) * _GOLDEN_RATIO % 1
     for effort in track(_EFFORTS, "Correcting by simulation"):
         found = unwatched(experiment.run, _whole(timeline, level), effort)
-        level = np.maximum(level + _GAIN * _shortfall(timeline, guarded, found, level), 1)
+        level = np.maximum(level + _GAIN * shortfall(timeline, guarded, found, level, effort), 1)
     staff = _whole(timeline, level)
     for _ in track(range(3), "Repairing"):
-        short = _shortfall(timeline, guarded, unwatched(experiment.run, staff, _REPAIR_EFFORT), staff)
+        short = shortfall(
+            timeline, guarded, unwatched(experiment.run, staff, _REPAIR_EFFORT), staff, _REPAIR_EFFORT
+        )
         if not (short > 0).any():
             break
         staff = _reinforced(timeline, staff, short, worst_only=True)
     for _ in range(_MOST_REPAIRS):
         check = SimulatedPerformance(timeline, _keeping_up(judged, staff), goal, uncertainty)
-        short = _shortfall(timeline, guarded, check.judged_replications, check.staff)
+        short = shortfall(timeline, guarded, check.judged_replications, check.staff)
         if not (short > 0).any():
             return check
         staff = _reinforced(timeline, check.staff, short)
     raise InputError("The search by simulation found no staff that meets the targets. Relax them.")
 
 
-def _shortfall(timeline: Timeline, goal: Goal, found: Replications, staff: Floats | Staff) -> Floats:
-    """The agents that each segment lacks, for its own targets or for its day's. It is 0 where nobody calls."""
-    days = type(found.days.mean)(*(field[timeline.day] for field in found.days.mean))
-    own, daily = (
-        agents_short(targets, measures, np.asarray(staff, float), timeline.concurrency)
-        for targets, measures in ((goal.each, found.segments.mean), (goal.daily, days))
-    )
+def shortfall(
+    timeline: Timeline, goal: Goal, found: Replications, staff: Floats | Staff, effort: float = 1.0
+) -> Floats:
+    """The agents that each segment lacks, for its own targets or for its day's. It is 0 where nobody calls.
+
+    A plan that only just passed would miss half the time, so it must pass by half of a full check's margin of
+    error. `effort` is the share of a full check that `found` had.
+    """
+
+    def short(targets: tuple[Target, ...], estimate: Estimate, index: Any) -> Floats:
+        mean, margin = (type(part)(*np.array(part)[:, index]) for part in (estimate.mean, estimate.margin))
+        doubts = type(margin)(*np.array(margin) * effort**0.5 / 2)
+        return agents_short(targets, mean, np.asarray(staff, float), timeline.concurrency, doubts)
+
+    own, daily = short(goal.each, found.segments, slice(None)), short(goal.daily, found.days, timeline.day)
     return np.where(timeline.volume > 0, np.maximum(own, daily), 0)
 
 

@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynq.control.evaluation.goal import Goal, busy_days
-from dynq.control.evaluation.replications import Replications
+from dynq.control.evaluation.goal import Goal
 from dynq.control.evaluation.simulated import SEARCH_SEED, Experiment, SimulatedPerformance
 from dynq.control.evaluation.timeline import Floats, Staff, Timeline
 from dynq.control.evaluation.uncertainty import Uncertainty
+from dynq.control.staffing.by_simulation import shortfall
 from dynq.errors import InputError
 from dynq.progress import track, unwatched
 from dynq.units import DAY
@@ -69,14 +69,17 @@ def level_plan(timeline: Timeline, goal: Goal, uncertainty: Uncertainty) -> Simu
     def will_do(margin: float) -> bool:
         staff = staff_for(margin)
         if staff.tobytes() not in tried:
-            tried[staff.tobytes()] = _meets(judged, guarded, unwatched(experiment.run, staff, _SEARCH_EFFORT))
+            found = unwatched(experiment.run, staff, _SEARCH_EFFORT)
+            tried[staff.tobytes()] = bool(
+                (shortfall(judged, guarded, found, staff, _SEARCH_EFFORT) <= 0).all()
+            )
         return tried[staff.tobytes()]
 
     margin = _least(will_do)
     step = max(margin / 16, 0.1)
     while margin <= _MARGINS[-1]:
         check = SimulatedPerformance(timeline, staff_for(margin), goal, uncertainty)
-        if _meets(judged, guarded, check.judged_replications, doubt=0.5):
+        if (shortfall(judged, guarded, check.judged_replications, check.staff) <= 0).all():
             return check
         while np.array_equal(staff_for(margin), check.staff):
             margin, step = margin + step, 1.5 * step
@@ -110,17 +113,6 @@ def _least(will_do: Callable[[float], bool]) -> float:
         middle = (too_little + enough) / 2
         too_little, enough = (too_little, middle) if will_do(middle) else (middle, enough)
     return enough
-
-
-def _meets(timeline: Timeline, goal: Goal, found: Replications, doubt: float = 0.0) -> bool:
-    """Whether each target is met by `doubt` times its margin of error. Backlogs tie the intervals' errors together."""
-    parts = (goal.each, found.segments, timeline.busy), (goal.daily, found.days, busy_days(timeline))
-    for targets, estimate, busy in parts:
-        for target in targets:
-            wanted = np.fmin(doubt * target.value(estimate.margin), target.allowance / 2)
-            if (target.slack(estimate.mean) < wanted)[busy].any():
-                return False
-    return True
 
 
 def _family(timeline: Timeline, goal: Goal, uncertainty: Uncertainty) -> Callable[[float], Staff]:
