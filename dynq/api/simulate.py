@@ -135,7 +135,7 @@ def _describe(problem: StaffingProblem, replications: Replications, used: float)
         f" (±{100 * margin.service_level:.2g} points, with 95% confidence)" if replications.runs > 1 else ""
     )
     answer = f"{opening} get {words.measure_words('service_level', mean, timeline.threshold)}{within}."
-    rest = words.measures_words(mean, timeline.threshold, without="service_level")
+    rest = words.measures_words(mean, timeline, without="service_level")
     lines = [f"Of {replications.mean.offered.sum():,.0f} calls a run, {rest}"]
     if replications.day_levels.sum() >= 10:
         low, high = replications.day_at(0.1), replications.day_at(0.9)

@@ -14,7 +14,7 @@ from dynq.cli.printing import emit
 from dynq.cli.progress import showing_progress
 from dynq.cli.workers import executor_for
 from dynq.errors import QueueWarning
-from dynq.schema.measures import MEASURES
+from dynq.schema.measures import measures_in
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -63,7 +63,7 @@ def plan_formats(plan: pd.DataFrame) -> dict[str, str]:
     """The columns of a plan that say something."""
     shown = _STAFF_FORMATS | {
         measure.column: measure.form
-        for measure in MEASURES.values()
+        for measure in measures_in(plan).values()
         if not measure.optional or plan[measure.column].any()
     }
     shown |= {"service_level_ci": ".1%", "service_level_sd": ".1%", "backlog": ",.0f", "oldest_s": ",.0f"}

@@ -13,7 +13,7 @@ from dynq.control.staffing.fractional_agents import fractional_agents
 from dynq.control.staffing.shrinkage import scheduled
 from dynq.io.problem import StaffingProblem
 from dynq.schema.kinds import LAW
-from dynq.schema.measures import MEASURES
+from dynq.schema.measures import measures_for
 from dynq.schema.planning import SETTINGS
 
 
@@ -42,7 +42,7 @@ def staff_columns(problem: StaffingProblem, agents: Staff, need: Floats | float 
 def measure_columns(timeline: Timeline, staff: Staff, measures: Any) -> dict[str, Floats]:
     """Where nobody calls, nobody is let down: the service level is 1, and the other shares of calls are 0."""
     columns = {}
-    for name, measure in MEASURES.items():
+    for name, measure in measures_for(timeline.concurrency).items():
         values = np.clip(getattr(measures, name), 0, 1 if measure.is_share else np.inf)
         counts = ~timeline.closed & (staff > 0) if measure.over == "staffed" else timeline.volume > 0
         columns[measure.column] = np.where(counts, values, measure.idle)[timeline.rows]
@@ -56,7 +56,7 @@ def simulated_columns(
     found, mean, columns = replications.segments, replications.mean, {}
     parts = {"": found.mean, "_ci": found.margin} | ({"_sd": found.spread} if spread else {})
     for suffix, part in parts.items():
-        for name, measure in MEASURES.items():
+        for name, measure in measures_for(timeline.concurrency).items():
             counts = ~timeline.closed if measure.over == "staffed" else (mean.offered > 0) | bool(suffix)
             columns[measure.column + suffix] = np.where(counts, getattr(part, name), measure.idle)
     if timeline.carry:

@@ -32,7 +32,7 @@ def describe(problem: StaffingProblem, agents: Staff, found: Performance) -> Sum
         people = scheduled(agents, problem.shrinkage)
         peak += f" With shrinkage, schedule {amount(hours(problem, people))} hours, and {people.max():,} at the peak."
     calls = amount(round(timeline.volume.sum(), 0 if timeline.volume.sum() > 10 else 2))
-    gets = measures_words(found.overall, timeline.threshold)
+    gets = measures_words(found.overall, timeline)
     service = [f"Of {calls} calls in {count(len(timeline.busy), 'interval')}, {gets}", _worst(problem, found)]
     if found.spill is None:
         service.append(f"These figures are the {found.model} approximation's, not the exact model's.")

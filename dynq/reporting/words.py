@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from dynq.control.evaluation.goal import UNSEEN, Goal
 from dynq.control.evaluation.targets import Target
+from dynq.control.evaluation.timeline import Timeline
 from dynq.io.problem import StaffingProblem
-from dynq.schema.measures import MEASURES
+from dynq.schema.measures import measures_for
 from dynq.schema.planning import BOUNDS, SETTINGS
 from dynq.text import amount, count, listed, percent, share
 from dynq.units import DAY, format_duration
@@ -48,16 +49,16 @@ def measure_words(name: str, measures: Any, threshold: float, index: Any = ()) -
     return bound.got.format(value=value, threshold=format_duration(threshold))
 
 
-def measures_words(measures: Any, threshold: float, without: str = "") -> str:
+def measures_words(measures: Any, timeline: Timeline, without: str = "") -> str:
     """All the measures, to follow "Of 100 calls, ": the shares of calls, and then a sentence for the rest."""
     of_calls, others = list[str](), list[str]()
-    for name, measure in MEASURES.items():
+    for name, measure in measures_for(timeline.concurrency).items():
         value = getattr(measures, name)
         if name != without and (value > UNSEEN or not measure.optional):
             shown = (share if measure.is_share else wait)(value)
-            said = measure.words.format(value=shown, threshold=format_duration(threshold))
+            said = measure.words.format(value=shown, threshold=format_duration(timeline.threshold))
             (of_calls if measure.over == "offered" else others).append(said)
-    rest = ", and ".join(others)
+    rest = ", and ".join([", ".join(others[:-1]), others[-1]])
     return f"{listed(of_calls)}. {rest[0].upper()}{rest[1:]}."
 
 

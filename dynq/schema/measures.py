@@ -1,5 +1,6 @@
 """What a plan reports of each interval."""
 
+from collections.abc import Container
 from typing import Literal, NamedTuple
 
 
@@ -12,6 +13,7 @@ class Measure(NamedTuple):
         words: How a summary gives it, with `{value}` and `{threshold}`.
         idle: Its value where nobody calls.
         optional: Whether it goes unmentioned while it is zero throughout.
+        of_chats: Whether it is reported only where an agent holds several customers.
     """
 
     column: str
@@ -20,6 +22,7 @@ class Measure(NamedTuple):
     over: Literal["offered", "answered", "staffed"] = "offered"
     idle: float = 0.0
     optional: bool = False
+    of_chats: bool = False
 
     @property
     def is_share(self) -> bool:
@@ -40,4 +43,17 @@ MEASURES = {
     "turned_away": Measure("turned_away", "Turned away", "{value} are turned away", optional=True),
     "asa": Measure("asa_s", "Mean wait (s)", "the mean wait is {value}", over="answered"),
     "occupancy": Measure("occupancy", "Occu\u00adpancy", "occupancy is {value}", over="staffed"),
+    "place_occupancy": Measure(
+        "place_occupancy", "Places taken", "{value} of the places are taken", over="staffed", of_chats=True
+    ),
 }
+
+
+def measures_in(table: Container[str]) -> dict[str, Measure]:
+    """The measures that a table has a column for."""
+    return {name: measure for name, measure in MEASURES.items() if measure.column in table}
+
+
+def measures_for(concurrency: int) -> dict[str, Measure]:
+    """The measures that are reported where an agent holds this many customers at once."""
+    return {name: measure for name, measure in MEASURES.items() if concurrency > 1 or not measure.of_chats}

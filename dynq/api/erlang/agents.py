@@ -13,7 +13,7 @@ from dynq.control.evaluation.targets import Target
 from dynq.control.staffing.erlang import meets
 from dynq.control.staffing.shrinkage import scheduled
 from dynq.errors import InputError
-from dynq.schema.measures import MEASURES
+from dynq.schema.measures import measures_for
 from dynq.text import count
 
 USUAL_TARGET = Target("service_level", 0.8)
@@ -57,13 +57,14 @@ def _table(centre: Centre, answer: Agents, targets: Sequence[Target]) -> pd.Data
     if not answer.ndim:
         agents = agents[(agents == answer) | centre.answerable(agents)]
     measures, margins = centre.delivered(agents), centre.margins(agents)
-    shown = {name: one.column for name, one in MEASURES.items() if hasattr(measures, name)}
-    shown.pop("place_occupancy", None)
+    shown = {
+        name: one.column
+        for name, one in measures_for(centre.chats.concurrency).items()
+        if hasattr(measures, name)
+    }
     columns: dict[str, Any] = {**centre.offered.columns, "agents": agents}
     columns["scheduled"] = scheduled(agents, centre.shrinkage)
     columns |= {column: getattr(measures, name) for name, column in shown.items()}
-    if centre.chats.concurrency > 1:
-        columns["place_occupancy"] = measures._asdict()["place_occupancy"]
     columns["mean_queue"] = measures.mean_queue
     if targets:
         columns["meets_target"] = meets(measures, targets)

@@ -14,6 +14,9 @@ from dynq.models.birth_death import deaths
 from dynq.models.measures import Measures
 from dynq.models.patience import offered_waits, tabulate
 
+# The queue that an interval may inherit under a law of patience, as a share of its calls, and in any case.
+_MOST_LEFT, _MOST_LEFT_IF_REGULAR, _FEW = 0.15, 0.04, 0.5
+
 
 @dataclass(frozen=True)
 class Assessment:
@@ -66,9 +69,35 @@ class Assessment:
     @property
     def left_waiting(self) -> float:
         """The mean number still waiting after the last interval."""
-        timeline, law = self.trajectory.timeline, self._last_law
-        waiting = np.maximum(np.arange(len(law)) - self.trajectory.staff[-1] * timeline.concurrency, 0)
-        return 0.0 if timeline.cyclic else float(law @ waiting)
+        timeline = self.trajectory.timeline
+        return 0.0 if timeline.cyclic else self._waiting_after(len(timeline) - 1)
+
+    @cached_property
+    def doubt(self) -> str | None:
+        """Why these figures may be more than a point out, to follow "because", or None if they can be trusted.
+
+        Under a law of patience the chain takes those who wait to have waited as long as they would in
+        steady state. That is wrong for a queue that one interval leaves to the next, and most wrong when
+        patience varies little. docs/model.md gives the errors behind the limits.
+        """
+        timeline = self.trajectory.timeline
+        if timeline.patience.is_exponential or not timeline.rates.abandon_rate.any() or self.overloaded:
+            return None
+        share = _MOST_LEFT_IF_REGULAR if timeline.patience.cv < 1 else _MOST_LEFT
+        for index in timeline.busy:
+            left = self._waiting_after(index - 1) if index else timeline.present - self._places(0)
+            if left > max(share * timeline.volume[index], _FEW):
+                return "patience is not exponential and a long queue passes from one interval to the next"
+        return None
+
+    def _waiting_after(self, index: int) -> float:
+        """The mean number waiting as a segment ends."""
+        laws, chances = self.trajectory.solved[index].end, self.trajectory.solver.level.weights
+        waiting = laws @ np.maximum(np.arange(laws.shape[1]) - self._places(index), 0)
+        return float(waiting @ chances if len(waiting) > 1 else waiting[0])
+
+    def _places(self, index: int) -> int:
+        return int(self.trajectory.staff[index]) * self.trajectory.timeline.concurrency
 
     @property
     def _last_law(self) -> Floats:

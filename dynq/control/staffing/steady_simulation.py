@@ -98,12 +98,8 @@ class SteadySimulation:
             runs.append(np.array(simulation.batch(*batch))[..., :_PERIODS].sum(-1))
         totals = Counts(*np.hstack(runs))
         tally.add(totals)
-        found, taken = tally.estimate(), totals.busy_places.sum() / totals.staffed.sum()
+        found = tally.estimate()
         return SimulatedState(
-            SteadyMeasures(
-                **found.mean._asdict(),
-                mean_queue=totals.backlog.mean() / _PERIODS,
-                place_occupancy=taken / self.chats.concurrency,
-            ),
-            SteadyMeasures(**found.margin._asdict(), mean_queue=math.nan, place_occupancy=math.nan),
+            SteadyMeasures(**found.mean._asdict(), mean_queue=totals.backlog.mean() / _PERIODS),
+            SteadyMeasures(**found.margin._asdict(), mean_queue=math.nan),
         )

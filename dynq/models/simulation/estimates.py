@@ -18,6 +18,7 @@ class SimulatedMeasures(NamedTuple):
     turned_away: Any
     asa: Any
     occupancy: Any
+    place_occupancy: Any
 
 
 class Counts(NamedTuple):
@@ -27,7 +28,7 @@ class Counts(NamedTuple):
         wait: The total, of those answered.
         busy, staffed: Agents' time with at least one customer, and on duty.
         interrupted, unfinished: The calls in hand of agents who left as it began, and the time they still needed.
-        busy_places: Agents' time, counted once for each customer in hand.
+        busy_places, places: Agents' time, counted once for each customer in hand, and for each that could be.
         completed: The services that ended in it.
         backlog, oldest, in_hand: At its end: how many wait, the longest of their waits, and how many are in service.
     """
@@ -47,6 +48,7 @@ class Counts(NamedTuple):
     backlog: Any
     oldest: Any
     in_hand: Any
+    places: Any
 
     @property
     def hung_up(self) -> Any:
@@ -61,6 +63,7 @@ class Counts(NamedTuple):
             turned_away=(self.turned_away, self.offered),
             asa=(self.wait, self.answered),
             occupancy=(self.busy, self.staffed),
+            place_occupancy=(self.busy_places, self.places),
         )
         above, below = zip(*fractions, strict=True)
         return np.array(above), np.array(below)

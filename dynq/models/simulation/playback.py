@@ -12,7 +12,7 @@ from dynq.models.simulation.estimates import Counts
 from dynq.models.simulation.records import Effort, Fate
 from dynq.models.simulation.scenario import Scenario, WholeRun
 
-OF_TEAMS = ("busy", "staffed", "interrupted", "unfinished", "busy_places", "completed", "in_hand")
+OF_TEAMS = ("busy", "staffed", "interrupted", "unfinished", "busy_places", "completed", "in_hand", "places")
 # A wait that is the threshold but for rounding is in time.
 _ROUNDING = 1e-9
 
@@ -61,7 +61,7 @@ class Playback:
         counts = Counts(**self._count_customers(), **self._count_backlog(), **self._count_effort())
         counts = Counts(*(np.array(field[..., own.start : own.stop + 1], float) for field in counts))
         # In a cycle, what follows is the next lap.
-        for field in counts if self.scenario.start == "cyclic" else [counts.staffed]:
+        for field in counts if self.scenario.start == "cyclic" else [counts.staffed, counts.places]:
             field[..., -1] = 0
         return counts
 
@@ -157,10 +157,12 @@ class Playback:
         pace = periods.of_queue(0).service_rate
         # While someone waits every place is taken, and the work clock runs 1 + τ times as fast.
         hurried = effort.pressed * servers * periods.speedup
+        staffed = np.broadcast_to(servers * periods.length, hurried.shape)
         return {
             "busy": np.maximum(effort.agent_time / pace - hurried, 0),
             "busy_places": np.maximum(effort.place_time / pace - hurried * self.scenario.concurrency, 0),
-            "staffed": np.broadcast_to(servers * periods.length, hurried.shape),
+            "staffed": staffed,
+            "places": staffed * self.scenario.concurrency,
             "interrupted": effort.interrupted,
             "unfinished": effort.dropped / pace,
             "completed": effort.completed,

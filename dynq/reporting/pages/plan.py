@@ -17,7 +17,7 @@ from dynq.reporting.pages.queues import queues_page
 from dynq.reporting.plots.plan import calendar_figure, plan_figure
 from dynq.reporting.results import Result, Results
 from dynq.reporting.wallclock import WallClock, time_of_day, wall_clock
-from dynq.schema.measures import MEASURES
+from dynq.schema.measures import MEASURES, measures_in
 from dynq.schema.planning import BOUNDS
 from dynq.text import count
 from dynq.units import DAY
@@ -134,14 +134,14 @@ def _columns(result: Result) -> Mapping[str, Heading]:
         del columns["scheduled"]
     return columns | {
         measure.column: Heading(measure.heading, measure.form, minor=name not in major)
-        for name, measure in MEASURES.items()
+        for name, measure in measures_in(plan).items()
         if not measure.optional or plan[measure.column].any()
     }
 
 
 def _measures(table: pd.DataFrame) -> Measures:
-    columns = {name: table[measure.column].to_numpy(float) for name, measure in MEASURES.items()}
-    return Measures(**columns, sent_back=np.zeros(len(table)))
+    columns = {name: table[measure.column].to_numpy(float) for name, measure in measures_in(table).items()}
+    return Measures(**dict.fromkeys(Measures._fields, np.zeros(len(table))) | columns)
 
 
 def _missed(targets: tuple[Target, ...], table: pd.DataFrame) -> NDArray[np.bool_]:
@@ -155,5 +155,7 @@ def totals(day: pd.DataFrame) -> dict[str, float]:
     """The volume, agent hours and peak agents of some rows of a plan, and each measure over them all."""
     seconds, calls = (day["agents"] * day["interval_s"]).to_numpy(float), day["volume"].to_numpy(float)
     overall = pooled(_measures(day), calls, seconds)
-    measures = {m.column: getattr(overall, name) if calls.any() else np.nan for name, m in MEASURES.items()}
+    measures = {
+        m.column: getattr(overall, name) if calls.any() else np.nan for name, m in measures_in(day).items()
+    }
     return {"volume": calls.sum(), "hours": seconds.sum() / 3600, "peak": day["agents"].max()} | measures
