@@ -48,7 +48,7 @@ def _seconds(value: str, name: str) -> float:
 def parse_share(value: Share, name: str) -> float:
     """The fraction in `30%` or `0.3`. The caller checks its range."""
     text = str(value).strip()
-    if not re.fullmatch(rf"[-+]?{_NUMBER}(e-?\d+)?\s*%?", text):
+    if not re.fullmatch(rf"[-+]?{_NUMBER}(e-?\d+)?\s*%?", text) or math.isinf(float(text.rstrip("%"))):
         raise InputError(f"{name} {value!r} is not a share. Write it like 30% or 0.3.")
     if text.endswith("%"):
         return round(float(text[:-1]) / 100, 15)
@@ -69,7 +69,7 @@ def parse_service_level(value: str, name: str = "--service-level") -> tuple[floa
 def parse_rate(value: str, name: str) -> float:
     """The number per second in `2/h`, `5/30m` or `9 per week`."""
     match = re.fullmatch(rf"\s*({_NUMBER})\s*(?:/|per |an? )\s*(\S.*)", str(value).lower())
-    if not match:
+    if not match or math.isinf(float(match[1])):
         raise InputError(f"{name} {value!r} is not a rate. Write a number per duration, like 2/h or 5/30m.")
     return float(match[1]) / (SECONDS.get(match[2].strip()) or parse_duration(match[2], name))
 

@@ -6,7 +6,10 @@ import pytest
 from scipy import stats
 
 import dynq
-from dynq.estimation.times import survival_gap
+from dynq.estimation.times import Times, binned_hazard, survival_gap
+from dynq.io.problem import make_problem
+from dynq.io.reader import load
+from dynq.models.distributions import parse_distribution
 
 
 def fitted(rows, **options):
@@ -103,3 +106,56 @@ def test_a_queue_with_no_hang_ups_has_no_patience():
 def test_a_forecast_is_not_a_log():
     with pytest.raises(dynq.InputError, match="dynq read"):
         fitted("start,calls,aht¶09:00,10,200¶09:30,50,200")
+
+
+def law_of(table, column):
+    return parse_distribution(table[column][0], column)
+
+
+def test_a_law_of_patience_is_recovered_as_far_as_the_log_can_see():
+    truth = stats.lognorm(1, scale=100)
+    table = dynq.fit(simulated(lambda random, size: truth.rvs(size, random)))
+    waits = np.array([10, 30, 60, 120])
+    found = law_of(table, "patience_distribution").survival(waits / table.patience_s[0])
+    assert found == pytest.approx(truth.sf(waits), abs=0.03)
+    assert "cannot show a patience beyond" in " ".join(table.attrs["summary"])
+
+
+def test_exponential_times_stay_exponential_once_the_hours_are_told_apart():
+    log = simulated(lambda random, size: random.exponential(300, size))
+    pooled, hourly = dynq.fit(log), dynq.fit(log, hourly=True)
+    assert law_of(pooled, "service_distribution").cv == pytest.approx(1.5**0.5, rel=0.05)
+    assert {*hourly.service_distribution, *hourly.patience_distribution} == {"exponential"}
+    assert list(dynq.fit(log, exponential=True)) == ["start", "volume", "aht_s", "patience_s"]
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
+def test_the_laws_reach_the_plan_through_the_commands_file(run, tmp_path, suffix):
+    simulated(lambda random, size: random.gamma(4, 30, size)).to_csv(tmp_path / "log.csv", index=False)
+    fitted, report = tmp_path / f"fitted{suffix}", tmp_path / "log.html"
+    assert (
+        run("fit", tmp_path / "log.csv", "-o", fitted, *["--report", report] * (suffix == ".csv")).exit_code
+        == 0
+    )
+    timeline = make_problem(load(fitted).forecasts[0], {}).timeline
+    assert (timeline.patience.cv, timeline.service.cv) == pytest.approx((0.5, 1.5**0.5), rel=0.15)
+    assert suffix != ".csv" or report.read_text().count("<figcaption>The hazard rate of") == 2
+
+
+def test_the_binned_hazard_follows_the_true_one():
+    random, truth = np.random.default_rng(2), stats.weibull_min(2, scale=100)
+    times, cuts = truth.rvs(20_000, random), random.exponential(200, 20_000)
+    found = binned_hazard(Times(np.minimum(times, cuts), times < cuts, np.zeros(20_000)), 10)
+    middles = (found.edges[1:] + found.edges[:-1])[1:-1] / 2
+    assert found.rate[1:-1] == pytest.approx(truth.pdf(middles) / truth.sf(middles), rel=0.08)
+
+
+def test_the_mean_of_stays_allows_for_those_still_there():
+    random = np.random.default_rng(3)
+    stays = random.exponential(np.where(random.random(4000) < 0.6, 40, 600))
+    seen = random.uniform(300, 1100, 4000)
+    table = dynq.fit(pd.DataFrame({"stay": np.minimum(stays, seen), "censored": stays > seen}))
+    all_days_over_ended = np.minimum(stays, seen).sum() / (stays <= seen).sum()
+    assert table.aht_s[0] / 86400 == pytest.approx(0.6 * 40 + 0.4 * 600, rel=0.08)
+    assert all_days_over_ended < 0.85 * table.aht_s[0] / 86400
+    assert f'stay_distribution = "{table.service_distribution[0]}"' in table.attrs["summary"]
