@@ -142,8 +142,13 @@ def _table(
 ) -> tuple[pd.DataFrame, list[str]]:
     """The command's table, and the sentences about it."""
     if calls.wall is None:
+        if not any(one.service or one.patience for one in fits):
+            raise InputError(
+                f"{calls.source} has no arrivals, and no time that ended. Name the --time-column."
+            )
         rows = [
-            {"queue": one.name, "count": one.offered} | _columns(one, np.zeros(1), with_laws) for one in fits
+            {"queue": one.name, "count": [one.offered]} | _columns(one, np.zeros(1), with_laws)
+            for one in fits
         ]
         table = pd.concat(map(pd.DataFrame, rows), ignore_index=True).dropna(axis="columns", how="all")
         return table, ["The list has no dates, so it gives no forecast."]

@@ -1,7 +1,6 @@
 """Where a command's work runs: in this process, in several, or on a Dask cluster."""
 
 import multiprocessing
-import os
 import sys
 import threading
 import time
@@ -18,7 +17,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from dynq.errors import InputError
-from dynq.io.cache import use_cache
+from dynq.io.cache import prepare_to_compute, use_cache
 
 _CONNECT_SECONDS = 10
 # How long a cluster may have no workers, since one that has died is often started again.
@@ -38,7 +37,7 @@ def executor_for(workers: int | None, scheduler: str | None) -> Iterator[Executo
         # A fork of a process in which JAX has computed hangs.
         try:
             with ProcessPoolExecutor(
-                workers, multiprocessing.get_context("spawn"), _start_worker
+                workers, multiprocessing.get_context("spawn"), prepare_to_compute
             ) as executor:
                 yield executor
         except BrokenExecutor:
@@ -46,17 +45,8 @@ def executor_for(workers: int | None, scheduler: str | None) -> Iterator[Executo
                 "A worker was killed, perhaps for want of memory. Try fewer --workers."
             ) from None
     else:
-        _start_worker()
+        prepare_to_compute()
         yield None
-
-
-def _start_worker() -> None:
-    """The arrays are small, so passing work to XLA's threads costs more than it gains."""
-    import jax
-
-    os.environ.setdefault("PJRT_NPROC", "1")
-    jax.config.update("jax_cpu_enable_async_dispatch", False)
-    use_cache()
 
 
 @contextmanager

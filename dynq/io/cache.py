@@ -62,6 +62,15 @@ def use_cache() -> None:
     compiled.store = None if chosen == "off" else Cache(Path(chosen) / version("dynq"))
 
 
+def prepare_to_compute() -> None:
+    """Use the cache, and one thread: the arrays are small, so passing work to others costs more than it gains."""
+    import jax
+
+    os.environ.setdefault("PJRT_NPROC", "1")
+    jax.config.update("jax_cpu_enable_async_dispatch", False)
+    use_cache()
+
+
 def _digest(path: Path, content: bytes) -> bytes:
     return hashlib.sha256(path.name.encode() + content).digest()
 

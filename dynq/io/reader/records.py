@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from dynq.errors import InputError
 from dynq.io.reader.files.sources import Source
-from dynq.io.reader.logs.calls import Calls, Purpose, counting_column, read_calls
+from dynq.io.reader.logs.calls import Calls, counting_column, read_calls
+from dynq.io.reader.logs.log import Purpose
 from dynq.io.reader.logs.moments import moment_of
 from dynq.io.reader.logs.words import Ending
 from dynq.io.reader.notes import Notes

@@ -226,3 +226,23 @@ def test_random_calls_in_any_mix_of_forms_give_their_own_figures(
     )
     assert figures(table) == pytest.approx(expected)
     assert table.volume.tolist() == calls.resample("30min", on="start").size().tolist()
+
+
+def test_a_handle_time_that_equals_its_wait_by_chance_is_no_hang_up():
+    random = np.random.default_rng(0)
+    log = pd.DataFrame(
+        {"Start": "9:01", "Wait": random.integers(0, 40, 3000), "Duration": random.integers(30, 600, 3000)}
+    )
+    assert (log.Wait == log.Duration).any()
+    assert figures(dynq.fit(log, id_column="none")) == pytest.approx((3000, 0, log.Duration.mean(), None))
+
+
+def test_a_duration_whose_wait_the_log_does_not_give_is_said_to_be_too_long():
+    table = fitted("Start,Duration,Status¶9:01,210,Answered¶9:02,50,Abandoned")
+    assert "overstated" in " ".join(table.attrs["assumptions"])
+
+
+def test_a_flaw_in_a_column_that_is_not_needed_refuses_nothing_but_an_unread_date_does():
+    assert figures(fitted("Start,Queue entry,Wait,Talk¶9:01:00,9:00:00,10,200")) == (1, 0, 200, None)
+    with pytest.raises(dynq.InputError, match="'Date': 'day one' is not a date"):
+        fitted("Date,Time,Talk¶day one,9:01,200¶day two,9:02,200")

@@ -3,7 +3,6 @@
 import dataclasses
 import re
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,23 +12,28 @@ from dynq.errors import InputError
 from dynq.io.reader.cells.numbers import is_blank, is_number
 from dynq.io.reader.cells.vocabulary import WHEN, header
 from dynq.io.reader.logs.directions import inbound_only
+from dynq.io.reader.logs.endings import decide_endings
 from dynq.io.reader.logs.events import calls_from_events
 from dynq.io.reader.logs.legs import Legs, find_legs, join_legs
+from dynq.io.reader.logs.log import Log, Purpose
 from dynq.io.reader.logs.moments import CallTimes, find_moments, moment_of, read_call_times
-from dynq.io.reader.logs.outcomes import UNKNOWN, outcome_column, read_outcomes, refuse_unmatched_outcomes
-from dynq.io.reader.logs.spans import SpanColumns, Spans, find_spans, is_queue_figure, is_span
+from dynq.io.reader.logs.outcomes import outcome_column, refuse_unmatched_outcomes
+from dynq.io.reader.logs.span_columns import find_span_columns, is_queue_figure
+from dynq.io.reader.logs.spans import (
+    SpanColumns,
+    read_spans,
+    settle_spans,
+)
 from dynq.io.reader.logs.unfinished import count_to_today, records_begin
-from dynq.io.reader.logs.words import NO, STAYS, YES, Ending, spaced
+from dynq.io.reader.logs.words import STAYS, Ending
 from dynq.io.reader.notes import Notes
 from dynq.io.reader.settings import ReadSettings
-from dynq.io.reader.table.columns import Column, DataTable, Floats, labels, named, only
+from dynq.io.reader.table.columns import Column, DataTable, Floats, named
 from dynq.io.reader.table.queues import Rows, split_queues, wanted
 from dynq.io.reader.table.roles import PARTS, Roles, assign_roles
 from dynq.io.reader.times.column_times import gives
 from dynq.text import count
 
-# What a caller wants of a log. For "any", the log's headers say whether it is of calls or of stays.
-Purpose: TypeAlias = Literal["any", "stays", "waits", "arrivals"]
 _NO_QUEUE = "(no queue)"
 
 
@@ -72,49 +76,28 @@ class Calls:
 
 
 def read_calls(table: DataTable, settings: ReadSettings, notes: Notes, purpose: Purpose = "any") -> Calls:
-    table = calls_from_events(table, settings, notes)
-    table, direction = inbound_only(table, settings, notes)
-    table = _with_arrivals(table, settings, notes)
-    roles = assign_roles(table, settings)
-    free = sorted((column for columns in roles.values() for column in columns), key=lambda c: c.position)
-    moments = find_moments(table, free, settings)
-    times = read_call_times(table, roles, moments, settings, notes)
-    _refuse_forecast(roles, times)
-    taken = {column.position for columns in [*moments.values(), times.arrival] for column in columns}
-    free = [column for column in free if column.position not in taken]
-    stays = purpose != "any" or _is_of_stays(table, times)
-    figures = [] if purpose == "arrivals" else free
-    columns = find_spans(table, figures, "answer" in times.steps, settings, notes)
-    if not (
-        times.timed or times.steps or columns.wait or columns.handle or columns.parts or purpose == "arrivals"
-    ):
-        columns = _plain_lengths(table, free, times)
-    spans = Spans(table, columns, times, stays, settings, notes)
-    if purpose == "waits" and np.isnan(spans.wait).all():
-        spans.as_waits()
-    lasted = np.fmax(np.nan_to_num(spans.wait) + np.nan_to_num(spans.handle), spans.whole)
-    legs = find_legs(table, free, times, lasted, settings, notes)
-    outcome = outcome_column(
-        table, [c for c in figures if c not in spans.used], spans.served, stays, settings
-    )
-    refuse_unmatched_outcomes(table.source, [c for c in (outcome, direction) if c], settings)
-    ending, unfinished = _endings(outcome, roles, spans, times, legs, stays, purpose, settings, notes)
-    spans.settle(ending == Ending.ANSWERED, ending == Ending.ABANDONED)
-    names, queue, named_by = _queues(table, roles, spans, legs, ending, settings, notes)
-    rows = pd.DataFrame(
-        {"call": legs.call, "queue": queue, "wall": 0.0 if times.wall is None else times.wall}
-        | {"offset": times.offset, "wait": spans.wait, "handle": spans.handle}
-        | {"ending": ending, "unfinished": unfinished}
+    table, direction = inbound_only(calls_from_events(table, settings, notes), settings, notes)
+    log = _with_times(_with_arrivals(table, settings, notes), purpose, settings, notes)
+    times, only_arrivals = log.times, purpose == "arrivals"
+    columns = SpanColumns() if only_arrivals else find_span_columns(log)
+    spans = read_spans(log, columns)
+    legs = find_legs(log, spans.lasted)
+    outcome = None if only_arrivals else outcome_column(log, spans.served)
+    refuse_unmatched_outcomes(table.source, [column for column in (outcome, direction) if column], settings)
+    ending, unfinished = decide_endings(log, columns, spans, outcome, legs)
+    wait, handle = settle_spans(log, columns, spans, ending)
+    names, queue, named_by = _queues(log, legs, idle=~(wait > 0) & (ending != Ending.ANSWERED))
+    _tell_unused(log, [outcome, direction, legs.column, *named_by])
+
+    rows = pd.DataFrame({"call": legs.call, "queue": queue, "wait": wait, "handle": handle, "ending": ending})
+    rows = rows.assign(
+        unfinished=unfinished, wall=0.0 if times.wall is None else times.wall, offset=times.offset
     )
     rows = _one_for_each_call(rows, legs, table.source, notes)
     since = today = None
-    if stays and times.dated:
+    if log.stays and times.dated:
         rows, today = count_to_today(rows, table.source, settings, notes)
         since = records_begin(rows, settings, notes)
-    used = [*spans.used, *named_by, *times.arrival, *times.steps.used]
-    positions = {0, *(column.position for column in [*used, outcome, direction, legs.column] if column)}
-    if unused := [column for column in table.columns if column.position not in positions]:
-        notes.tell(f"Not used: {named(unused)}.")
     groups = rows.groupby("queue").indices
     return Calls(
         source=table.source,
@@ -131,11 +114,31 @@ def read_calls(table: DataTable, settings: ReadSettings, notes: Notes, purpose: 
             table.source,
             settings,
         ),
-        stays=stays,
+        stays=log.stays,
         admissions=any(moment_of(column) == "admission" for column in times.arrival),
         since=since,
         today=today,
     )
+
+
+def _with_times(table: DataTable, purpose: Purpose, settings: ReadSettings, notes: Notes) -> Log:
+    roles = assign_roles(table, settings)
+    free = sorted((column for columns in roles.values() for column in columns), key=lambda c: c.position)
+    moments = find_moments(table, free, settings)
+    times = read_call_times(table, roles, moments, settings, notes)
+    _refuse_forecast(roles, times)
+    taken = {column.position for columns in [*moments.values(), times.arrival] for column in columns}
+    free = [column for column in free if column.position not in taken]
+    return Log(
+        table, roles, free, times, purpose, purpose != "any" or _is_of_stays(table, times), settings, notes
+    )
+
+
+def _tell_unused(log: Log, used: list[Column | None]) -> None:
+    used = [*used, *log.durations, *log.times.arrival, *log.times.steps.used]
+    positions = {0, *(column.position for column in used if column)}
+    if unused := [column for column in log.table.columns if column.position not in positions]:
+        log.notes.tell(f"Not used: {named(unused)}.")
 
 
 def _with_arrivals(table: DataTable, settings: ReadSettings, notes: Notes) -> DataTable:
@@ -159,7 +162,9 @@ def _is_of_stays(table: DataTable, times: CallTimes) -> bool:
     headers = [column.header for column in table.columns]
     if any(words.has(*PARTS) for words in headers):
         return False
-    return not times.timed or any(words.has("stay") or re.search(STAYS, words.phrase) for words in headers)
+    if any(words.has("stay") or re.search(STAYS, words.phrase) for words in headers):
+        return True
+    return not times.timed and not any(words.has("handle", "aht") for words in headers)
 
 
 def counting_column(roles: Roles) -> Column | None:
@@ -185,89 +190,20 @@ def _refuse_forecast(roles: Roles, times: CallTimes) -> None:
         )
 
 
-def _plain_lengths(table: DataTable, free: list[Column], times: CallTimes) -> SpanColumns:
-    """In a list with no times of day, lengths may be headed only by their unit, or by nothing known."""
-    numbers = [c for c in free if c.mostly(is_span) and not set(map(spaced, c.sample)) <= {*YES, *NO}]
-    numbers = [column for column in numbers if not column.header.has("id", "count", "aside")]
-    found = [column for column in numbers if column.header.unit or column.header.has("time")]
-    if times.wall is None and not (found := found or numbers):
-        raise InputError(
-            f"{table.source} has no column of arrivals or of lengths. Name one with --time-column or "
-            f"--handle-column. The columns are {labels(table.columns)}."
-        )
-    return SpanColumns([], [], found and [only(found, "the length", "handle_column")], vague=True)
-
-
-def _endings(
-    column: Column | None,
-    roles: Roles,
-    spans: Spans,
-    times: CallTimes,
-    legs: Legs,
-    stays: bool,
-    purpose: Purpose,
-    settings: ReadSettings,
-    notes: Notes,
-) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
-    """Each row's `Ending`, and whether it is a stay that is still going on."""
-    shown = spans.shown_endings()
-    ending, served = shown, (shown == Ending.ANSWERED) & (spans.served is not None)
-    marked = spans.marked_unfinished()
-    if column is not None:
-        excused = np.isin(legs.call, legs.call[served]) | (
-            stays and ("end" in times.steps or times.timed) and purpose != "waits"
-        )
-        agents = next((c for name in roles for c in roles[name] if _names_agents(c)), None)
-        said = read_outcomes(column, served, excused, agents, stays, settings, notes)
-        if (said == Ending.ABANDONED).all() and spans.served is None and not settings.abandoned_as:
-            notes.assume(
-                f"{column.subject} has every call hang up, so the durations say which were answered."
-            )
-            said = shown
-        waiting = ~served & (purpose == "waits" or spans.served is not None)
-        marked |= (said == Ending.UNFINISHED) & ("end" not in times.steps)
-        ending = np.select(
-            [
-                said == UNKNOWN,
-                said == Ending.DIED,
-                (said == Ending.UNFINISHED) & (served | (stays & ~waiting)),
-            ],
-            [shown, np.where(waiting, Ending.ABANDONED, Ending.ANSWERED), Ending.ANSWERED],
-            said,
-        )
-    elif lost := int((shown == Ending.ABANDONED).sum()):
-        notes.assume(
-            f"With no column of outcomes, a row with no {'service' if stays else 'handle time'} is someone who "
-            f"{'gave up' if stays else 'hung up'} ({count(lost, 'row')}); --outcome-column changes that."
-        )
-    elif stays and times.wall is None and not marked.any():
-        notes.assume(
-            "No column marks those who are still there, so all have ended; --outcome-column changes that."
-        )
-    return ending, (ending == Ending.ANSWERED) & (marked | spans.still_running() if stays else False)
-
-
-def _names_agents(column: Column) -> bool:
-    return bool(
-        re.fullmatch(r"(agent|server|operator|advisor|answered by)( (name|id))?", column.header.phrase)
-    )
-
-
 def _queues(
-    table: DataTable,
-    roles: Roles,
-    spans: Spans,
-    legs: Legs,
-    ending: NDArray[np.int64],
-    settings: ReadSettings,
-    notes: Notes,
+    log: Log, legs: Legs, idle: NDArray[np.bool_]
 ) -> tuple[list[str | None], NDArray[np.intp], list[Column]]:
-    """The queues' names, each row's place among them, and the columns that give them. A call in none has -1."""
+    """The queues' names, each row's place among them, and the columns that give them.
+
+    A row that names no queue and is `idle`, with neither a wait nor an answer, reached none and has -1.
+    """
+    table, settings, notes = log.table, log.settings, log.notes
     named_by = [
-        c for c in roles.get("queue", []) if c not in spans.used and not is_queue_figure(c) and c.sample
+        c
+        for c in log.roles.get("queue", [])
+        if c not in log.durations and c.sample and not is_queue_figure(c)
     ]
     named_by = [table.find(name, "--queue-column") for name in settings.queue_column] or named_by
-    idle = ~(spans.wait > 0) & ~(spans.handle > 0) & (ending != Ending.ANSWERED)
     filled = {}
     for column in named_by:  # A leg may leave out the queue that the other legs of its call give.
         names = pd.Series(column.cells, dtype=object).mask(column.cells == "")

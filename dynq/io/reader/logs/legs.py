@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from dynq.io.reader.cells.numbers import is_blank
 from dynq.io.reader.files.grid import text
+from dynq.io.reader.logs.log import Log
 from dynq.io.reader.logs.moments import CallTimes
 from dynq.io.reader.logs.words import Ending
 from dynq.io.reader.notes import Notes
-from dynq.io.reader.settings import ReadSettings
 from dynq.io.reader.table.columns import Column, DataTable, Floats
 from dynq.text import count
 
@@ -38,15 +38,9 @@ class Legs(NamedTuple):
     column: Column | None
 
 
-def find_legs(
-    table: DataTable,
-    free: list[Column],
-    times: CallTimes,
-    lasted: Floats,
-    settings: ReadSettings,
-    notes: Notes,
-) -> Legs:
-    """`lasted` is each row's time from its arrival to its end, as far as it is known."""
+def find_legs(log: Log, lasted: Floats) -> Legs:
+    """Which rows are one call. `lasted` is each row's time from its arrival to its end, as far as it is known."""
+    table, times, settings, notes = log.table, log.times, log.settings, log.notes
     apart = Legs(np.arange(table.height), np.zeros(table.height, bool), None)
     if settings.id_column == "none" or times.wall is None:
         return apart
@@ -54,7 +48,7 @@ def find_legs(
         column = table.find(settings.id_column, "--id-column")
         return apart._replace(call=pd.factorize(_ids(column))[0], column=column)
     best = apart
-    for column in free:
+    for column in log.free:
         if _ID.fullmatch(column.header.phrase):
             call = _near_in_time(column, times.wall, lasted, times.timed, notes)
             if call is not None and (best.column is None or call.max() < best.call.max()):

@@ -25,6 +25,7 @@ from dynq.units import DAY
 
 # Switches stamp the steps of a call a second or two apart, and not always in order.
 _SLACK = 5
+_ARRIVALS = ("referral", "arrival", "admission", "")
 _NO_DATE = re.compile(r"(0000|0001|1900|1970|2999|9999)-(00-00|01-01|12-31)\b.*|31.12.9999.*|12.31.9999.*|0")
 
 
@@ -62,10 +63,6 @@ class LaterSteps:
             )
             self._read[step] = np.where(np.isnan(first), others[0], first) if others else first
         return self._read[step]
-
-    def from_queue(self, step: str) -> Floats:
-        """The seconds to a step from joining the queue, or else from arrival."""
-        return np.maximum(self[step] - (np.nan_to_num(self["queue"]) if "queue" in self else 0), 0)
 
 
 @dataclass(frozen=True)
@@ -165,6 +162,7 @@ def read_call_times(
 ) -> CallTimes:
     moments = moments if table.headed else _in_order(moments, settings, notes)
     arrivals = arrival_columns(moments, settings) + _parts_apart(roles, moments)
+    _refuse_unread(roles, moments, settings)
     if not (arrivals or settings.time_column or settings.date_column):
         return CallTimes(None, None, False, False, [], LaterSteps({}, lambda _: np.zeros(0)))
     later = _later_steps(moments, arrivals, settings, notes)
@@ -187,6 +185,21 @@ def read_call_times(
     notes.tell(f"Arrival: {' and '.join(map(str, timing.used))}.")
     steps = LaterSteps(later, lambda columns: _since(timing, written, columns, settings))
     return CallTimes(wall, offset, dated, bool(timing.time), timing.used, steps)
+
+
+def _refuse_unread(roles: Roles, moments: dict[str, list[Column]], settings: ReadSettings) -> None:
+    """To pass over a column that should have given the arrival's date would put every call on one day."""
+    read = [column for columns in moments.values() for column in columns]
+    if (
+        settings.date_column
+        or settings.time_column
+        or any("day" in gives(column, settings) for column in read)
+    ):
+        return
+    for column in roles.get("when", []):
+        wanted = column.header.has("date") or (column.header.has("start") and not read)
+        if wanted and moment_of(column) in _ARRIVALS and column.position not in [c.position for c in read]:
+            raise column.error(0, "is not a date or time. Correct the column, or give --ignore-column.")
 
 
 def _later_steps(

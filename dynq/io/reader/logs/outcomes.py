@@ -1,6 +1,4 @@
-"""How each call in a log ended: by its talk time where it has one, and otherwise by its words."""
-
-import re
+"""Find a log's column of outcomes, and read its words."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,13 +7,13 @@ from dynq.errors import InputError
 from dynq.io.reader.cells.numbers import is_number
 from dynq.io.reader.files.grid import Cell, text
 from dynq.io.reader.logs.directions import refuse_unmatched
+from dynq.io.reader.logs.log import Log
 from dynq.io.reader.logs.words import FLAGS, NO, YES, Ending, ending_of, meaning, spaced
-from dynq.io.reader.notes import Notes
 from dynq.io.reader.settings import ReadSettings
-from dynq.io.reader.table.columns import Column, DataTable, named
+from dynq.io.reader.table.columns import Column, named
 from dynq.io.reader.table.roles import role
 from dynq.schema.option import flag
-from dynq.text import count, listed, quoted
+from dynq.text import listed, quoted
 
 _OPTIONS = {
     "answered_as": Ending.ANSWERED,
@@ -32,20 +30,14 @@ _VERBS = {
 _STAY_VERBS = _VERBS | {Ending.ANSWERED: "served", Ending.ABANDONED: "gave up", Ending.DIED: "ended"}
 # These may stand beside "status" or "outcome" in a header, as "marital" may not.
 _OF_A_CALL = {"final", "ed", "visit", "discharge", "stay", "current", "referral", "termination"}
-_NOBODY = re.compile(r"|0|none|null|n a|nobody|unassigned|no (server|agent)|-+")
 UNKNOWN = -1
 
 
-def outcome_column(
-    table: DataTable,
-    free: list[Column],
-    served: NDArray[np.bool_] | None,
-    stays: bool,
-    settings: ReadSettings,
-) -> Column | None:
+def outcome_column(log: Log, served: NDArray[np.bool_] | None) -> Column | None:
     """The column whose words or yes and no say how each call ended. Of several, the one that `served` bears out."""
+    settings, stays = log.settings, log.stays
     if settings.outcome_column:
-        return table.find(settings.outcome_column, "--outcome-column")
+        return log.table.find(settings.outcome_column, "--outcome-column")
     given = set(_given(settings))
     telling = {Ending.ANSWERED, Ending.ABANDONED, *(Ending if stays else ())}
 
@@ -61,11 +53,11 @@ def outcome_column(
         )
         if not (named or worded or flagged or (headed and column.sample)):
             return None
-        said = _endings(column, stays, {})
+        said = _said(column, stays, {})
         agreement = 0 if served is None else np.mean((said == Ending.ABANDONED) != served)
         return named, agreement, worded or flagged, headed, not words.has("answered")
 
-    ranks = {column: found for column in free if (found := rank(column))}
+    ranks = {column: found for column in log.free if column not in log.durations and (found := rank(column))}
     return max(ranks, key=ranks.__getitem__, default=None)
 
 
@@ -80,13 +72,14 @@ def _flags(column: Column, stays: bool) -> dict[str, Ending]:
     if stays and words.key == "status":  # As in survival analysis, 1 is a time that has ended.
         return {"1": Ending.DIED, "0": Ending.UNFINISHED}
     if not stays or pair is None:
-        negated = words.has("abandoned", "not")
-        known = words.has("answered", "abandoned") or words.key in ("admitted", "seen")
-        pair = (Ending.ABANDONED, Ending.ANSWERED)[:: 1 if negated else -1] if known else None  # type: ignore[assignment]
+        pair = None
+        if words.has("answered", "abandoned") or words.key in ("admitted", "seen"):
+            lost = words.has("abandoned", "not")
+            pair = (Ending.ABANDONED, Ending.ANSWERED) if lost else (Ending.ANSWERED, Ending.ABANDONED)
     return dict.fromkeys(YES, pair[0]) | dict.fromkeys(NO, pair[1]) if pair else {}
 
 
-def _endings(column: Column, stays: bool, given: dict[str, Ending]) -> NDArray[np.int64]:
+def _said(column: Column, stays: bool, given: dict[str, Ending]) -> NDArray[np.int64]:
     known = _flags(column, stays) | given
 
     def code(cell: Cell) -> int:
@@ -96,18 +89,11 @@ def _endings(column: Column, stays: bool, given: dict[str, Ending]) -> NDArray[n
     return np.array(column.read(code))
 
 
-def read_outcomes(
-    column: Column,
-    served: NDArray[np.bool_],
-    excused: NDArray[np.bool_],
-    agents: Column | None,
-    stays: bool,
-    settings: ReadSettings,
-    notes: Notes,
-) -> NDArray[np.int64]:
-    """Each row's `Ending`, or `UNKNOWN`, which only the `excused` rows may be. Those `served` did not hang up."""
+def read_outcomes(log: Log, column: Column, excused: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """Each row's `Ending` by its words, or `UNKNOWN`, which only blanks and the `excused` rows may be."""
+    settings, stays, notes = log.settings, log.stays, log.notes
     given = _given(settings)
-    said = _endings(column, stays, given)
+    said = _said(column, stays, given)
     blank = column.cells == ""
     if stays and (said == Ending.UNFINISHED).any() and not (said == Ending.ABANDONED).any():
         excused = np.ones(
@@ -134,18 +120,7 @@ def read_outcomes(
         notes.assume(
             f"In {column}, 1 means {verbs[flags['1']]}; --unfinished-as and --answered-as change that."
         )
-    overruled = (
-        served & (said == Ending.ABANDONED) & ~np.array(column.read(lambda cell: spaced(cell) in given))
-    )
-    if agents is not None:  # Some switches count seconds of service for a call that no agent took.
-        overruled &= np.array(agents.read(lambda cell: not _NOBODY.fullmatch(spaced(cell))))
-    if overruled.any():
-        marks = listed(map(quoted, sorted(set(map(text, column.cells[overruled])))), "or")
-        notes.assume(
-            f"The log shows service for {count(overruled.sum(), 'row')} marked {marks}, so they count as answered; "
-            "--abandoned-as changes that."
-        )
-    return np.where(overruled, Ending.ANSWERED, said)
+    return said
 
 
 def refuse_unmatched_outcomes(source: str, columns: list[Column], settings: ReadSettings) -> None:

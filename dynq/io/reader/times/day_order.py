@@ -31,7 +31,7 @@ def _day(date: Date, order: str, first: datetime.date | None) -> int | None:
         year += 2000 if year < 70 else 1900
     try:
         return (datetime.date(year, month, day) - EPOCH).days if 1900 < year < 2200 else None
-    except ValueError:
+    except (ValueError, OverflowError):
         return None
 
 

@@ -1,0 +1,147 @@
+"""Choose the columns of a log that hold waits and handle times."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dynq.errors import InputError
+from dynq.io.reader.cells.numbers import is_duration
+from dynq.io.reader.files.grid import Cell, text
+from dynq.io.reader.logs.log import Log, unmarked
+from dynq.io.reader.logs.words import NO, YES, spaced
+from dynq.io.reader.notes import Notes
+from dynq.io.reader.table.columns import Column, labels, only
+from dynq.io.reader.table.roles import PARTS, role
+
+
+@dataclass(frozen=True)
+class SpanColumns:
+    """A log's columns of durations.
+
+    Attributes:
+        wait: The wait, and `lost` that of those who hung up, where it is kept apart.
+        handle: Add up to the handle time.
+        whole: One whose header, such as "Duration", leaves it open whether the wait is in it.
+        parts: Talk, hold and wrap-up, in that order.
+    """
+
+    wait: list[Column] = field(default_factory=list)
+    lost: list[Column] = field(default_factory=list)
+    handle: list[Column] = field(default_factory=list)
+    whole: list[Column] = field(default_factory=list)
+    parts: dict[str, Column] = field(default_factory=dict)
+
+
+def find_span_columns(log: Log) -> SpanColumns:
+    table, settings, notes = log.table, log.settings, log.notes
+    chosen = [table.find(name, "--handle-column") for name in settings.handle_column]
+    spans = [c for c in log.free if c.mostly(_is_span) and not c.header.has("id", "count", "aside", "share")]
+    spans = [column for column in spans if column not in chosen]
+    lost = [column for column in spans if column.header.has("abandoned") and _is_timed(column)][:1]
+    wait = (
+        [table.find(settings.wait_column, "--wait-column")]
+        if settings.wait_column
+        else _wait(spans, lost, notes)
+    )
+    if len(chosen) == 1 and _is_vague(chosen[0]):
+        return SpanColumns(wait, lost, whole=chosen)
+    if chosen:
+        return SpanColumns(wait, lost, chosen)
+    spans = [column for column in spans if column not in wait + lost and not _is_wait(column)]
+    parts = _parts(spans)
+    if not (wait or "answer" in log.times.steps) and _holds_first(parts):
+        wait = [parts.pop("hold")]
+        notes.assume(f"{wait[0].subject} is taken as the wait in the queue; --wait-column changes that.")
+    vague = [column for column in spans if _is_vague(column)]
+    exact = [c for c in spans if role(c.header) == "handle" or c.header.key in ("handle", "service")]
+    if exact := [column for column in exact if column not in vague]:
+        return SpanColumns(wait, lost, [only(exact, "the handle time", "handle_column")], parts=parts)
+    if vague and "talk" not in parts:
+        only(vague, "the handle time", "handle_column")
+    if not (wait or vague or parts or log.times.timed or log.times.steps):
+        vague = _plain_lengths(log, spans)
+    return SpanColumns(wait, lost, whole=vague[:1], parts=parts)
+
+
+def _parts(spans: list[Column]) -> dict[str, Column]:
+    parts = {}
+    for part in PARTS:
+        if found := [column for column in spans if role(column.header) == part]:
+            totals = [column for column in found if column.header.has("total")]
+            parts[part] = only(totals or found, f"the {part} time", "handle_column")
+    return parts
+
+
+def _plain_lengths(log: Log, spans: list[Column]) -> list[Column]:
+    """In a list with no times of day, lengths may be headed only by their unit, or by nothing known."""
+    numbers = [column for column in spans if not set(map(spaced, column.sample)) <= {*YES, *NO}]
+    found = [column for column in numbers if column.header.unit or column.header.has("time")]
+    if log.times.wall is None and not (found := found or numbers):
+        raise InputError(
+            f"{log.table.source} has no column of arrivals or of lengths. Name one with --time-column or "
+            f"--handle-column. The columns are {labels(log.table.columns)}."
+        )
+    return found and [only(found, "the length", "handle_column")]
+
+
+def _is_span(cell: Cell) -> bool:
+    return is_duration(unmarked(cell))
+
+
+def _is_timed(column: Column) -> bool:
+    return column.header.has("time", "duration", "wait") or column.header.unit is not None
+
+
+def _is_wait(column: Column) -> bool:
+    words = column.header
+    until = re.search(
+        r"\bto (be )?(seen|provider|doctor|treatment|admission|first response)|on (the )?list", words.phrase
+    )
+    return words.has("wait") or bool(until) or (_is_timed(column) and words.has("queue"))
+
+
+def _is_vague(column: Column) -> bool:
+    words = column.header
+    whole = re.fullmatch(
+        r"(total|call|total call|elapsed) time.*|time (in|spent).*|(total )?(\w+ )?in (care|residence|hospital)",
+        words.phrase,
+    )
+    return (
+        bool(words.has("duration", "stay") or whole)
+        and not words.has("handle", "wait", "answered", "queue", *PARTS)
+        and not re.search("ivr|vru", words.key)
+    )
+
+
+def _wait(spans: list[Column], lost: list[Column], notes: Notes) -> list[Column]:
+    found = [column for column in spans if _is_wait(column) and column not in lost]
+    found = [column for column in found if not column.header.key.startswith("ring")] or found
+    reached = [c for c in spans if c.header.has("answered") and _is_timed(c) and role(c.header) == "aside"]
+    found = [column for column in found if column not in reached] or reached
+    if not found and (found := [column for column in spans if is_queue_figure(column)]):
+        notes.assume(
+            f"{found[0].subject} is taken as the wait, and not for names; --queue-column changes that."
+        )
+    return found and [only(found, "the wait", "wait_column")]
+
+
+def is_queue_figure(column: Column) -> bool:
+    """Whether a column headed just "Queue" has waits. Numbers that are names are few, or all of one length."""
+    if " " in column.header.phrase or role(column.header) != "queue" or not column.mostly(is_duration):
+        return False
+    values = [text(cell) for cell in set(column.cells.tolist()) if cell != ""]
+    if not all(value.isdecimal() for value in values):
+        return True
+    coded = len(set(map(len, values))) == 1 and len(values[0]) > 2
+    return not coded and (len(values) > 30 or len(values) > max(2, len(column.cells) / 5))
+
+
+def _holds_first(parts: dict[str, Column]) -> bool:
+    """A time on hold is the wait in the queue if callers who never talked have one."""
+    if not parts.keys() >= {"hold", "talk"}:
+        return False
+    held, talked = (
+        np.array(parts[p].read(lambda c: bool(re.search("[1-9]", text(c))))) for p in ("hold", "talk")
+    )
+    return bool((held & ~talked).sum() > (~talked).sum() / 2)
