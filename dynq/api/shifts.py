@@ -72,7 +72,7 @@ def shifts(
         queue, the "cost", "bound" and "gap" of the cover of its least plan.
     """
     check_destination(report)
-    if plan is not None:
+    if plan is not None and not callable(plan):
         will_write(Path(plan), "--plan")
     if plan is not None and not callable(plan) and Path(plan).suffix.lower() not in FORMATS:
         raise InputError(f"--plan {plan}: the name must end in {' or '.join(FORMATS)}.")
