@@ -1,65 +1,115 @@
-"""Massey and Pender (2018): dynamic rate Erlang-A queues.
+"""Massey and Pender (2018): dynamic rate Erlang-A queues. Prints Tables 1 and 2, and draws Figures 1 to 9.
 
-Usage: python massey_pender.py [FOLDER] [--all]
+Usage: python massey_pender.py [FOLDER]
 
-Each method takes seconds to compile, so the fluid and diffusion limits and GSA are drawn only with --all.
+Where the paper simulates, this solves the forward equations, as the method "exact".
 """
 
-import argparse
+import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 import dynq
 from dynq import steady
 from dynq.plots import METHOD_STYLES, panels, save
 
-parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("folder", nargs="?", default=".", type=Path)
-parser.add_argument("--all", action="store_true")
-given = parser.parse_args()
-given.folder.mkdir(parents=True, exist_ok=True)
-methods = ["diffusion", "gva", "gsa", "exact"] if given.all else ["gva", "exact"]
-best = methods[-2]
-
 small = dynq.Queue(dynq.Sinusoid(10, 2), service_rate=1, abandon_rate=0.5, servers=10)
 large = dynq.Queue(dynq.Sinusoid(100, 20), service_rate=1, abandon_rate=0.5, servers=100)
-arrivals, columns = np.arange(7.0, 12), [name.replace("diffusion", "fluid") for name in methods]
+ts = np.linspace(0, 20, 201)
+paths = {
+    method: dynq.solve(small, ts, method, initial=100) for method in ("diffusion", "gva", "gsa", "exact")
+}
+SETTLED = ts >= 8  # The paper's start, 100 customers, would dwarf the rest.
+
+
+def compare(axis, measure, methods):
+    for method in methods:
+        axis.plot(
+            ts[SETTLED], getattr(paths[method], measure)[SETTLED], label=method, **METHOD_STYLES[method]
+        )
+    axis.set(title=measure.capitalize(), xlabel="Time")
+    axis.legend()
+
+
+def mean_and_variance(title, *methods):
+    figure, (left, right) = panels(1, 2, title)
+    compare(left, "mean", methods)
+    compare(right, "variance", methods)
+    return figure
+
+
+def ellipse():
+    figure, (axis,) = panels(1, 1, "Figure 2: the infinite-server limit cycle")
+    for initial, label in (80, "from 80"), (None, "limit cycle"):
+        orbit = steady.ellipse(large, ts, initial)
+        axis.plot(orbit.mean, orbit.slope, label=label)
+    axis.set(xlabel="q", ylabel="dq/dt")
+    axis.legend()
+    return figure
+
+
+def cylinder():
+    figure = Figure((7, 6), layout="constrained")
+    figure.suptitle("Figure 3: the fluid limit in phase space and time", fontweight="bold")
+    axis = figure.add_subplot(projection="3d", xlabel="q", ylabel="dq/dt", zlabel="Time")
+    for beta in 2, 1, 0.5:
+        path = dynq.solve(large.replace(abandon_rate=beta), ts, "diffusion", initial=80)
+        axis.plot(path.mean, path.slope, ts, label=f"β = {beta}")
+    axis.set_box_aspect(None, zoom=0.9)
+    axis.legend()
+    return figure
+
+
+def skew():
+    figure, (left, right) = panels(1, 2, "Figure 6: the skew, which lifts the mean above the median")
+    compare(left, "skewness", ["gsa", "exact"])
+    median = (paths["exact"].probabilities.cumsum(1) < 0.5).sum(1)
+    right.step(ts[SETTLED], median[SETTLED], where="mid", label="exact median")
+    compare(right, "mean", ["exact"])
+    return figure
+
+
+def stabilized(number, method):
+    figure, (left, right) = panels(1, 2, f"Figure {number}: a steady delay probability by {method}")
+    for target in np.arange(1, 10) / 10:
+        schedule = dynq.stabilize(large, ts[:101], target, method, initial=100)
+        path = dynq.solve(large.replace(servers=schedule.piecewise()), ts[:101], "exact", 100, states=256)
+        left.plot(path.times, path.delay_probability)
+        right.step(schedule.times, schedule.servers, where="post")
+    left.set(title="Exact delay probability", xlabel="Time", ylim=(0, 1), yticks=np.arange(11) / 10)
+    right.set(title="Servers for the targets 0.1, 0.2, ..., 0.9", xlabel="Time")
+    return figure
+
+
+figures = {
+    1: mean_and_variance("Figure 1: the fluid and diffusion limits", "diffusion", "exact"),
+    2: ellipse(),
+    3: cylinder(),
+    4: mean_and_variance("Figure 4: GVA", "diffusion", "gva", "exact"),
+    5: mean_and_variance("Figure 5: GSA", "diffusion", "gva", "gsa", "exact"),
+    6: skew(),
+    7: stabilized(7, "diffusion"),
+    8: stabilized(8, "gva"),
+    9: stabilized(9, "gsa"),
+}
+folder = Path(sys.argv[1] if len(sys.argv) > 1 else ".")
+folder.mkdir(parents=True, exist_ok=True)
+for number, figure in figures.items():
+    save(figure, folder / f"massey-pender-{number}.png")
+
+arrivals, tables = np.arange(7.0, 12), {}
 for number, queue in (1, small), (2, large):
-    delays = {method: dynq.virtual_delay(queue, arrivals, method, states=256) for method in columns}
-    print(f"Table {number}: the virtual delay\n", pd.DataFrame(delays, arrivals).round(4), "\n")
+    methods = ("fluid", "gva", "gsa", "exact")
+    delays = {method: dynq.virtual_delay(queue, arrivals, method, states=256) for method in methods}
+    tables[number] = pd.DataFrame(delays, arrivals)
+    print(f"Table {number}: the virtual delay\n", tables[number].round(4), "\n")
 
-figure, axes = panels(2, 3, "Dynamic rate Erlang-A queues, after Massey and Pender")
-mean, variance, skewness, phase, stable, staff = axes
-ts = np.linspace(0, 40, 401)
-for method in methods:
-    path = dynq.solve(small, ts, method, initial=100, states=256)
-    for axis, values in (mean, path.mean), (variance, path.variance), (skewness, path.skewness):
-        axis.plot(ts[100:], values[100:], label=method, **METHOD_STYLES[method])
-mean.set(title="Figures 1, 4 and 5: mean", xlabel="Time")
-variance.set(title="Figures 1, 4 and 5: variance", xlabel="Time")
-skewness.set(title="Figure 6: skewness", xlabel="Time")
-skewness.legend(fontsize="small")
-
-for start, style in (80, "C0"), (None, "k"):
-    orbit = steady.ellipse(large, ts, initial=start)
-    phase.plot(orbit.mean, orbit.slope, style)
-phase.set(title="Figure 2: the infinite-server limit cycle", xlabel="q", ylabel="dq/dt")
-
-for target in 0.1, 0.3, 0.5, 0.7, 0.9:
-    servers = dynq.stabilize(large, ts, target, best, initial=100).servers
-    staffed = large.replace(servers=dynq.Piecewise(ts - 0.05, servers))
-    stable.plot(ts, dynq.solve(staffed, ts, "exact", initial=100, states=256).delay_probability)
-    staff.step(ts, servers, where="mid")
-stable.set(title=f"Figures 8 and 9: exact P(delay) under {best.upper()}'s staff", xlabel="Time", ylim=(0, 1))
-staff.set(title="Figures 8 and 9: servers for targets 0.1, 0.3, ..., 0.9", xlabel="Time")
-save(figure, given.folder / "massey-pender.png")
-
-fixed = small.replace(arrival_rate=10)
-law = steady.queue_law(fixed)
+law = steady.queue_law(small.replace(arrival_rate=10))
 departures = steady.functional_cumulants(law, lambda n: np.minimum(n, 10) + 0.5 * np.maximum(n - 10, 0))
-table = {"of the queue": steady.cumulants(law), "of the departure rate": departures}
-print("Corollary 2: cumulants in the steady state at λ = 10\n", pd.DataFrame(table, range(1, 7)).round(4))
-if not given.all:
-    print("\nAdd --all for the fluid and diffusion limits and GSA.")
+cumulants = pd.DataFrame(
+    {"of the queue": steady.cumulants(law), "of the departure rate": departures}, range(1, 7)
+)
+print("Corollary 2: cumulants in the steady state at λ = 10\n", cumulants.round(4))

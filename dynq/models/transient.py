@@ -104,7 +104,7 @@ def compute(
     Where the method counts states, or the core does (`counted`), a plain call grows their number
     until it is enough. Without `throw`, a failure that depends on the values is returned and not raised.
     """
-    chosen, ts, start = method_for(queue, method), as_float(ts), as_initial(initial)
+    chosen, ts, start = method_for(queue, method).suited_to(queue), as_float(ts), as_initial(initial)
     if np.size(ts) == 0:
         raise InputError("There are no times. Give at least one time.")
     if states is not None and not (isinstance(states, int | np.integer) and 2 <= states <= MOST_STATES):

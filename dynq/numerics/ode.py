@@ -123,16 +123,17 @@ def _land(
 ) -> tuple[Array, Array]:
     """Move onto the guard's zero by Newton's method, which also gives the stop its derivatives.
 
-    Two steps make second derivatives right. A guard that jumped has no zero: its time stays fixed.
+    Each step moves the state at the rate midway, and two make second derivatives right. A guard that
+    jumped has no zero: its time stays fixed.
     """
 
-    def newton(_: Any, point: tuple[Array, Array]) -> tuple[Array, Array]:
-        t, y = point
-        rate = field(given, t, y)
-        value, slope = jax.jvp(lambda t, y: guard(given, t, y), (t, y), (jnp.ones_like(t), rate))
+    def newton(_: Any, last: tuple[Array, Array]) -> tuple[Array, Array]:
+        shift, rate = last
+        rate = field(given, t + shift / 2, y + shift / 2 * rate)
+        value, slope = jax.jvp(lambda s: guard(given, t + s, y + s * rate), (shift,), (jnp.ones_like(t),))
         smooth = (jnp.abs(value) < 1e-5) & (jnp.abs(value) < 1e-3 * jnp.abs(slope * (1 + t)))
-        shift = jnp.where(smooth, -value / jnp.where(smooth, slope, 1), lax.stop_gradient(t) - t)
-        shift = jnp.where(stopped, shift, 0)
-        return t + shift, y + shift * field(given, t + shift / 2, y + shift / 2 * rate)
+        shift = jnp.where(smooth, shift - value / jnp.where(smooth, slope, 1), lax.stop_gradient(t) - t)
+        return jnp.where(stopped, shift, 0), rate
 
-    return lax.fori_loop(0, 2, newton, (t, y))
+    shift, rate = lax.fori_loop(0, 2, newton, (jnp.zeros_like(t), jnp.zeros_like(y)))
+    return t + shift, y + shift * rate

@@ -1,9 +1,10 @@
-"""Every registered method, held to finite differences in both modes, under `jit` and `vmap`."""
+"""Every registered method and a user's own, held to finite differences in both modes, under `jit` and `vmap`."""
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from own_closure import LogisticSpread
 
 import dynq
 from dynq.models.methods import METHODS
@@ -18,6 +19,7 @@ POINTS = np.array(
     ]
 )
 STEP = 2e-4
+EVERY_METHOD = [*METHODS, LogisticSpread()]
 # Compiling is nearly all the cost here.
 QUICKLY = {"xla_backend_optimization_level": 1} | compiler_options()
 
@@ -33,7 +35,7 @@ def results(method, point):
     return jnp.array([*path[:6], dynq.virtual_delay(queue, t, method, states=64)])
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", EVERY_METHOD, ids=str)
 def test_derivatives_match_finite_differences(x64, method):
     # One-sided differences that point into the range, so that they hold at its edges.
     count = POINTS.shape[1]
@@ -56,3 +58,53 @@ def test_derivatives_match_finite_differences(x64, method):
     gradients = jax.jit(jax.vmap(backward), compiler_options=QUICKLY)(POINTS, weights)
     expected = (np.repeat(weights, count, 0) * slopes).sum(1) * directions.sum(1)
     np.testing.assert_allclose(np.ravel(gradients), expected, rtol=1e-5, atol=1e-6)
+
+
+# Two arrival rates, μ, β, ε, τ and the target.
+PLAN = np.array([6.3, 8.2, 1.0, 0.6, 0.05, 0.1, 0.3])
+ONCE = QUICKLY | {"xla_backend_optimization_level": 0}
+
+
+def staffed(point):
+    first, second, *rates, cut, speedup, _ = point
+    rate, servers = (dynq.Piecewise([0, 1], values) for values in ([first, second], [5, 7]))
+    return dynq.Queue(rate, *rates, servers, cut, speedup)
+
+
+def differences(function):
+    steps = STEP * np.eye(len(PLAN))
+    return np.array([(function(PLAN + step) - function(PLAN - step)) / (2 * STEP) for step in steps])
+
+
+@pytest.mark.parametrize("method", [method for method in EVERY_METHOD if method != "exact"], ids=str)
+def test_the_gradient_of_a_level_matches_finite_differences(x64, method):
+    def level(point):
+        return dynq.stabilize(staffed(point), 1.5, point[-1], method, 4).level
+
+    evaluate = jax.jit(jax.value_and_grad(level), compiler_options=ONCE)
+    expected = differences(lambda point: evaluate(point)[0])
+    np.testing.assert_allclose(evaluate(PLAN)[1], expected, rtol=1e-4, atol=1e-5)
+
+
+@pytest.mark.parametrize("method", EVERY_METHOD, ids=str)
+def test_derivatives_of_interval_measures_match_finite_differences(x64, method):
+    """Closures share all that reverses these, so one stands for them. test_intervals.py reverses the exact method."""
+
+    def total(point, throw=True):
+        measures = dynq.interval_measures(staffed(point), [0, 1, 2], 0.2, method, 4, states=32, throw=throw)
+        return sum(weight * measure.sum() for weight, measure in enumerate(measures, 1))
+
+    def along(point, direction):
+        if method in METHODS:
+            return jax.jvp(total, (point,), (direction,))
+        value, gradient = jax.value_and_grad(total)(point, throw=False)
+        return value, gradient @ direction
+
+    evaluate = jax.jit(along, compiler_options=ONCE)
+    slopes = [evaluate(PLAN, direction)[1] for direction in np.eye(len(PLAN))]
+    np.testing.assert_allclose(
+        slopes, differences(lambda point: evaluate(point, PLAN)[0]), rtol=2e-3, atol=1e-3
+    )
+    if method not in METHODS:
+        value, slope = evaluate(-PLAN, PLAN)
+        assert (value > 1e6, slope) == (True, 0)

@@ -46,9 +46,17 @@ class Method(eqx.Module):
         """The same method with a user's limits on a step's error, and diffrax solver."""
         if rtol is None and atol is None and solver is None:
             return self
-        tuned = copy.copy(self)
-        object.__setattr__(tuned, "accuracy", checked_accuracy(rtol, atol, solver))
-        return tuned
+        return self.changed(accuracy=checked_accuracy(rtol, atol, solver))
+
+    def suited_to(self, queue: Queue) -> Self:
+        """The same method, less whatever this queue has no need of."""
+        return self
+
+    def changed(self, **settings: Any) -> Self:
+        """A copy with other settings, whatever arguments a subclass's `__init__` takes."""
+        method = copy.copy(self)
+        vars(method).update(settings)
+        return method
 
     @abstractmethod
     def begin(self, initial: Initial, states: int) -> Array:

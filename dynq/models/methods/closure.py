@@ -12,7 +12,7 @@ lines, so each expectation is a sum of the law's partial moments.
 
 import functools
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import equinox as eqx
 import jax
@@ -71,6 +71,8 @@ class Closure(Method):
     """
 
     cumulants: eqx.AbstractClassVar[int]
+    # Whether ε, τ or δ may be set, or have a derivative. Without them the field is a quarter of the work.
+    controlled: bool = eqx.field(static=True, kw_only=True, repr=False, default=True)
 
     def __check_init__(self) -> None:
         if self.cumulants not in (1, 2, 3):
@@ -81,6 +83,12 @@ class Closure(Method):
             raise InputError(
                 f"{self} holds an array. Give its settings as Python numbers, or tuples of them."
             )
+
+    def suited_to(self, queue: Queue) -> Self:
+        controls = (getattr(queue, name) for name in CONTROLS)
+        return (
+            self if any(not isinstance(x, float) or x for x in controls) else self.changed(controlled=False)
+        )
 
     def vector_field(self, queue: Queue, t: Scalar, state: Cumulants) -> Cumulants:
         return self.field(state, queue.at(t))
@@ -185,51 +193,36 @@ def _field(closure: Closure, state: Cumulants, rates: Rates, speedup_from: float
     """The equations at the top of this file. The death rate steps up at c + `speedup_from`."""
     law, c = closure.law(state, rates), rates.servers
     births, deaths, whole = birth_lines(rates), death_lines(rates), _central_moments(state)
-    if len(above_c := law.above(c)) <= len(state):
+    # Balking stops where it has taken every arrival. With all of them cut, that is at c for any δ.
+    balking, joining = -births.above.slope, births.above(c)
+    all_balk = jnp.minimum(c + joining / jnp.where(balking > 0, balking, 1), 1e30)
+    corners = [c, c - 0.5, c + speedup_from, all_balk] if closure.controlled else [c]
+    above_c, *above_controls = zip(*jax.vmap(law.above)(jnp.stack(corners)), strict=True)
+    if len(above_c) <= len(state):
         raise InputError(
             f"The law of {closure} gives too few partial moments. Make `above` give {len(state) + 1}."
         )
-    born = _expected(births.below, state, whole) + _expected(_bend(births, c), state, above_c)
+
+    born = _expected(births.below, state, whole)
     died = _expected(deaths.below, state, whole) + _expected(
         _bend(deaths, c), state, _waiting(above_c, whole, c)
     )
-    more_born, more_died = _congestion_control(closure, speedup_from, state, rates)
+    if closure.controlled:
+        cut, sped, balked = above_controls
+        floor = _expected(Line(0.0, balking, all_balk), state, balked)
+        born += _expected(_bend(births, c), state, above_c) + jnp.where(
+            (balking > 0) | (joining <= 0), floor, 0
+        )
+        born += _expected(_step(births, c), state, _waiting(cut, whole, c))
+        died += _expected(_step(deaths, c), state, _waiting(sped, whole, c))
 
-    drift, noise = born + more_born - died - more_died, born + more_born + died + more_died
+    drift, noise = born - died, born + died
     changes = [drift[0]]
     if len(state) > 1:
         changes.append(noise[0] + 2 * drift[1])
     if len(state) > 2:
         changes.append(drift[0] + 3 * noise[1] + 3 * (drift[2] - state[1] * drift[0]))
     return jnp.stack(changes)
-
-
-def _control_terms(closure: Closure, speedup_from: float, state: Cumulants, rates: Rates) -> Array:
-    """What ε, τ and δ add to the expectations of births and of deaths: a step in each, and a floor under births."""
-    c, births, deaths, whole = rates.servers, birth_lines(rates), death_lines(rates), _central_moments(state)
-    # Balking stops where it has taken every arrival. With all of them cut, that is at c for any δ.
-    balking, joining = -births.above.slope, births.above(c)
-    all_balk = jnp.minimum(c + joining / jnp.where(balking > 0, balking, 1), 1e30)
-    parts = jax.vmap(closure.law(state, rates).above)(jnp.stack([c - 0.5, c + speedup_from, all_balk]))
-    cut, sped, balked = zip(*parts, strict=True)
-    floor = jnp.where(
-        (balking > 0) | (joining <= 0), _expected(Line(0.0, balking, all_balk), state, balked), 0
-    )
-    born = _expected(_step(births, c), state, _waiting(cut, whole, c)) + floor
-    return jnp.stack([born, _expected(_step(deaths, c), state, _waiting(sped, whole, c))])
-
-
-@functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1))
-def _congestion_control(closure: Closure, speedup_from: float, state: Cumulants, rates: Rates) -> Array:
-    """`_control_terms`, skipped where no control is set. A derivative never skips them: it may be in a control."""
-    controlled = functools.reduce(jnp.logical_or, (getattr(rates, name) != 0 for name in CONTROLS))
-    terms = functools.partial(_control_terms, closure, speedup_from, state, rates)
-    return lax.cond(controlled, terms, lambda: jnp.zeros((2, len(state))))
-
-
-@_congestion_control.defjvp
-def _(closure: Closure, speedup_from: float, primals: Any, tangents: Any) -> Any:
-    return jax.jvp(functools.partial(_control_terms, closure, speedup_from), primals, tangents)
 
 
 def _central_moments(state: Cumulants) -> list[Any]:
