@@ -9,23 +9,39 @@ import click
 
 from dynq.cli import options, planning
 from dynq.cli.printing import emit, render
+from dynq.schema.beds import TABLES, BedKeys
+from dynq.schema.option import declared
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from dynq.reporting.beds.study import BedStudy
 
-TABLES = ("beds", "methods", "time", "scenarios", "sensitivity", "lagrangian")
+
+def _keys() -> str:
+    """The keys of a study, for the help."""
+    lines = ["\b", "Keys:"]
+    for name, option in declared(BedKeys).items():
+        example = (
+            option.example
+            if option.example.isdecimal()
+            else f'"{option.example}"'
+            if option.example
+            else "true"
+        )
+        lines.append(f"  {f'{name} = {example}':<38}{option.help.partition(':')[0].rstrip('.')}.")
+    return "\n".join(lines)
 
 
-@click.command("beds")
+@click.command("beds", epilog=_keys())
 @click.argument("file", metavar="FILE.toml")
 @click.option(
     "--method",
     default="all",
     show_default=True,
     metavar="NAME",
-    help="fluid, gva, gsa or exact; several, as in fluid,exact; or all. The most accurate one recommends.",
+    help="fluid, gva, gsa, exact or simulation; several, as in fluid,exact; or all. The most faithful one "
+    "recommends. exact brings in the simulation where that is needed.",
 )
 @click.option(
     "--table",
@@ -38,13 +54,13 @@ TABLES = ("beds", "methods", "time", "scenarios", "sensitivity", "lagrangian")
 def command(
     file: str, method: str, table: str | None, output: Path | None, plot: Path | None, report: Path | None
 ) -> None:
-    """Choose the most profitable number of beds for years of changing demand.
+    """Choose a number of beds for years of changing demand: the most profitable, or the fewest within limits.
 
     \b
     A study looks like this:
       horizon = "5y"
       arrival_rate = { mean = "9/month", trend = "3%/year" }
-      stay = "302d"
+      stay = { file = "stays.csv" }
       patience = "45d"
       residents = 84
       revenue_per_resident = "260/day"
@@ -74,40 +90,71 @@ def command(
         frame.attrs["summary"].append(f"Wrote {report}.")
     for section in sections:
         click.echo(section)
-    emit(frame, output, _formats(study, name, frame))
+    emit(frame if output else _shown(study, name, frame), output, _formats(study, name, frame))
 
 
 def _sections(study: BedStudy) -> list[str]:
-    """What comes before the table of beds."""
-    from dynq.reporting.beds.summary import money_format
+    """What comes before the table of beds. The answer comes last, next to the prompt."""
+    from dynq.reporting.beds.money import money_format
+    from dynq.reporting.beds.tables import table
 
-    def section(title: str, name: str) -> str:
-        table = getattr(study, name)
-        return f"{title}\n{render(table, _formats(study, name, table))}\n"
+    def section(title: str, name: str, frame: pd.DataFrame) -> str:
+        return f"{title}\n{render(_shown(study, name, frame), _formats(study, name, frame))}\n"
 
-    sections = [section("The most profitable number by each method", "methods")]
-    sections.append(section("What moves that number and its profit", "sensitivity"))
-    if len(study.cases) > 1:
-        regret = study.scenarios.pivot_table("regret", ["scenario", "best_beds"], "beds", sort=False)
+    priced, sections = study.case.is_priced, []
+    number = "The most profitable number" if priced else "The fewest beds within the limits"
+    if study.chooses:
+        sections.append(section(f"{number} by each method", "methods", table(study, "methods")))
+        title = "What moves that number" + " and its profit" * priced
+        sections.append(section(title, "sensitivity", table(study, "sensitivity")))
+    if len(study.file.cases) > 1 and priced:
+        scenarios = _shown(study, "scenarios", table(study, "scenarios"))
+        regret = scenarios.pivot_table("regret", ["scenario", "best_beds"], "beds", sort=False)
         regret = regret.rename(columns="{} beds".format)
         formats = {"scenario": "", "best_beds": "d", **dict.fromkeys(regret.columns, money_format(study))}
         title = "Regret: the profit that each choice loses to each scenario's best"
         sections.append(f"{title}\n{render(regret.reset_index(), formats)}\n")
-    return [*sections, "Each number near the best"]
+    for name, title, wanted in (
+        ("scenarios", "Each scenario", len(study.file.cases) > 1 and not priced),
+        ("years", "Each year", len(study.home.years) > 1),
+    ):
+        if wanted:
+            frame = table(study, name)
+            frame = frame[frame["beds"] == study.recommended].drop(
+                columns=["beds", "start", "end"], errors="ignore"
+            )
+            sections.append(section(f"{title}, with {study.recommended:,} beds", name, frame))
+    return [*sections, "Each number near the choice"]
+
+
+def _shown(study: BedStudy, name: str, frame: pd.DataFrame) -> pd.DataFrame:
+    """A table with its money rounded. Derivatives by autodiff are known to every digit."""
+    from dynq.reporting.beds.money import rounded
+
+    if name == "sensitivity" and not study.is_simulated:
+        return frame
+    if name == "range":  # Its rows have different units.
+        digits = {column: frame[column].map(lambda x: float(f"{x:.3g}")) for column in frame.columns[1:]}
+        return frame.assign(**digits)
+    return rounded(study, frame, differences=name == "sensitivity")
 
 
 def _formats(study: BedStudy, name: str, table: pd.DataFrame) -> dict[str, str]:
-    from dynq.reporting.beds.summary import money_format
+    from dynq.reporting.beds.money import money_format
 
     money = money_format(study)
     formats = dict.fromkeys(
         ("profit", "shortfall", "regret", "multiplier", f"profit_by_{study.method}"), money
     )
-    formats |= dict.fromkeys(("occupancy", "lost", "full"), ".1%")
+    formats |= dict.fromkeys(("occupancy", "lost", "full", "admitted_in_time"), ".1%")
     formats |= dict.fromkeys(("residents", "waiting", "wait_days", "customers", "rearranged"), ".2f")
-    formats |= dict.fromkeys(("start", "end", "t", "wait"), ".4g")
-    formats |= {"methods": {"beds": ".2f"}, "sensitivity": {"beds": "+z.3f", "profit": f"+{money}"}}.get(
-        name, {}
+    formats |= dict.fromkeys(("start", "end", "t", "wait", "stay_days"), ".4g")
+    formats |= {
+        "methods": {"beds": ".2f"},
+        "sensitivity": {"beds": "+z.2f" if study.is_simulated else "+z.3f", "profit": f"+{money}"},
+        "range": dict.fromkeys(table.columns[1:], ",.15g"),
+    }.get(name, {})
+    hidden = {f"profit_{method}" for method in study.answers} | (
+        {"input"} if name == "sensitivity" else set()
     )
-    hidden = {f"profit_{method}" for method in study.answers} | {"input"}
     return {column: formats.get(column, "") for column in table.columns if column not in hidden}

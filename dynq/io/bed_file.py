@@ -1,28 +1,88 @@
-"""The file that describes a bed study, and its scenarios."""
+"""The file that describes a bed study, and its scenarios. Its keys are those of `schema.beds`."""
 
 import dataclasses
+import math
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
-from pydantic import Field, model_validator
+import numpy as np
+from pydantic import Field, PrivateAttr, create_model, model_validator
 
 from dynq.control.beds.home import Home
-from dynq.control.beds.search import Limits
+from dynq.control.beds.limits import Limits
+from dynq.control.beds.simulated import SIMULATION, SimulatedHome
 from dynq.errors import InputError
 from dynq.io import model, toml
-from dynq.io.model.clock import Clock
+from dynq.io.bed_records import RecordReader, StudyRecords
+from dynq.io.model.clock import Clock, Files
+from dynq.models.distributions import EXPONENTIAL, parse_distribution
 from dynq.models.rates import Piecewise, Sinusoid
-from dynq.units import SECONDS
+from dynq.schema.beds import BED_LIMITS, LAW, SHARE_IN_TIME, BedKeys
+from dynq.schema.kinds import DURATION, RATE, SWITCH
+from dynq.schema.option import Option, declared
+from dynq.text import listed
+from dynq.units import DAY, SECONDS
 
 BASE = "base"
 MOST_SCENARIOS = 20
 MOST_PERIODS = 2_000
+MOST_YEARS = 200
+# Demand follows the days of the week for a horizon of up to this many days.
+MOST_WEEKDAYS = 4_000
 
-_People = Annotated[toml.Whole, Field(ge=0, le=10**7)]
-_Money = Annotated[float, model.by_clock(Clock.rate)]
+_PRICES = {"revenue_per_stay", "revenue_per_resident", "cost_per_bed"}
+_FOR_ALL_SCENARIOS = {
+    "horizon",
+    "time_unit",
+    "step",
+    "beds",
+    "limits_every_year",
+    "runs",
+    "seed",
+    *BED_LIMITS,
+}
+_CALENDAR = (("h", 1), ("d", 1), ("w", 1), ("mo", 1), ("mo", 3), ("y", 1))
 
 
-class BedScenario(model.Model):
+class ShareInTime(NamedTuple):
+    share: float
+    time: float
+
+
+def _field(option: Option) -> tuple[Any, Any]:
+    """How a declared key is read, and its default. Times and rates are read by the file's own clock."""
+
+    def plain(_: Clock, written: Any) -> Any:
+        whole = isinstance(written, float) and written.is_integer() and abs(written) < 1e15
+        value = option.kind.parse(int(written) if whole else written, toml.KEY)
+        if not option.kind.range.allowed(value):
+            raise InputError(f"{toml.KEY} is {written}. Give {option.kind.range.wanted}.")
+        return value
+
+    def share_in_time(clock: Clock, written: Any) -> ShareInTime:
+        if not (found := re.fullmatch(r"(.+?)(?:/| within | in )(.+)", str(written))):
+            raise InputError(f'{toml.KEY} is {written}. Give a share and a time, like "{option.example}".')
+        time = 0 if found[2].strip() == "0" else found[2].strip()
+        return ShareInTime(plain(clock, found[1].strip()), clock.moment(time))
+
+    if option.kind is SWITCH:
+        return bool, False
+    if option.kind is LAW:
+        return Annotated[Any, model.by_clock(lambda _, text: parse_distribution(text, toml.KEY))], EXPONENTIAL
+    read = {DURATION: Clock.duration, RATE: Clock.rate, SHARE_IN_TIME: share_in_time}.get(option.kind, plain)
+    return Annotated[Any, model.by_clock(read)], 0 if option.default == "0" else None
+
+
+_FIELDS: dict[str, Any] = {
+    name: _field(option)
+    for name, option in declared(BedKeys).items()
+    if name not in (*model.Model.model_fields, "stay")
+}
+_DeclaredKeys: Any = create_model("_DeclaredKeys", __base__=model.Model, **_FIELDS)
+
+
+class BedScenario(_DeclaredKeys):
     """One future of a home: the keys of the file, with those of a [[scenario]] in their place."""
 
     near_misses: ClassVar = {
@@ -30,26 +90,39 @@ class BedScenario(model.Model):
         **dict.fromkeys(("service_time", "length_of_stay", "mean_stay"), "stay"),
         **dict.fromkeys(("revenue", "revenue_per_day", "fee"), "revenue_per_resident or revenue_per_stay"),
         **dict.fromkeys(("cost", "cost_per_day"), "cost_per_bed"),
-        "demand": "arrival_rate",
-        "initial": "residents",
+        **dict.fromkeys(("demand", "referrals", "admissions"), "arrival_rate"),
+        **dict.fromkeys(("initial", "patients", "occupied"), "residents"),
+        **dict.fromkeys(("servers", "capacity", "current_beds"), "beds"),
+        **dict.fromkeys(("service_level", "min_admitted"), "admitted_within"),
+        **dict.fromkeys(("per", "every_year", "each_year", "yearly"), "limits_every_year"),
+        "service_distribution": "stay_distribution",
         "waiting_list": "waiting",
     }
 
     service_time: model.MeanTime = Field(None, alias="stay")
-    residents: _People = 0
-    waiting: _People = 0
-    revenue_per_stay: Annotated[toml.Number, Field(ge=0, le=1e18)] = 0
-    revenue_per_resident: _Money = 0
-    cost_per_bed: _Money
-    max_wait: model.Duration | None = None
-    max_lost: Annotated[toml.Fraction, Field(gt=0, le=1)] | None = None
+    _records: StudyRecords = PrivateAttr(default_factory=StudyRecords)
 
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:
-        if not self.model_fields_set & {"revenue_per_stay", "revenue_per_resident"}:
-            raise InputError("revenue_per_resident is missing. Add it, or revenue_per_stay, or both.")
-        if not self.cost_per_bed:
+        prices = self.model_fields_set & _PRICES
+        if prices == {"cost_per_bed"}:
+            raise InputError(
+                "revenue_per_resident is missing. Add it, or revenue_per_stay. "
+                "To choose by limits alone, leave out cost_per_bed."
+            )
+        if prices and "cost_per_bed" not in prices:
+            raise InputError(
+                "cost_per_bed is missing. Add it. To choose by limits alone, leave out the revenue."
+            )
+        if prices and not self.cost_per_bed:
             raise InputError("cost_per_bed is 0, so no number of beds is too many. Give a cost above 0.")
+        if not (prices or self.limits.values) and self.beds is None:
+            raise InputError(
+                f"There is nothing to choose the beds by. Add a limit ({listed(BED_LIMITS, 'or')}), "
+                "or revenue_per_resident and cost_per_bed, or beds to see what that number delivers."
+            )
+        if self.limits_every_year and not self.limits.values:
+            raise InputError(f"limits_every_year has no limit to hold. Add {listed(BED_LIMITS, 'or')}.")
         if self.residents and callable(self.queue().service_rate):
             raise InputError(
                 "With residents, stay cannot change through time. Give one value, or use scenarios."
@@ -59,28 +132,54 @@ class BedScenario(model.Model):
         return self
 
     @property
+    def records(self) -> StudyRecords:
+        return self._records
+
+    @property
+    def is_priced(self) -> bool:
+        return self.cost_per_bed is not None
+
+    @property
+    def is_exponential(self) -> bool:
+        return bool(self.stay_distribution.is_exponential and self.patience_distribution.is_exponential)
+
+    @property
+    def needs_simulation(self) -> bool:
+        """Whether it asks what the exact method cannot answer."""
+        return not self.is_exponential or self.admitted_within is not None
+
+    @property
     def limits(self) -> Limits:
-        return Limits(self.max_wait, self.max_lost)
+        values = {name: value for name in BED_LIMITS if (value := getattr(self, name)) is not None}
+        if self.admitted_within:
+            values["admitted_within"] = self.admitted_within.share
+        return Limits(values, self.limits_every_year)
 
     def home(self, method: str, clock: Clock, *, sensitivity: bool = False) -> Home:
         # The shortest calendar period that does not make too many.
-        periods = (SECONDS[unit] * n / (clock.unit or 1) for unit, n in _PERIODS if clock.unit)
-        period = self.step or next((size for size in periods if 12 <= self.horizon / size <= 128), None)
-        return Home(
-            self.queue(),
-            self.horizon,
-            self.revenue_per_stay,
-            self.cost_per_bed,
-            method,
-            initial=self.residents + self.waiting,
-            residents=self.residents,
-            occupied_revenue=self.revenue_per_resident,
-            period=period,
-            sensitivity=sensitivity,
+        periods = (SECONDS[unit] * n / (clock.unit or 1) for unit, n in _CALENDAR if clock.unit)
+        question: dict[str, Any] = {
+            "queue": self.queue(),
+            "horizon": self.horizon,
+            "revenue": (self.revenue_per_stay or 0) if self.is_priced else None,
+            "cost": self.cost_per_bed,
+            "initial": self.residents + self.waiting,
+            "residents": self.residents,
+            "occupied_revenue": self.revenue_per_resident or 0,
+            "period": self.step or next((size for size in periods if 12 <= self.horizon / size <= 128), None),
+            "year": _year(clock),
+        }
+        if method != SIMULATION:
+            return Home(**question, method=method, sensitivity=sensitivity)
+        return SimulatedHome(
+            **question,
+            stay=self.stay_distribution,
+            patience=self.patience_distribution,
+            ages=None if self.records.ages is None else self.records.ages / (clock.unit or 1),
+            threshold=self.admitted_within and self.admitted_within.time,
+            runs=self.runs or 0,
+            seed=self.seed,
         )
-
-
-_PERIODS = (("h", 1), ("d", 1), ("w", 1), ("mo", 1), ("mo", 3), ("y", 1))
 
 
 class _FileKeys(BedScenario):
@@ -93,39 +192,118 @@ class _ScenarioKeys(BedScenario):
     demand_change: Annotated[toml.Fraction, Field(ge=-1)] = 0
 
 
-class StudyFile(NamedTuple):
-    """The file's own case comes first in `cases`, as `BASE`."""
+class StudyFile:
+    """A study as its file gives it.
 
-    source: str
-    clock: Clock
-    cases: dict[str, BedScenario]
+    Attributes:
+        source: What messages call it.
+        written: Its keys as they were written.
+        cases: The file's own case, as `BASE`, and then each scenario, by name.
+    """
 
+    def __init__(self, source: model.Source, files: Files | None = None) -> None:
+        self.source, self.written = toml.name_of(source), _nested(toml.read(source))
+        files = model.files_of(source) if files is None else files
+        self.clock = model.read_clock(self.written, _FileKeys, self.source, files, months=True)
+        self._reader = RecordReader(self.clock)
+        base = self._case(self.written, _FileKeys, self.source, self.clock)
+        if base.limits_every_year and (
+            not self.clock.unit or self.clock.horizon > MOST_YEARS * _in_unit("y", self.clock)
+        ):
+            raise InputError(
+                f'{self.source}: limits_every_year needs a horizon with a unit, like "5y", of up to {MOST_YEARS} years.'
+            )
+        self.cases = {BASE: base}
+        for index, changes in enumerate(base.scenario, 1):
+            where = f"{self.source}, scenario[{index}]"
+            case = self.changed(changes, where)
+            label = case.name.strip() or f"scenario {index}"
+            if label in self.cases:
+                raise InputError(f'{where}: the name "{label}" is taken. Give each scenario its own.')
+            self.cases[label] = case
 
-def load(source: model.Source) -> StudyFile:
-    data, name, folder = toml.read(source), toml.name_of(source), model.folder_of(source)
-    study, clock = model.check(data, _FileKeys, name, folder, months=True)
-    cases: dict[str, BedScenario] = {BASE: study}
-    for index, changes in enumerate(study.scenario, 1):
-        where = f"{name}, scenario[{index}]"
-        for key in sorted(changes.keys() & {"horizon", "time_unit", "step", "max_wait", "max_lost"}):
+    def changed(self, changes: Mapping[str, Any], where: str) -> BedScenario:
+        """The file's own case with some keys changed. Messages begin with `where`."""
+        base = self.cases[BASE]
+        for key in sorted(changes.keys() & _FOR_ALL_SCENARIOS):
             raise InputError(
                 f"{where}: {key} holds for every scenario. Move it above the first [[scenario]]."
             )
-        case, _ = model.check(_merge(data, changes), _ScenarioKeys, where, folder, months=True)
-        label = case.name.strip() or f"scenario {index}"
-        if label in cases:
-            raise InputError(f'{where}: the name "{label}" is taken. Give each scenario its own.')
-        cases[label] = case.model_copy(
-            update={"arrival_rate": _scaled(case.arrival_rate, 1 + case.demand_change)}
+        for key in sorted(changes.keys() & _PRICES if not base.is_priced else ()):
+            raise InputError(f"{where}: {key} changes a price, but the study has none. Take it out.")
+        data = _merge(self.written, changes)
+        # A new mean in place of a file keeps the rest of what the file said.
+        kept = {"stay": ("stay_distribution", "residents"), "patience": ("patience_distribution",)}
+        for key in base.records.files.keys() & kept.keys():
+            if not (isinstance(data.get(key), Mapping) and "file" in data[key]):
+                data = {
+                    name: base.records.keys[name] for name in kept[key] if name in base.records.keys
+                } | data
+        case = self._case(data, _ScenarioKeys, where, dataclasses.replace(self.clock, assumptions=[]))
+        if case.records.stays is None and case.residents == base.residents:
+            case.records.ages = base.records.ages
+        return case.model_copy(update={"arrival_rate": _scaled(case.arrival_rate, 1 + case.demand_change)})
+
+    def _case(
+        self, data: Mapping[str, Any], layout: type[BedScenario], where: str, clock: Clock
+    ) -> BedScenario:
+        try:
+            records = self._reader.read(data)
+        except InputError as error:
+            raise InputError(f"{where}: {error}", **error.choices) from None
+        case = toml.validate({**data, **records.keys}, layout, where, clock)
+        case._records = records
+        if (
+            records.weekdays is None
+            or (days := math.ceil(clock.horizon / _in_unit("d", clock))) > MOST_WEEKDAYS
+        ):
+            return case
+        records.assumptions.append("Demand follows the days of the week, as it does in the records.")
+        wave, starts = case.arrival_rate, np.arange(days) * _in_unit("d", clock)
+        middle = starts + _in_unit("d", clock) / 2
+        level = (
+            wave.mean
+            + wave.trend * middle
+            + wave.amplitude * np.sin(2 * np.pi * middle / wave.period + wave.phase)
         )
-    return StudyFile(name, clock, cases)
+        rate = Piecewise(clock.tidy(starts), level.clip(0) * np.resize(records.weekdays, days))
+        return case.model_copy(update={"arrival_rate": rate})
+
+
+def load(source: model.Source, files: Files | None = None) -> StudyFile:
+    """The study in a file or a mapping. With `files`, the files that it names come from there and never from disk."""
+    return StudyFile(source, files)
+
+
+def _in_unit(word: str, clock: Clock) -> float:
+    return SECONDS[word] / (clock.unit or DAY)
+
+
+def _year(clock: Clock) -> float | None:
+    return _in_unit("y", clock) if clock.unit and clock.horizon <= MOST_YEARS * _in_unit("y", clock) else None
+
+
+def _nested(data: Mapping[str, Any]) -> dict[str, Any]:
+    """A form's keys as a file would have them: `arrival_rate.trend` goes inside `arrival_rate`, and blanks go."""
+    given = {
+        key: value
+        for key, value in data.items()
+        if not (value is None or (isinstance(value, str) and not value))
+    }
+    nested = {key: value for key, value in given.items() if "." not in str(key)}
+    for key in [key for key in given if key not in nested]:
+        table, _, inner = key.partition(".")
+        old = nested.get(table, {})
+        old = old if isinstance(old, Mapping) else {} if inner == "file" else {"mean": old}
+        nested[table] = {**old, inner: given[key]}
+    return nested
 
 
 def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """A scenario's keys replace the file's, and so do those inside a rate, unless it gives a whole new one."""
     replaced = {"name", "scenario"}
     for pair in ({"stay", "service_rate"}, {"patience", "abandon_rate"}, {"phase", "peak"}):
-        replaced |= pair if pair & changes.keys() else set()
+        replaced |= pair - changes.keys() if pair & changes.keys() else set()
     merged = {key: value for key, value in base.items() if key not in replaced}
     for key, value in changes.items():
         old = merged.get(key)

@@ -59,10 +59,18 @@ def test_the_whole_study(run, tmp_path):
 def test_the_shipped_study_writes_a_table(run):
     result = run("beds", SHIPPED, "--method", "fluid", "--table", "scenarios", "-o", "-")
     table = pd.read_csv(io.StringIO(result.stdout))
-    assert result.stderr.startswith("Choose 91 beds")
+    assert result.stderr.startswith("Choose 123 beds")
+    assert "Warning: The method fluid takes stays and patience to be exponential" in result.stderr
     assert table["scenario"].nunique() == 4
     assert list(table["regret"] == 0) == list(table["beds"] == table["best_beds"])
     assert table["regret"].min() == 0
+
+
+def test_the_tutorial_shows_its_own_study():
+    """tests/test_docs.py runs its commands."""
+    root = SHIPPED.parents[1]
+    shown = (root / "docs/beds-tutorial.md").read_text("utf-8").split("```toml\n")[1].split("```")[0]
+    assert shown in (root / "examples/elm-house/study.toml").read_text("utf-8")
 
 
 def test_revenue_by_the_day_is_revenue_by_the_stay():
@@ -84,6 +92,14 @@ def test_a_home_that_cannot_pay_is_told_so():
     summary = dynq.beds(changed(cost_per_bed="8000/month"), "fluid").attrs["summary"]
     assert summary[0].startswith("Plan no beds")
     assert any("w < rμ fails" in line for line in summary)
+
+
+def test_rates_are_read_as_people_write_them():
+    keys = changed(arrival_rate="108/yr", revenue_per_resident="260/night", cost_per_bed="1330 per week")
+    (case,) = settings.load(keys).cases.values()
+    assert (case.arrival_rate, case.revenue_per_resident, case.cost_per_bed) == pytest.approx(
+        (108, 260 * 365.25, 190 * 365.25)
+    )
 
 
 def test_a_scenario_changes_only_what_it_names():
@@ -112,6 +128,17 @@ def test_a_scenario_changes_only_what_it_names():
         ({"residents": 2.5}, "residents is 2.5"),
         ({"max_lost": 5}, "max_lost 5 has no percent sign"),
         ({"max_lost": "0%"}, "max_lost is"),
+        ({"max_lost": 1}, "max_lost is 1, which could mean 1% or 100%"),
+        ({"max_occupancy": 1.0}, "max_occupancy is 1, which could mean"),
+        ({"admitted_within": "90%"}, "admitted_within is 90%. Give a share and a time"),
+        ({"admitted_within": "100%/2d"}, "admitted_within is 100%"),
+        ({"admitted_within": "90%/2"}, "admitted_within is 2, with no unit"),
+        ({"limits_every_year": True}, "limits_every_year has no limit"),
+        ({"revenue_per_stay": None, "cost_per_bed": None}, "nothing to choose the beds by"),
+        ({"stay_distribution": "lognormal"}, "stay_distribution"),
+        ({"stay_distribution": "fixed", "runs": 10**5, "horizon": "50y"}, "runs is 100,000"),
+        ({"stay": {"file": "none.csv"}}, "stay.file: there is no file none.csv"),
+        ({"stay": {"file": "none.csv", "tails": 2}}, "stay.tails is not a key here. Did you mean tail"),
         ({"scenario": [{"demand": "+5%"}]}, r"scenario\[1\]: demand .* Did you mean demand_change"),
         ({"scenario": [{"horizon": "2y"}]}, "horizon holds for every scenario"),
         ({"scenario": [{"name": "a"}, {"name": "a"}]}, "is taken"),

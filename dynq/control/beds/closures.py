@@ -4,9 +4,8 @@ With more residents than beds, the residents leave at their mean rate while the 
 no servers. Once they fit, the two are one queue again.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -17,7 +16,7 @@ from dynq.models.queue import Queue
 from dynq.models.stretches import Stretch, advance_through
 
 
-class _Home(NamedTuple):
+class _Phase(NamedTuple):
     """A home during one stretch. `held` is the residents at time 0 while they do not fit, and then 0."""
 
     queue: Queue
@@ -29,15 +28,31 @@ class _Home(NamedTuple):
         return rates._replace(servers=jnp.where(self.held > 0, 0, rates.servers))
 
     def staying(self, t: Array) -> Array:
+        """How many of the held residents are left."""
         return self.held * jnp.exp(-self.at(t).service_rate * t)
 
     def flows(self, t: Array, activity: Activity) -> Array:
         """Every flow, from those of the queue."""
-        joined, completed, present, waiting, full = activity
         rates, staying = self.at(t), self.staying(t)
-        completed += rates.service_rate * staying
-        beds, occupied = rates.servers + staying, present - waiting + staying
-        return jnp.stack(Flows(rates.arrival_rate, joined, completed, beds, occupied, waiting, full))
+        flows = Flows(
+            offered=rates.arrival_rate,
+            joined=activity.joining,
+            completed=activity.completing + rates.service_rate * staying,
+            beds=rates.servers + staying,
+            occupied=activity.present - activity.waiting + staying,
+            waiting=activity.waiting,
+            full=activity.full,
+        )
+        return jnp.stack(flows)
+
+
+class _Progress(NamedTuple):
+    """The closure's state, which leaves out the surplus residents alone, and the tally so far."""
+
+    cumulants: Array
+    totals: Array
+    occupied: Array
+    waiting: Array
 
 
 def tally(method: Closure, queue: Queue, levers: Levers, start: Start, ts: Array) -> tuple[BedTally, Array]:
@@ -46,27 +61,28 @@ def tally(method: Closure, queue: Queue, levers: Levers, start: Start, ts: Array
     surplus = jnp.where(residents > levers.beds, residents - levers.beds, 0)
     fits = jnp.log1p(surplus / (levers.beds + 1e-30)) / levers.rates(queue, 0.0).service_rate
 
-    def step(stretch: Stretch, carry: Any) -> tuple[Any, Array]:
-        queue, begin, end, _ = stretch
-
-        def move() -> tuple[Any, Array]:
-            state, totals, _ = carry
-            home = _Home(queue, levers, jnp.where(begin < fits, residents, 0.0))
-            # Between stretches the state leaves out the surplus residents alone.
-            shift = jnp.where(begin < fits, levers.beds, 0)
-            state, gained, okay = method.integrate(
-                stretch._replace(queue=home), state.at[0].add(-shift), _Home.flows
+    def advance(stretch: Stretch, old: _Progress) -> tuple[_Progress, Array]:
+        def move() -> tuple[_Progress, Array]:
+            shut = stretch.start < fits
+            phase, shift = (
+                _Phase(stretch.queue, levers, jnp.where(shut, residents, 0.0)),
+                jnp.where(shut, levers.beds, 0),
             )
-            rates = home.at(end)
-            waiting = method.law(state, rates).mean_queue(rates.servers)
-            counts = jnp.stack([state[0] - waiting + home.staying(end), waiting])
-            return (state.at[0].add(shift), totals + gained, counts), okay
+            reached = method.integrate(
+                stretch._replace(queue=phase), old.cumulants.at[0].add(-shift), _Phase.flows
+            )
+            rates = phase.at(stretch.end)
+            waiting = method.law(reached.state, rates).mean_queue(rates.servers)
+            occupied = reached.state[0] - waiting + phase.staying(stretch.end)
+            new = _Progress(reached.state.at[0].add(shift), old.totals + reached.totals, occupied, waiting)
+            return new, reached.succeeded
 
         # Times are padded by repeating the horizon.
-        return lax.cond(begin < horizon, move, lambda: (carry, jnp.array(True)))
+        return lax.cond(stretch.start < horizon, move, lambda: (old, jnp.array(True)))
 
-    first = method.begin(start.present - surplus, 0), jnp.zeros(len(Flows._fields)), jnp.zeros(2)
-    stops = jnp.append(ts, jnp.where(fits < horizon, fits, horizon))
-    visited, okay = advance_through(step, queue, first, stops)
-    _, totals, counts = jax.tree.map(lambda leaf: leaf[:-1].T, visited)
-    return BedTally(Flows(*totals), *counts), okay
+    zero = jnp.zeros(())
+    first = _Progress(method.begin(start.present - surplus, 0), jnp.zeros(len(Flows._fields)), zero, zero)
+    visited, succeeded = advance_through(
+        advance, queue, first, jnp.append(ts, jnp.where(fits < horizon, fits, horizon))
+    )
+    return BedTally(Flows(*visited.totals[:-1].T), visited.occupied[:-1], visited.waiting[:-1]), succeeded

@@ -5,40 +5,41 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
-import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from dynq.control.beds import exact
+from dynq.control.beds import closures, exact
 from dynq.control.beds.flows import BedTally, Derivatives, Levers, Start
 from dynq.models.methods import find_method
 from dynq.models.queue import Queue
-from dynq.numerics.compiled import compiled
+from dynq.numerics.compiled import run_compiled
 
 # The tallies, whether the solver succeeded, and the probability that left the exact method's states.
 Counted = tuple[Derivatives, Any, Any]
 
 
 def count(
-    method: str, states: int, queue: Queue, start: Start, times: NDArray, levers: Levers, *directions: Levers
+    method: Any, states: int, queue: Queue, start: Start, times: NDArray, levers: Levers, *directions: Levers
 ) -> Counted:
     """The tally at `times`, then its derivative along a first direction, then along a second and both."""
-    leaves, tree = jax.tree.flatten((queue, start, times, levers, directions))
-    kinds = tuple(np.asarray(leaf).dtype.name for leaf in leaves)
-    function = compiled(_count, (method, states, tree, kinds), *map(np.shape, leaves))
-    return function(*(np.asarray(leaf, float) for leaf in leaves))
+    return run_compiled(_count, (method, states), queue, start, times, levers, directions)
 
 
-def _count(name: str, states: int, tree: Any, kinds: tuple[str, ...], *leaves: Array) -> Counted:
-    queue, start, times, levers, directions = tree.unflatten(map(jax.lax.convert_element_type, leaves, kinds))
+def _count(
+    name: Any,
+    states: int,
+    queue: Queue,
+    start: Start,
+    times: Array,
+    levers: Levers,
+    directions: tuple[Levers, ...],
+) -> Counted:
     method: Any = find_method(name)
 
     def tallies(levers: Levers) -> tuple[list[BedTally], tuple[Any, Any]]:
         if method.counts_states:
             tally, succeeded, law = exact.tally(states, queue, levers, start, times)
             return [tally], (succeeded, 1 - law.sum())
-        from dynq.control.beds import closures  # Only they need diffrax.
-
         tally, succeeded = closures.tally(method, queue, levers, start, times)
         return [tally], (succeeded, 0.0)
 

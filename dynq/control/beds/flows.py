@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 from jax import Array
 
 from dynq.models.birth_death import Rates
@@ -28,11 +27,18 @@ class Flows(NamedTuple):
 
 
 class BedTally(NamedTuple):
-    """At each time asked for: the flows summed since time 0, and the mean numbers in bed and waiting."""
+    """What has been counted by each time asked for.
+
+    Attributes:
+        totals: The flows, summed since time 0.
+        occupied, waiting: The mean numbers in bed and on the list at that time.
+        in_time: Of the applicants so far, those who get a bed within a set time. Only a simulation counts them.
+    """
 
     totals: Flows
     occupied: Any
     waiting: Any
+    in_time: Any = None
 
 
 class Derivatives(NamedTuple):
@@ -56,12 +62,14 @@ class Levers(NamedTuple):
 
     def rates(self, queue: Queue, t: Array | float) -> Rates:
         """The queue's rates at time `t`, with the levers applied."""
-        rates = queue.at(t)
+        return self.apply(queue.at(t))
+
+    def apply(self, rates: Rates) -> Rates:
         return rates._replace(
             arrival_rate=rates.arrival_rate * (1 + self.arrival_rate),
             service_rate=rates.service_rate * (1 + self.service_rate),
             abandon_rate=rates.abandon_rate * (1 + self.abandon_rate),
-            servers=jnp.asarray(self.beds),
+            servers=self.beds + 0 * rates.arrival_rate,
             arrival_cut=rates.arrival_cut + self.arrival_cut,
             speedup=rates.speedup + self.speedup,
         )
@@ -73,9 +81,11 @@ class Start(NamedTuple):
     Attributes:
         present: The number there at time 0.
         residents: How many of them keep their bed. With None, the exact method has half as much to do.
-        lowest: The lowest number present that the exact method follows.
+        lowest: The lowest number present that the exact method follows. Below 0 its states are idle.
+        step: If the exact method can go by small explicit steps, their length.
     """
 
     present: Any
     residents: Any
-    lowest: Any
+    lowest: Any = 0.0
+    step: Any = None

@@ -4,33 +4,40 @@ import bisect
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
 
 from dynq.control.beds import lagrangian
-from dynq.control.beds.home import BedOutcome, Home
+from dynq.control.beds.home import Home
+from dynq.control.beds.limits import Limits
 from dynq.errors import InputError
 
 MOST_RIVALS = 16
+# Both are shares of one bed's cost. Fewer beds than will still be in use at the horizon are all alike, and the tilt
+# takes a search off that plain. A fall in the profit's slope of more than CORNER between `sides` is a corner.
+TILT, CORNER = 1e-12, 0.01
+# A real answer is kept this far inside a limit, wherever rounding leaves it.
+INSIDE = 1e-6
 
 
-class Limits(NamedTuple):
-    """Bounds on the mean wait and on the share lost, over the whole horizon."""
+def sides(beds: Any) -> tuple[Any, Any]:
+    """A hair fewer beds, and a hair more."""
+    hair = 1e-5 * (1 + beds)
+    return (beds - hair) * (beds > hair), beds + hair
 
-    wait: float | None = None
-    lost: float | None = None
 
-    def excess(self, outcome: BedOutcome) -> dict[str, float]:
-        """For each limit that is set, how far past it an outcome lies, as a share of the limit."""
-        limits = self._asdict().items()
-        return {
-            name: min(getattr(outcome, name) / most - 1, 1e9) for name, most in limits if most is not None
-        }
+def nearest_peak(home: Home, start: float, least: float = 0) -> float:
+    """The peak of the profit that lies uphill from `start`, with no fewer beds than `least`."""
 
-    def allow(self, outcome: BedOutcome) -> bool:
-        return all(excess <= 0 for excess in self.excess(outcome).values())
+    def rising(beds: float) -> float:
+        if home.whole_beds:
+            return home.profit(beds + 1) - home.profit(beds)
+        slope = lagrangian.slope(home, beds) if home.has_lagrangian else home.slope(beds)
+        return slope + TILT * home.cost * home.horizon
+
+    return crossing(rising, start, least, home.most_beds, whole=home.whole_beds)
 
 
 def most_profitable(home: Home, least: float = 0) -> float:
@@ -39,22 +46,14 @@ def most_profitable(home: Home, least: float = 0) -> float:
     In an Erlang-A queue each bed adds less than the last, so there is one peak. There can be more with
     other queues, and below today's number of residents.
     """
-    if home.margin <= 0:
+    most = home.most_beds
+    if home.margin <= 0 or least >= most:
         return least
-    most = home.survey.most_beds
-
-    def rising(beds: float) -> float:
-        if home.whole_beds:
-            return home.profit(beds + 1) - home.profit(beds)
-        # Fewer beds than will still be in use at the horizon are all alike. The search must leave that plain.
-        tilt = 1e-12 * home.cost * home.horizon
-        return tilt + (lagrangian.slope(home, beds) if home.has_lagrangian else home.slope(beds))
-
-    def peak(start: float) -> float:
-        return crossing(rising, start, least, most, whole=home.whole_beds)
-
+    if home.rough is not home:
+        return nearest_peak(home, most_profitable(home.rough, least), least)
     # The answer when β = μ, so that the number present does not depend on the beds.
-    best = peak(np.quantile(home.survey.load, home.margin / (home.margin + home.cost)).item())
+    guess = np.quantile(home.survey.load, home.margin / (home.margin + home.cost)).item()
+    best = nearest_peak(home, guess, least)
     low = max(_fewest_to_earn(home, home.profit(best)), least)
     high = max(home.residents if home.survey.is_erlang_a else most, low)
     rivals = np.linspace(low, high, min(math.ceil(2 * (high - low) / math.sqrt(most)), MOST_RIVALS), False)
@@ -62,33 +61,55 @@ def most_profitable(home: Home, least: float = 0) -> float:
         [best, *(rivals.round().astype(int) if home.whole_beds else rivals).tolist()], key=home.profit
     )
     if home.profit(rival) > home.profit(best) + 1e-7 * home.cost * home.horizon * (1 + best):
-        best = max(peak(rival), rival, key=home.profit)
+        best = max(nearest_peak(home, rival, least), rival, key=home.profit)
     return best
 
 
 def _fewest_to_earn(home: Home, profit: float) -> float:
     """A bed earns at most the margin, and so does a surplus resident, for a mean stay."""
-    beds = np.linspace(0, home.survey.most_beds, 1000)
-    stay = min(home.horizon, 1 / home.survey.rates.service_rate[0])
+    beds = np.linspace(0, home.most_beds, 1000)
+    stay = min(home.horizon, home.time_left)
     ceiling = home.margin * (beds * home.horizon + (home.residents - beds).clip(0) * stay)
     return beds[(ceiling[1:] < profit).sum()].item()
 
 
-def best_within(home: Home, limits: Limits, best: float) -> float:
-    """The most profitable number that keeps to the limits, given the `best` without them."""
-    if limits.allow(home.outcome(best)):
-        return best
-    most = home.survey.most_beds
+def excess(home: Home, limits: Limits, beds: float) -> dict[str, float]:
+    """For each limit, how far past it a number of beds lies: in its worst year, if the limits hold in each."""
+    outcome = home.yearly(beds) if limits.every_year else home.outcome(beds)
+    return {name: float(min(np.max(over), 1e9)) for name, over in limits.excess(outcome).items()}
 
-    def excess(beds: float) -> float:
-        # A real answer is kept just inside the limit, wherever rounding leaves it.
-        return max(limits.excess(home.outcome(beds)).values()) + (0 if home.whole_beds else 1e-6)
 
-    fewest = crossing(excess, best, best, most, whole=home.whole_beds)
-    for name, over in limits.excess(home.outcome(fewest)).items():
+def keeps_to(home: Home, limits: Limits, beds: float) -> bool:
+    return all(over <= 0 for over in excess(home, limits, beds).values())
+
+
+def fewest_within(home: Home, limits: Limits, least: float = 0) -> float:
+    """The fewest beds, from `least` on, that keep to the limits."""
+    occupancy = limits.values.get("max_occupancy", 1)
+    most = math.ceil(home.most_beds / occupancy)
+
+    def worst(beds: float) -> float:
+        return max(excess(home, limits, beds).values()) + (0 if home.whole_beds else INSIDE)
+
+    # Too few beds are slow to count, as their list is long, so the search starts on the high side.
+    peak = home.survey.load.max()
+    guess = max(peak + math.sqrt(peak), home.survey.load.mean() / occupancy)
+    if home.rough is not home:
+        guess = fewest_within(home.rough, limits, least)
+    fewest = crossing(worst, guess, least, most, whole=home.whole_beds)
+    for name, over in excess(home, limits, fewest).items():
         if over > 0:
-            raise InputError(f"max_{name} is too strict: even {most:,} beds do not keep to it. Raise it.")
-    return most_profitable(home, fewest)
+            raise InputError(f"{name} is too strict: even {most:,} beds do not keep to it. Loosen it.")
+    return fewest
+
+
+def choose(home: Home, limits: Limits, best: float | None) -> float:
+    """The most profitable number within the limits, given the `best` without them. With no prices, the fewest."""
+    if best is None:
+        return fewest_within(home, limits)
+    if keeps_to(home, limits, best):
+        return best
+    return most_profitable(home, fewest_within(home, limits, best))
 
 
 def least_regret(homes: Sequence[Home], bests: Sequence[float]) -> float:
@@ -117,4 +138,4 @@ def crossing(
     if whole:
         between = range(int(left) + 1, int(right))
         return between.start + bisect.bisect_left(between, True, key=lambda beds: falling(beds) <= 0)
-    return brentq(falling, left, right, xtol=1e-9, rtol=1e-10, maxiter=200)
+    return brentq(falling, left, right, xtol=1e-9, rtol=1e-9, maxiter=200)

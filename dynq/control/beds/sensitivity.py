@@ -1,19 +1,27 @@
 """How the best number of beds and its profit move with each input, by implicit differentiation.
 
 At the optimum the profit's slope G(c, θ) is zero, so dc/dθ = -(∂G/∂θ) / (∂G/∂c). Every derivative of
-the profit comes from forward-mode autodiff.
+the profit comes from forward-mode autodiff. A simulation has none, and nor has the fewest whole number
+within limits, so those are found again with each input changed.
 """
 
-from typing import NamedTuple
+import dataclasses
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dynq.control.beds.flows import Levers
 from dynq.control.beds.home import ONE_MORE_BED, Home
+from dynq.control.beds.limits import Limits
+from dynq.control.beds.search import CORNER, excess, fewest_within, nearest_peak, sides
+from dynq.control.beds.simulated import SimulatedHome
 
 LEVERS = tuple(name for name in Levers._fields if name != "beds")
 INPUTS = (*LEVERS, "revenue", "cost")
+# The step of a finite difference. A simulation's has to stand out from its noise.
+STEP, SIMULATED_STEP = 0.01, 0.05
 
 
 class Effect(NamedTuple):
@@ -24,7 +32,7 @@ class Effect(NamedTuple):
     """
 
     beds: float
-    profit: float
+    profit: Any
 
 
 def level(home: Home, beds: float) -> float:
@@ -35,23 +43,45 @@ def level(home: Home, beds: float) -> float:
     return float(beds - 0.5 + gain / (gain - loss)) if gain > loss else beds
 
 
+def level_within(home: Home, limits: Limits, beds: float) -> float:
+    """The fewest beds as a real number: for whole beds, where a line between the last two meets the limit."""
+    if not home.whole_beds or beds == 0:
+        return beds
+    before, after = (max(excess(home, limits, near).values()) for near in (beds - 1, beds))
+    return beds + after / (before - after)
+
+
+def effects_within(home: Home, limits: Limits) -> dict[str, Effect]:
+    """With no prices: the effect of each input on the fewest beds that keep to the limits."""
+    return _by_differences(
+        home.rough, lambda home: (level_within(home, limits, fewest_within(home, limits)), None)
+    )
+
+
 def effects(home: Home, beds: float) -> dict[str, Effect]:
     """The effect of each of `INPUTS`, where `beds` is the most profitable number."""
+    if isinstance(home, SimulatedHome):
+
+        def optimum(home: Home) -> tuple[float, float]:
+            best = nearest_peak(home, beds) if beds else 0
+            return level(home, best), home.profit(best)
+
+        return _by_differences(home.rough, optimum)
     profit = _gradient(home, beds)
     if beds == 0:
         moves = np.zeros(len(INPUTS))
     elif home.whole_beds:
         moves = _between_neighbours(home, beds, profit)
     else:
-        left, right = (max(beds + side * 1e-5 * (1 + beds), 0) for side in (-1, 1))
+        left, right = sides(beds)
         drop = home.slope(left) - home.slope(right)
-        if drop > 0.01 * home.cost * home.horizon:
+        if drop > CORNER * home.cost * home.horizon:
             # The fluid's profit has a corner where demand is steady. There the lines from each side meet.
             profit = _gradient(home, left)
             moves = (_gradient(home, right) - profit) / drop
             profit += home.slope(left) * moves
         else:
-            curvature = home.earned(home.tally(beds, ONE_MORE_BED, ONE_MORE_BED).both.totals)[-1]
+            curvature = home.earned(home.tally(beds, ONE_MORE_BED, ONE_MORE_BED).both)
             moves = _over(_gradient(home, beds, ONE_MORE_BED), -curvature)
     return {name: Effect(*pair) for name, *pair in zip(INPUTS, moves.tolist(), profit.tolist(), strict=True)}
 
@@ -72,7 +102,37 @@ def _over(changes: NDArray, bend: float) -> NDArray:
 def _gradient(home: Home, beds: float, *first: Levers) -> NDArray:
     """The derivatives by `INPUTS` of the profit, or of its derivative along `first`."""
     runs = [home.tally(beds, *first, Levers(**{name: 1.0})) for name in LEVERS]
-    flows = (runs[0].first if first else runs[0].value).totals
-    outlay = home.cost * flows.beds[-1]
-    by_levers = [home.earned((run.both if first else run.first).totals)[-1] for run in runs]
-    return np.array([*by_levers, home.earned(flows)[-1] + outlay, -outlay])
+    tally = runs[0].first if first else runs[0].value
+    outlay = home.cost * tally.totals.beds[-1]
+    by_levers = [home.earned(run.both if first else run.first) for run in runs]
+    return np.array([*by_levers, home.earned(tally) + outlay, -outlay])
+
+
+def _by_differences(home: Home, optimum: Callable[[Home], tuple[float, Any]]) -> dict[str, Effect]:
+    """The effects from searching again, with each input that is in use a step higher and a step lower."""
+    rates, effects = home.survey.rates, {}
+    step = SIMULATED_STEP if isinstance(home, SimulatedHome) else STEP
+    for name in [name for name in LEVERS if getattr(rates, name).any()] + ["revenue", "cost"] * bool(
+        home.prices
+    ):
+        # A share that is near the end of its range has room for only a small step.
+        room = {
+            "arrival_cut": np.minimum(rates.arrival_cut, 1 - rates.arrival_cut),
+            "speedup": (1 + rates.speedup) / 2,
+        }
+        if size := min(step, np.min(room.get(name, step))):
+            up, down = (optimum(_changed(home, name, change)) for change in (size, -size))
+            effects[name] = Effect(
+                *(a if a is None else (a - b) / (2 * size) for a, b in zip(up, down, strict=True))
+            )
+    return effects
+
+
+def _changed(home: Home, name: str, change: float) -> Home:
+    if name in LEVERS:
+        other = dataclasses.replace(home, levers=Levers(**{name: change}))
+        other.states = home.states
+        return other
+    assert home.prices
+    scaled = ("cost",) if name == "cost" else ("revenue", "occupied_revenue")
+    return home.repriced(home.prices._replace(**{key: getattr(home, key) * (1 + change) for key in scaled}))

@@ -1,6 +1,7 @@
 """A queue in a TOML file. Each command's file adds its own keys to these."""
 
 import dataclasses
+import os
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self, TypeVar
@@ -9,7 +10,8 @@ from pydantic import PlainValidator, ValidationInfo, model_validator
 
 from dynq.errors import InputError
 from dynq.io import toml
-from dynq.io.model.clock import Clock, share, unit_of
+from dynq.io.files import File
+from dynq.io.model.clock import Clock, Files, share, unit_of
 from dynq.io.model.rates import Form, Quantity, Steps, Volumes, Wave, extremes, read_rate
 from dynq.models.distributions import EXPONENTIAL, parse_distribution
 from dynq.models.methods import METHODS, MethodLike
@@ -22,7 +24,7 @@ from dynq.units import SECONDS, parse_share
 
 MOST_TARGETS = 99
 
-Source = str | Path | Mapping[str, Any]
+Source = File | Mapping[str, Any]
 
 
 def by_clock(read: Callable[[Clock, Any], Any]) -> Any:
@@ -126,16 +128,21 @@ M = TypeVar("M", bound=Model)
 
 def load(source: Source, layout: type[M], *, months: bool = False) -> tuple[M, Clock]:
     """A file, or a mapping with the same keys, and the clock by which it was read."""
-    return check(toml.read(source), layout, toml.name_of(source), folder_of(source), months=months)
+    data, name = toml.read(source), toml.name_of(source)
+    clock = read_clock(data, layout, name, files_of(source), months=months)
+    return toml.validate(data, layout, name, clock), clock
 
 
-def folder_of(source: Source) -> Path:
-    return Path() if isinstance(source, Mapping) else Path(source).parent
+def files_of(source: Source) -> Files:
+    """Where the files that a source names are looked for. One that is held in memory has none beside it."""
+    if isinstance(source, Mapping):
+        return Path()
+    return Path(source).parent if isinstance(source, str | os.PathLike) else {}
 
 
-def check(
-    data: Mapping[str, Any], layout: type[M], name: str, folder: Path, *, months: bool = False
-) -> tuple[M, Clock]:
+def read_clock(
+    data: Mapping[str, Any], layout: type[M], name: str, files: Files, *, months: bool = False
+) -> Clock:
     """The other keys are read by the horizon and its unit, so those come first, after any misspelling."""
     if data.keys() - {field.alias or key for key, field in layout.model_fields.items()}:
         toml.validate(data, layout, name)
@@ -148,12 +155,11 @@ def check(
     else:
         words = ("second", "minute", "hour", "day", "week", "month", "year")
         raise InputError(f"{name}: time_unit is {unit!r}. {suggest(word, words)}")
-    clock = dataclasses.replace(clock, folder=folder, months=months)
+    clock = dataclasses.replace(clock, files=files, months=months)
     length = toml.validate(
         {key: data[key] for key in data.keys() & {"horizon"}}, _Horizon, name, clock
     ).horizon
-    clock = dataclasses.replace(clock, horizon=length)
-    return toml.validate(data, layout, name, clock), clock
+    return dataclasses.replace(clock, horizon=length)
 
 
 def choose_methods(method: MethodLike, every: tuple[str, ...]) -> tuple[Any, ...]:

@@ -2,17 +2,21 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dynq.errors import InputError
+from dynq.io.files import Upload
 from dynq.io.toml import KEY
+from dynq.text import listed, quoted
 from dynq.units import SECONDS, parse_duration, parse_share
+
+Files = Path | Mapping[str, Any]
 
 _UNIT_NAMES = {seconds: word for word, seconds in SECONDS.items()}
 _PER = re.compile(r"\s*/\s*|\s+(?:per|an?)\s+")
@@ -26,7 +30,7 @@ class Clock:
         unit: The seconds in the unit of time, or None in a file with no units.
         bare: Whether a number may leave its unit out.
         horizon: The time that the rates have to cover.
-        folder: Where the files that it names are looked for.
+        files: The folder in which the files that it names are looked for, or those files by name.
         months: Whether `18m` could well have been meant as months.
         assumptions: What was taken for granted in reading.
     """
@@ -34,13 +38,30 @@ class Clock:
     unit: float | None
     bare: bool
     horizon: float = math.inf
-    folder: Path = Path()
+    files: Files = Path()
     months: bool = False
     assumptions: list[str] = field(default_factory=list)
 
     @property
     def unit_name(self) -> str:
         return "units of time" if self.unit is None else _UNIT_NAMES[self.unit]
+
+    def file(self, name: str) -> Any:
+        """A file that the key names, for the reader. Where the files were given by name, the disk is never read."""
+        if isinstance(self.files, Path):
+            if not (path := self.files / name).is_file():
+                raise InputError(
+                    f"{KEY}.file: there is no file {path}. Give its path from the TOML file's folder."
+                )
+            return path
+        # An upload comes without its folder.
+        found = self.files.get(name, self.files.get(PureWindowsPath(name).name))
+        if found is None:
+            others = f", or name {listed(map(quoted, self.files), 'or')}" if self.files else ""
+            raise InputError(
+                f"{KEY}.file: {quoted(name)} was not given with the study. Add that file{others}."
+            )
+        return Upload(name, found) if isinstance(found, bytes) else found
 
     def moment(self, value: Any) -> float:
         """A time from the start."""

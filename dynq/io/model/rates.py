@@ -11,7 +11,7 @@ from pydantic import PlainValidator, ValidationInfo
 
 from dynq.errors import InputError
 from dynq.io.model.clock import Clock, share
-from dynq.io.toml import KEY, Number, Table
+from dynq.io.toml import KEY, Number, Table, as_keys
 from dynq.models.rates import Piecewise, Sinusoid
 from dynq.text import suggest
 
@@ -133,23 +133,19 @@ class Volumes(Form):
 
         if clock.unit is None:
             raise InputError(f'{KEY}.file needs a horizon with a unit, like "5y", or a time_unit.')
-        path = clock.folder / self.file
-        if not path.is_file():
-            raise InputError(
-                f"{KEY}.file: there is no file {path}. Give its path from the TOML file's folder."
-            )
+        source = clock.file(self.file)
         try:
-            reading = reader.load(path, **{**self.read, "ignore_aht": True, "ignore_agents": True})
+            reading = reader.load(source, **{**self.read, "ignore_aht": True, "ignore_agents": True})
         except InputError as error:
-            hint = f' Here an option is written {KEY}.read.date_order = "dmy".' if " --" in str(error) else ""
-            raise InputError(f"{KEY}.file: {error}{hint}") from None
+            raise InputError(f"{KEY}.file: {as_keys(str(error), f'{KEY}.read')}") from None
         queues = {str(forecast.queue): forecast for forecast in reading.forecasts}
         names = [*queues, *reading.failures]
         name = self.queue or (names[0] if len(names) == 1 else None)
         if name is None:
-            raise InputError(f"{KEY}.queue is missing, and {path} has several. {suggest('', names)}")
+            raise InputError(f"{KEY}.queue is missing, and {self.file} has several. {suggest('', names)}")
         if name not in queues:
-            raise InputError(reading.failures.get(name) or f'{KEY}.queue is "{name}". {suggest(name, names)}')
+            failure = as_keys(reading.failures.get(name, ""), f"{KEY}.read")
+            raise InputError(failure or f'{KEY}.queue is "{name}". {suggest(name, names)}')
         rows = queues[name]
         starts, lengths = rows.elapsed_s / clock.unit, rows.interval_s / clock.unit
         ends, values = starts + lengths, rows.volume / lengths
@@ -159,7 +155,7 @@ class Volumes(Form):
             + (", and repeats" if self.repeat else "")
             + (f". Nobody arrives in its {len(gaps):,} gaps." if len(gaps) else ".")
         )
-        clock.assumptions.extend(reading.assumptions)
+        clock.assumptions.extend(as_keys(line, "arrival_rate.read") for line in reading.assumptions)
         starts, values = np.insert(starts, gaps + 1, ends[gaps]), np.insert(values, gaps + 1, 0)
         return _cover(clock, starts, values, ends[-1], self.repeat)
 

@@ -1,64 +1,74 @@
-"""A bed study: each method's answer, and the tables that follow from the best of them."""
+"""A bed study: each method's answer, and the what-ifs that follow from the most faithful of them."""
 
 import functools
 import math
-from collections.abc import Callable
 from multiprocessing.pool import ThreadPool
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-import pandas as pd
-
-from dynq.control.beds.home import BedOutcome, Home
-from dynq.control.beds.lagrangian import lagrangian
-from dynq.control.beds.plan import neighbours
-from dynq.control.beds.search import best_within, least_regret, most_profitable
-from dynq.control.beds.sensitivity import effects
+from dynq.control.beds.home import Home
+from dynq.control.beds.limits import Limits
+from dynq.control.beds.search import choose, keeps_to, least_regret, most_profitable
+from dynq.control.beds.sensitivity import Effect, effects, effects_within
+from dynq.control.beds.simulated import SIMULATION, OutcomeRange, SimulatedHome
 from dynq.errors import InputError
 from dynq.io import bed_file, model
-from dynq.io.model import choose_methods
-from dynq.models.methods import METHODS, find_method
+from dynq.io.bed_file import BASE, BedScenario
+from dynq.io.model.clock import Files
+from dynq.models.methods import METHODS
 from dynq.schema.planning import CONTROLS
-from dynq.text import listed
-from dynq.units import DAY
 
-# For each input of `effects`: its key in a file, a small change in it, and that change's sign.
-CHANGES = {
-    "arrival_rate": ("arrival_rate", "1% more applicants", 1),
-    "service_rate": ("stay", "1% longer stays", -1),
-    "abandon_rate": ("patience", "1% more patience", -1),
-    "arrival_cut": ("arrival_cut", "1 point more turned away when full", 1),
-    "speedup": ("speedup", "1 point faster discharge under a list", 1),
-    "revenue": ("revenue", "1% more revenue", 1),
-    "cost": ("cost_per_bed", "1% more cost", 1),
-}
+# The factors by which the unseen tail of the stays is shortened and lengthened.
+TAILS = (0.5, 2.0)
 
 
 class MethodAnswer(NamedTuple):
-    """By one method: the most profitable number, that within the limits, and the whole number for each."""
+    """What one method makes of a study.
+
+    Attributes:
+        best, whole_best: The most profitable number, and the best whole one. With no prices they are None.
+        limited, whole_limited: The same within the limits, or with no prices the fewest that keep to them.
+            They are None if there is a limit that the method cannot judge.
+    """
 
     home: Home
-    best: float
-    limited: float
-    whole_best: int
-    whole_limited: int
+    best: float | None
+    whole_best: int | None
+    limited: float | None
+    whole_limited: int | None
+
+
+class WhatIf(NamedTuple):
+    """Another future of the home, and the number of beds for it."""
+
+    home: Home
+    beds: int
 
 
 class BedStudy:
-    """The study in a file. The most accurate method that succeeds is its `method`, and supplies every figure.
+    """A study and its answer. Whatever else is asked of it is worked out on first use.
 
-    Each table is worked out when it is first asked for.
+    Attributes:
+        file, case: The study as it was written, and its own case, without the scenarios.
+        answers: By method, from the roughest to the most faithful.
+        failures: Why each of the other methods has no answer.
+        method, home: The most faithful method, and its home. They supply every figure.
+        best: The most profitable number, or None with no prices.
+        recommended: The most profitable number within the limits, or with no prices the fewest that keep to them.
+            With neither it is today's number.
     """
 
-    def __init__(self, source: model.Source, method: str = "all", *, sensitivity: bool = True) -> None:
-        methods = choose_methods(method, tuple(name for name in METHODS if name != "diffusion"))
-        self.source, self.clock, self.cases = bed_file.load(source)
-        self.case = self.cases[bed_file.BASE]
-        self.wait = "wait_days" if self.clock.unit else "wait"
-        self.days = (self.clock.unit or DAY) / DAY
-        methods = tuple(sorted(methods, key=list(METHODS).index, reverse=True))
-        for name in methods:
-            find_method(name)  # Threads must not race to import it.
+    def __init__(
+        self,
+        source: model.Source,
+        method: str = "all",
+        *,
+        sensitivity: bool = True,
+        files: Files | None = None,
+    ) -> None:
+        self.file = bed_file.load(source, files)
+        self.case, self.clock = self.file.cases[BASE], self.file.clock
+        self.limits = self.case.limits
+        methods = self._methods(method)
 
         def attempt(name: str) -> MethodAnswer | str:
             try:
@@ -71,115 +81,144 @@ class BedStudy:
             results = dict(zip(methods, pool.map(attempt, methods, chunksize=1), strict=True))
         self.answers = {name: one for name, one in reversed(results.items()) if isinstance(one, MethodAnswer)}
         self.failures = {name: one for name, one in results.items() if isinstance(one, str)}
-        if not self.answers:
-            raise InputError(f"{self.source}: {results[methods[0]]}")
+        if not self.answers or SIMULATION in self.failures:
+            raise InputError(f"{self.file.source}: {results[methods[0]]}")
         self.method, answer = list(self.answers.items())[-1]
+        assert answer.whole_limited is not None
         self.home, self.best, self.recommended = answer.home, answer.whole_best, answer.whole_limited
 
-    def _answer(self, method: str, sensitivity: bool) -> MethodAnswer:
-        home, limits = self.case.home(method, self.clock, sensitivity=sensitivity), self.case.limits
-        if home.whole_beds:  # With the same number of states, the scenarios share one compilation.
-            home.states = max(case.home(method, self.clock).states for case in self.cases.values())
-        best = most_profitable(home)
-        limited = best_within(home, limits, best)
-        whole = _whole(home, limited, lambda beds: beds >= limited or limits.allow(home.outcome(beds)))
-        return MethodAnswer(home, best, limited, _whole(home, best), whole)
+    @property
+    def is_simulated(self) -> bool:
+        return self.method == SIMULATION
+
+    @property
+    def chooses(self) -> bool:
+        """Whether there are prices or limits to choose by. If not, the study only describes today's beds."""
+        return self.case.is_priced or bool(self.limits.values)
+
+    @property
+    def can_lose(self) -> bool:
+        """Whether any applicant can go elsewhere, in any scenario."""
+        queues = [case.queue() for case in self.file.cases.values()]
+        rates = [
+            getattr(queue, name)
+            for queue in queues
+            for name in ("abandon_rate", *CONTROLS)
+            if name != "speedup"
+        ]
+        return any(callable(rate) or rate > 0 for rate in rates)
 
     @functools.cached_property
-    def beds(self) -> pd.DataFrame:
-        """Each number near the best and the recommended one, and each method's choice."""
-        numbers = {*neighbours(self.best), *neighbours(self.recommended)}
-        numbers = numbers | {answer.whole_best for answer in self.answers.values()}
-        table = self._outcomes(self.home, sorted(numbers))
-        table.insert(2, "shortfall", self.home.profit(self.best) - table["profit"])
-        for method, answer in self.answers.items():
-            if method != self.method:
-                table[f"profit_{method}"] = [answer.home.profit(beds) for beds in table["beds"]]
-        labels = {self.best: "most profitable", self.recommended: "recommended"}
-        return table.assign(choice=[labels.get(beds, "") for beds in table["beds"]])
+    def range(self) -> OutcomeRange | None:
+        """How the recommended number fares by chance. None for an approximation, or a home too large to simulate."""
+        if not self.home.whole_beds:
+            return None
+        try:
+            home = self.home if self.is_simulated else self.case.home(SIMULATION, self.clock).rough
+        except InputError:
+            return None
+        assert isinstance(home, SimulatedHome)
+        return home.range(self.recommended)
 
     @functools.cached_property
-    def methods(self) -> pd.DataFrame:
-        """Each method's optimum and the profit it promises, and what the most accurate makes of its whole number."""
-        table = pd.DataFrame(
-            {
-                "method": method,
-                "beds": float(answer.best),
-                "profit": answer.home.profit(answer.best),
-                "whole_beds": answer.whole_best,
-                f"profit_by_{self.method}": self.home.profit(answer.whole_best),
-                "beds_within_limits": answer.whole_limited,
-            }
-            for method, answer in self.answers.items()
-        )
-        return table if any(self.case.limits) else table.drop(columns="beds_within_limits")
+    def every_year(self) -> int | None:
+        """What would be recommended if the limits held in every year, or None if no number keeps to that."""
+        try:
+            return _whole_choice(
+                self.home, self.limits._replace(every_year=True), self.answers[self.method].best
+            )[1]
+        except InputError:
+            return None
 
     @functools.cached_property
-    def time(self) -> pd.DataFrame:
-        """Each period, for each row of `beds`."""
-        ends = self.clock.tidy(self.home.times)
-        parts = [self._columns(self.home.history(beds)) for beds in self.beds["beds"]]
-        times = {"start": np.append(0, ends[:-1]), "end": ends}
-        return pd.concat((pd.DataFrame({"beds": 0} | times | part) for part in parts), ignore_index=True)
-
-    @functools.cached_property
-    def scenarios(self) -> pd.DataFrame:
-        """Each candidate in each scenario. Regret is the profit that it loses to that scenario's best."""
-        homes, bests = {bed_file.BASE: self.home}, {bed_file.BASE: self.best}
-        for name, case in list(self.cases.items())[1:]:
+    def scenarios(self) -> dict[str, WhatIf]:
+        """Each scenario with its most profitable number, or with no prices its fewest within the limits."""
+        found = {BASE: WhatIf(self.home, self.recommended if self.best is None else self.best)}
+        for name, case in list(self.file.cases.items())[1:]:
             try:
-                homes[name] = home = case.home(self.method, self.clock, sensitivity=self.home.sensitivity)
-                home.states = max(home.states, self.home.states)
-                bests[name] = _whole(home, most_profitable(home))
+                home = self._home_for(case)
+                beds = _whole(home, most_profitable(home)) if case.is_priced else self._recommend(home)
             except InputError as error:
-                raise InputError(f'{self.source}, scenario "{name}": {error}') from None
-        safest = least_regret(list(homes.values()), list(bests.values()))
-        numbers = sorted({*bests.values(), self.recommended, int(safest)})
-        parts = []
-        for name, home in homes.items():
-            part = self._outcomes(home, numbers)
-            part.insert(0, "scenario", name)
-            part.insert(1, "best_beds", bests[name])
-            part.insert(4, "regret", home.profit(bests[name]) - part["profit"])
-            parts.append(part)
-        return pd.concat(parts, ignore_index=True)
+                raise InputError(f'{self.file.source}, scenario "{name}": {error}') from None
+            found[name] = WhatIf(home, beds)
+        return found
 
     @functools.cached_property
-    def sensitivity(self) -> pd.DataFrame:
-        """What a small change in each input does to the most profitable number and to its profit."""
-        rows = []
-        for name, effect in effects(self.home, self.answers[self.method].best).items():
-            key, change, sign = CHANGES[name]
-            rows.append((key, change, *(sign * value / 100 + 0.0 for value in effect)))
-        table = pd.DataFrame(rows, columns=["input", "change", "beds", "profit"])
-        return table.sort_values("profit", key=abs, ascending=False, ignore_index=True, kind="stable")
+    def safest(self) -> int:
+        """The number with the least regret in the worst scenario, or with no prices one that does for all."""
+        homes, bests = zip(*self.scenarios.values(), strict=True)
+        return int(least_regret(homes, bests) if self.case.is_priced else max(bests))
 
     @functools.cached_property
-    def lagrangian(self) -> pd.DataFrame:
-        """The fluid optimum's q, p and rearrangement through time."""
-        answer = self.answers.get("fluid")
-        if not answer or not answer.home.has_lagrangian:
-            raise InputError(
-                "--table lagrangian needs the method fluid, some revenue, a fixed stay and patience, and no "
-                f"{listed(CONTROLS, 'or')}. Choose another table."
-            )
-        terms = lagrangian(answer.home, answer.best)
-        paths = {name: getattr(terms, name) for name in ("customers", "multiplier", "rearranged")}
-        return pd.DataFrame({"t": terms.times, **paths})
+    def tails(self) -> dict[float, WhatIf]:
+        """The recommendation with the unseen tail of the stays scaled by each factor. It is empty if none is unseen."""
+        fit = self.case.records.stays
+        if fit is None or fit.tail_share < 0.005:
+            return {}
+        found, own = {1.0: WhatIf(self.home, self.recommended)}, self.file.written["stay"].get("tail", 1)
+        for factor in TAILS:
+            tail = min(max(own * factor, 0.01), 100)
+            home = self._home_for(self.file.changed({"stay": {"tail": tail}}, self.file.source))
+            found[factor] = WhatIf(home, self._recommend(home))
+        return dict(sorted(found.items()))
 
-    def _outcomes(self, home: Home, numbers: list[int]) -> pd.DataFrame:
-        outcomes = [home.outcome(beds) for beds in numbers]
-        table = pd.DataFrame(self._columns(BedOutcome(*np.transpose(outcomes))))
-        if any(self.case.limits):
-            table["within_limits"] = ["yes" if self.case.limits.allow(one) else "no" for one in outcomes]
-        return table
+    @functools.cached_property
+    def effects(self) -> dict[str, Effect]:
+        """How each input moves the most profitable number, or with no prices the fewest within the limits."""
+        best = self.answers[self.method].best
+        if best is None:
+            return effects_within(self.home, self.limits) if self.limits.values else {}
+        return effects(self.home, best)
 
-    def _columns(self, outcome: BedOutcome) -> dict[str, Any]:
-        """A wait that never ends is left blank."""
-        wait = np.where(np.isinf(outcome.wait), np.nan, outcome.wait * self.days)
-        columns = outcome._replace(beds=outcome.beds.astype(int), wait=wait)._asdict()
-        return {self.wait if name == "wait" else name: values for name, values in columns.items()}
+    def _methods(self, method: str) -> list[str]:
+        """The methods to run, with the most faithful first."""
+        words = [word.strip().lower() for word in str(method).split(",")]
+        others = ",".join(word for word in words if word != SIMULATION)
+        every = tuple(name for name in METHODS if name != "diffusion")
+        names = sorted(
+            model.choose_methods(others, every) if others else (), key=list(METHODS).index, reverse=True
+        )
+        if SIMULATION in words or ("exact" in names and self.case.needs_simulation):
+            names.insert(0, SIMULATION)
+        if not names:
+            raise InputError(f"--method is empty. Choose from {', '.join(every)}, {SIMULATION} or all.")
+        if self.case.admitted_within and names[0] != SIMULATION:
+            raise InputError(f"{self.file.source}: admitted_within needs a simulation. Leave out --method.")
+        # The others have nothing to say if there is no choice, or if it rests on a limit that they cannot judge.
+        alone = not self.case.is_priced and (self.case.admitted_within or not self.limits.values)
+        return names[:1] if alone else names
+
+    def _answer(self, method: str, sensitivity: bool) -> MethodAnswer:
+        home = self.case.home(method, self.clock, sensitivity=sensitivity)
+        if home.states:  # With the same number of states, the scenarios share one compilation.
+            home.states = max(case.home(method, self.clock).states for case in self.file.cases.values())
+        best = most_profitable(home) if self.case.is_priced else None
+        whole_best = None if best is None else _whole(home, best)
+        if not self.chooses:
+            return MethodAnswer(home, None, None, self.case.beds, self.case.beds)
+        if self.case.admitted_within and method != SIMULATION:
+            return MethodAnswer(home, best, whole_best, None, None)
+        return MethodAnswer(home, best, whole_best, *_whole_choice(home, self.limits, best))
+
+    def _home_for(self, case: BedScenario) -> Home:
+        method = SIMULATION if self.home.whole_beds and case.needs_simulation else self.method
+        home = case.home(method, self.clock, sensitivity=self.home.sensitivity).rough
+        home.states = max(home.states, self.home.states)
+        return home
+
+    def _recommend(self, home: Home) -> int:
+        if not self.chooses:
+            return self.recommended
+        return _whole_choice(home, self.limits, most_profitable(home) if home.prices else None)[1]
 
 
-def _whole(home: Home, beds: float, allowed: Callable[[int], bool] = lambda beds: True) -> int:
-    return max(filter(allowed, (math.floor(beds), math.ceil(beds))), key=home.profit)
+def _whole(home: Home, beds: float) -> int:
+    return max(math.floor(beds), math.ceil(beds), key=home.profit)
+
+
+def _whole_choice(home: Home, limits: Limits, best: float | None) -> tuple[float, int]:
+    """The choice within the limits, and the whole number for it."""
+    beds = choose(home, limits, best)
+    below, above = math.floor(beds), math.ceil(beds)
+    fewer = keeps_to(home, limits, below) and (best is None or home.profit(below) >= home.profit(above))
+    return beds, below if fewer else above

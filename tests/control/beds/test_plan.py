@@ -84,6 +84,14 @@ def test_nobody_is_evicted(beds):
     assert outcome.lost == pytest.approx(lost / (lost + admitted), rel=1e-5)
 
 
+def test_a_stiff_home_goes_by_long_steps():
+    """Patience is so short that explicit steps would be too many."""
+    home = small_home(beta=1e5, sensitivity=False)
+    ended, paid, occupied, *_ = brute_force(home.queue.replace(arrival_cut=1.0, abandon_rate=0.0), 8, 9, 0, 6)
+    assert home._window(8)[1].step is None
+    assert home.profit(8) == pytest.approx(12 * ended + 2 * occupied - 3 * paid, rel=1e-4)
+
+
 def test_stays_and_patience_that_change():
     queue = Queue(2.0, Sinusoid(0.3, 0.2, 4.0), Sinusoid(0.8, 0.5, 3.0), None, 0.2, 0.3)
     ended, paid, _, _, lost, admitted = brute_force(queue, 5, 0, 7, 6)
@@ -206,6 +214,12 @@ def test_crossing(start):
         {"max_lost": 5},
         {"max_wait": "14d"},
         {"period": 1e-6},
+        {"period": 0},
+        {"max_occupancy": 85},
+        {"admitted_within": 0.9},
+        {"stay_distribution": "normal"},
+        {"runs": 2, "method": "simulation"},
+        {"ages": [1.0], "method": "simulation"},
     ],
     ids=str,
 )
