@@ -10,9 +10,10 @@ import pandas as pd
 
 from dynq.api.queues import for_each_queue
 from dynq.api.staff import judge
+from dynq.control.evaluation.assess import Assessment, assess
 from dynq.control.evaluation.performance import SolvedPerformance
 from dynq.control.evaluation.simulated import SimulatedPerformance, why_simulated
-from dynq.control.staffing.planner import as_the_chain_sees, performance_of
+from dynq.control.staffing.planner import as_the_chain_sees
 from dynq.control.staffing.sensitivity import slopes
 from dynq.control.staffing.simulated_slopes import STEP, elasticities
 from dynq.errors import InputError
@@ -74,7 +75,8 @@ def sensitivity(
 
 
 def _sensitivity(problem: StaffingProblem) -> Result:
-    timeline, found = problem.timeline, judge(problem, problem.agents())
+    found = judge(problem, problem.agents())
+    timeline = found.timeline
     if not timeline.busy:
         raise InputError(
             f"{place(problem.forecast)} has no calls, so nothing moves its result. Check the volumes."
@@ -87,18 +89,15 @@ def _sensitivity(problem: StaffingProblem) -> Result:
             "of one interval alone, so those are left out, as are the arrival cut and the speed-up."
         )
     else:
-        simple = as_the_chain_sees(timeline)
-        solved = (
-            found
-            if simple is timeline
-            else performance_of(simple, found.staff, found.goal, found.uncertainty)
-        )
-        assert isinstance(solved, SolvedPerformance)
+        if isinstance(found, SolvedPerformance):
+            solved = found.assessment
+        else:
+            solved = assess(as_the_chain_sees(timeline), found.staff, found.goal, found.uncertainty)
         each = _by_the_chain(problem, solved)
         whole = each.groupby(["lever", "step"], sort=False)[_WHOLE].sum(min_count=1).reset_index()
         how = "The slopes are the derivatives of the birth-death chain."
-        if simple is not timeline:
-            how += f" It does not know that {why_simulated(timeline)}, which changes little while calls are short."
+        if why := why_simulated(timeline):
+            how += f" They are approximate, because {why}."
     table = whole = _ranked(whole.assign(start=WHOLE_PLAN))
     if each is not None:
         each = _ranked(each)
@@ -124,12 +123,12 @@ def _by_simulation(problem: StaffingProblem, found: SimulatedPerformance) -> pd.
     return pd.DataFrame(rows, columns=["lever", "step", *_WHOLE])
 
 
-def _by_the_chain(problem: StaffingProblem, found: SolvedPerformance) -> pd.DataFrame:
+def _by_the_chain(problem: StaffingProblem, found: Assessment) -> pd.DataFrame:
     """A row for each lever in each interval."""
     timeline, rows = problem.timeline, len(problem.aht)
     owner = np.maximum.accumulate(timeline.row)  # A gap has the rates of the row before it.
     gross = 1 / (1 - problem.shrinkage[owner])
-    found_slopes = slopes(found.assessment, gross * timeline.length / 3600)
+    found_slopes = slopes(found, gross * timeline.length / 3600)
     units = {
         "service_level_points": 100 * found_slopes.service_level,
         "lost_points": 100 * found_slopes.lost,

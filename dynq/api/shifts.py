@@ -36,6 +36,7 @@ from dynq.reporting.shifts import (
     shift_tables,
     why_uncovered,
 )
+from dynq.reporting.summary import misses
 from dynq.reporting.wallclock import wall_clock
 from dynq.schema.commands import ShiftsOptions
 from dynq.schema.option import declared, takes_options
@@ -117,6 +118,10 @@ def _schedule(
         except Uncoverable:
             raise InputError(f"{place(problem.forecast)}: {why_short}") from None
     performance = judge(problem, found.agents, states=found.states)
+    if performance.timeline.doubt != problem.timeline.doubt and misses(performance) and not why_short:
+        # The chain chose these shifts, and has turned out not to be trusted with them.
+        doubted = dataclasses.replace(problem, timeline=performance.timeline)
+        return _schedule(rules, name, seconds, allow_shortfall, doubted)
     plan = plan_result(problem, found.agents, performance)
     lines = menu.lines(found.counts)
     add_idle_time(plan)

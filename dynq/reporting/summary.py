@@ -39,7 +39,7 @@ def describe(problem: StaffingProblem, agents: Staff, found: Performance) -> Sum
     else:
         service += spill_words(problem, found.spill)
     if isinstance(found, SimulatedPerformance):
-        service += [*backlog_words(problem, found.replications), _precision(problem, found)]
+        service += [*backlog_words(problem, found.replications), _precision(found)]
     return Summary(
         _answer(problem, used, found) + overtime_warning(problem, used, found.spill), [peak], service
     )
@@ -138,9 +138,10 @@ def backlog_words(problem: StaffingProblem, replications: Replications) -> list[
     if not timeline.carry:
         return []
     peak = timeline.rows[mean.backlog[timeline.rows].argmax()]
+    by_morning = " by the next opening" * bool(timeline.closed[mean.oldest.argmax()])
     line = (
         f"The backlog peaks at {mean.backlog[peak]:,.0f} calls on average, after the interval at "
-        f"{problem.where(peak)}, and the oldest reaches an age of {wait(mean.oldest.max())}."
+        f"{problem.where(peak)}, and the oldest reaches an age of {wait(mean.oldest.max())}{by_morning}."
     )
     return [
         line
@@ -149,15 +150,13 @@ def backlog_words(problem: StaffingProblem, replications: Replications) -> list[
     ]
 
 
-def _precision(problem: StaffingProblem, found: SimulatedPerformance) -> str:
-    timeline, runs = problem.timeline, found.replications
-    overall, worst = (
-        runs.overall.margin.service_level,
-        runs.segments.margin.service_level[timeline.busy].max(),
-    )
+def _precision(found: SimulatedPerformance) -> str:
+    timeline, runs = found.timeline, found.replications
+    overall = max(100 * runs.overall.margin.service_level, 0.01)
+    worst = max(100 * runs.segments.margin.service_level[timeline.busy].max(), 0.1)
     line = (
         f"These figures are simulated, because {why_simulated(timeline)}. In {count(runs.runs, 'run')}, the service "
-        f"level is good to ±{100 * overall:.2f} points in all and ±{100 * worst:.1f} in an interval (95% confidence)."
+        f"level is good to ±{overall:.2f} points in all and ±{worst:.1f} in an interval (95% confidence)."
     )
     if found.missed.any():
         sure = missed_beyond_chance(found.goal.each, found.judged_replications.segments, timeline.volume > 0)

@@ -24,7 +24,7 @@ _STARTS = {
 
 def wait(seconds: float) -> str:
     for unit, size in ("d", DAY), ("h", 3600), ("m", 60):
-        if seconds >= 3 * size:
+        if seconds >= 2 * size:
             return f"{seconds / size:,.1f}{unit}"
     return f"{max(seconds, 0):.1f}s"
 

@@ -53,8 +53,8 @@ def test_naming_the_exponential_changes_no_figure_and_silences_the_warning():
     assert "handle times are exponential; patience is exponential" in summary(usual)
 
 
-def test_the_reference_morning_under_other_laws_of_service():
-    table = pd.read_csv(REFERENCE / "any-law-morning.csv").query("service_distribution != 'exponential'")
+def test_the_reference_morning_under_other_laws():
+    table = pd.read_csv(REFERENCE / "any-law-morning.csv")
     morning = pd.read_csv(REFERENCE / "morning.csv")[["start", "volume", "aht_s", "agents"]]
     for (service, patience), expected in table.groupby(["service_distribution", "patience_distribution"]):
         found = dynq.evaluate(

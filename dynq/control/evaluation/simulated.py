@@ -27,6 +27,8 @@ _LAPS_CUSTOMERS = 40_000
 SEARCH_SEED, CHECK_SEED = (0, 0, 1), (0, 0, 2)
 # The share of a check's runs that a comparison gets.
 _GLANCE = 0.1
+# If a full agent's chats take more than this share longer, the chain may be over a point too hopeful.
+_MOST_STRETCH = 0.5
 
 
 def why_simulated(timeline: Timeline) -> str | None:
@@ -37,7 +39,9 @@ def why_simulated(timeline: Timeline) -> str | None:
         return "handle times are not exponential"
     if timeline.finish_calls:
         return "agents who leave finish their calls"
-    return None
+    if timeline.chat_slowdown * (timeline.concurrency - 1) > _MOST_STRETCH:
+        return "chats slow each other down so much that it matters who holds them"
+    return timeline.doubt
 
 
 class Experiment:

@@ -40,6 +40,7 @@ class Timeline:
         present: How many are there at an "empty" start.
         carry: Whether work waits for the next opening. Work may then arrive in a closed segment.
         business_hours: Whether waits count only while open.
+        doubt: Why the chain is not to be trusted here, if solving it has shown that.
     """
 
     rates: Rates
@@ -57,6 +58,7 @@ class Timeline:
     present: int = 0
     carry: bool = False
     business_hours: bool = False
+    doubt: str | None = None
 
     def __len__(self) -> int:
         return len(self.length)

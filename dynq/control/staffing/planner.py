@@ -42,6 +42,8 @@ def performance_of(
             f"with {flag('start')} {timeline.start} there is no state to start from, because the agents cannot keep "
             f"up {where} and nobody hangs up. Give {flag('start')} empty or {flag('patience')}, or add agents."
         )
+    if found.doubt:
+        return performance_of(replace(timeline, doubt=found.doubt), staff, goal, uncertainty)
     return SolvedPerformance(timeline, staff, goal, uncertainty, found)
 
 
@@ -60,7 +62,8 @@ def cheapest_plan(
     judged, rest = uncertainty.judged(as_the_chain_sees(timeline))
     found = best_plan(judged, goal, rest, method)
     staff = timeline.staffed(judged.agents(found.staff))
-    return performance_of(timeline, staff, goal, uncertainty, states=found.solver.states)
+    plan = performance_of(timeline, staff, goal, uncertainty, states=found.solver.states)
+    return corrected_plan(plan.timeline, staff, goal, uncertainty) if plan.timeline.doubt else plan
 
 
 def chain_guess(timeline: Timeline, goal: Goal, uncertainty: Uncertainty) -> Staff:
@@ -97,7 +100,13 @@ def as_the_chain_sees(timeline: Timeline) -> Timeline:
         return timeline
     start = "empty" if timeline.carry and timeline.closed.any() else timeline.start
     return replace(
-        timeline, service=EXPONENTIAL, finish_calls=False, carry=False, business_hours=False, start=start
+        timeline,
+        service=EXPONENTIAL,
+        finish_calls=False,
+        carry=False,
+        business_hours=False,
+        start=start,
+        doubt=None,
     )
 
 
