@@ -153,3 +153,16 @@ def test_a_plain_call_gives_float64_and_leaves_jax_as_it_was():
         "print(type(mean).__name__, jax.config.jax_enable_x64)"
     )
     assert subprocess.check_output([sys.executable, "-c", program], text=True).split() == ["float64", "False"]
+
+
+def test_exact_settles_into_the_steady_state_of_a_law_of_patience():
+    rates = {"arrival_rate": 9, "service_rate": 1, "abandon_rate": 0.7, "servers": 8}
+    table = dynq.solve_file({"horizon": 40, "step": 10, "patience_distribution": "gamma:0.5", **rates})
+    settled, steady = (
+        table.iloc[-1],
+        dynq.steady_state(dynq.Queue(**rates, patience_distribution="gamma:0.5")),
+    )
+    assert settled.delay_probability == pytest.approx(steady.delay_probability, abs=1e-5)
+    assert settled.mean_queue == pytest.approx(steady.mean_queue, rel=1e-5)
+    assert steady.mean_queue > 1.3 * dynq.steady_state(dynq.Queue(**rates)).mean_queue
+    assert any(line.startswith("Patience is gamma") for line in table.attrs["summary"])
