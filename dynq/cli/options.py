@@ -90,19 +90,3 @@ output = file_option(
     help="Write the table to a .csv, .xlsx or .json file, or with - as CSV to standard output.",
 )
 plot = file_option("--plot", suffixes=(".png", ".svg", ".pdf"), help="Draw a picture: .png, .svg or .pdf.")
-
-targets = together(
-    click.option("--service-level", metavar="80/20s", help="Target: answer this share within this time."),
-    click.option("--delay-probability", metavar="20%", help="Target: at most this share has to wait."),
-    click.option("--abandonment", metavar="3%", help="Target: at most this share is never served."),
-    click.option("--asa", metavar="15s", help="Target: the mean wait of those answered."),
-    click.option("--max-occupancy", metavar="85%", help="Target: agents are busy at most this share."),
-)
-aht = click.option("--aht", metavar="4m", help="Mean handle time.")
-patience = click.option("--patience", metavar="5m", help="Mean time before a waiting caller hangs up.")
-shrinkage = click.option("--shrinkage", metavar="30%", help="Share of paid time spent off the phones.")
-congestion = together(
-    click.option("--arrival-cut", metavar="10%", help="Share turned away while all agents are busy."),
-    click.option("--speedup", metavar="5%", help="How much faster agents work while someone waits."),
-    click.option("--balk-rate", metavar="2/h", help="Fall in the arrival rate for each caller waiting."),
-)

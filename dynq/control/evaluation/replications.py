@@ -49,7 +49,7 @@ def periods_of(timeline: Timeline, staff: Staff) -> Layout:
     """A period for each segment."""
     rates = timeline.at(slice(None), staff)._asdict()
     periods = Periods(
-        **{name: rate for name, rate in rates.items() if name in Periods._fields},
+        **{name: rate for name, rate in rates.items() if name != "arrival_rate"},
         length=timeline.length,
         volume=timeline.volume,
         day=timeline.day,
