@@ -131,7 +131,7 @@ def what_if(
     def skim(timeline: Timeline, uncertainty: Uncertainty) -> Trajectory:
         like = found.trajectory.solver
         return Trajectory(
-            IntervalSolver(timeline, uncertainty, method, None, like.refinement, like.states), staff
+            IntervalSolver(timeline, uncertainty, method, staff, like.refinement, like.states), staff
         ).skim()
 
     trajectory, (bad_day, rest) = skim(timeline, uncertainty), uncertainty.judged(timeline)

@@ -15,6 +15,7 @@ from dynq.models.measures import IntervalOutcome, Measures
 from dynq.models.methods import find_method
 from dynq.models.patience import tabulate
 from dynq.models.steady.core import is_stable
+from dynq.models.transient import MOST_STATES
 from dynq.models.window import (
     ARRIVALS,
     SERVERS,
@@ -28,7 +29,7 @@ from dynq.models.window import (
 from dynq.numerics.compiled import compiled
 from dynq.schema.measures import MEASURES
 
-_MEASURES = len(Measures._fields)
+_MEASURES, _ABANDONMENT = len(Measures._fields), Measures._fields.index("abandonment")
 # What a queue that grows without bound comes to.
 OVERLOADED = Measures(*[0.0] * _MEASURES)._replace(
     delay_probability=1.0, asa=math.inf, occupancy=1.0, place_occupancy=1.0
@@ -36,6 +37,8 @@ OVERLOADED = Measures(*[0.0] * _MEASURES)._replace(
 _FIRST_ROWS = 128
 # A state less likely than this may be left out of those that are solved for.
 _UNLIKELY = 1e-10
+# With this much overflow, twice the states would not be enough.
+_FAR_TOO_FEW = 1e-2
 
 
 class SolvedSegment(NamedTuple):
@@ -91,7 +94,7 @@ class IntervalSolver:
         self.layout = Layout(method, states, states // 2, rows, timeline.crossings > 1, not self.cumulants)
         # The length of the method's whole state. The chain's starts at 0 customers, and grows as needed.
         self.size = self.cumulants or max(states, timeline.present + 1)
-        self._loads = timeline.rates.load.tolist()
+        self._loads, self._hangs_up = timeline.rates.load.tolist(), timeline.rates.abandon_rate.any()
 
     @property
     def states(self) -> int:
@@ -149,7 +152,7 @@ class IntervalSolver:
             ends, outcomes = self.outcomes(segments, staff[segments], start)
             outcome = self._average(outcomes)
             if outcome.overflow > MOST_OVERFLOW and not (hopeless and hopeless(outcome.measures)):
-                self._grow()
+                self._grow(4 if outcome.overflow > _FAR_TOO_FEW else 2)
             elif outcome.reach >= self.layout.rows - 1:
                 self.layout = self.layout._replace(rows=8 * self.layout.rows)
             else:
@@ -184,6 +187,8 @@ class IntervalSolver:
                 f"The {self.method} method could not follow interval {self.timeline.row[segments[0]] + 1}. "
                 "Look for a volume or a duration that is far out of line with the rest."
             )
+        if not self._hangs_up:
+            results[:, size + _ABANDONMENT] = 0  # It is found as a difference, which leaves rounding error.
         return self._whole(results[:, :size], inputs), results[:, size:]
 
     def widened(self, state: Floats) -> Floats:
@@ -227,8 +232,8 @@ class IntervalSolver:
         same_day = index + 1 < len(day) and day[index + 1] == day[index]
         return ends if same_day else self.level.weights[None] @ ends
 
-    def _grow(self) -> None:
-        states = enough_states(2 * self.states)
+    def _grow(self, factor: int = 2) -> None:
+        states = enough_states(min(factor * self.states, max(2 * self.states, MOST_STATES)))
         self.layout = self.layout._replace(states=states, places=states // 2)
 
 

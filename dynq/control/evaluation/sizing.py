@@ -38,16 +38,22 @@ def likely_states(timeline: Timeline, staff: Staff | None, error: float, *, from
         error: The forecast's coefficient of variation.
         from_empty: Whether the states have to start at 0 customers.
     """
-    agents = np.ceil(offered_load(timeline)[0] / timeline.concurrency) if staff is None else staff
-    if staff is None:
-        agents = timeline.through_lulls(agents * (1 + error))
+    agents = _likely_staff(timeline, error) if staff is None else staff
     rates = timeline.scaled(1 + 2.5 * error).by_place(slice(None), agents)
     path = _fluid_path(timeline, rates)
-    restoring = death_lines(rates).above.slope - birth_lines(rates).above.slope
-    impatience = np.min(restoring / rates.service_rate + 16 * rates.arrival_cut**2)
-    spread = np.clip(1 / math.sqrt(impatience + 1e-9), 1, 4)
     peak = np.maximum(path[:-1], path[1:])
+    restoring = death_lines(rates).above.slope - birth_lines(rates).above.slope
+    spread = 1 / np.sqrt(np.clip(restoring / rates.service_rate, 1e-12, 1))
     most = peak + 6.5 * spread * np.sqrt(peak) + 12
+    most = np.minimum(
+        most, np.maximum(rates.servers + _longest_line(timeline, rates), peak + 6.5 * np.sqrt(peak))
+    )
+    if staff is None:
+        # A plan may let the work of a whole threshold pile up, unless people hang up first.
+        pile = np.minimum(
+            np.cumsum(timeline.volume), rates.arrival_rate / (1 / (timeline.threshold + 1) + restoring)
+        )
+        most = np.maximum(most, rates.servers + pile + 6.5 * np.sqrt(pile))
     least = np.minimum(np.minimum(path[:-1], timeline.rates.load), rates.servers) * max(1 - 2.5 * error, 0)
     fewest = 0 if from_empty else np.maximum(fewest_likely(least), 0)
     line = most - np.minimum(rates.servers, np.append(rates.servers[1:], np.inf))
@@ -62,6 +68,31 @@ def enough_states(states: float) -> int:
             "Check the volumes, the handle time and the agents, or give a patience."
         )
     return 2 * padded(states / 2)
+
+
+def _likely_staff(timeline: Timeline, error: float) -> Staff:
+    """Square-root staffing, with the margin that common targets need where nobody hangs up."""
+    load = offered_load(timeline)[0] * (1 + 1.5 * error)
+    return timeline.through_lulls(np.ceil((load + 0.6 * np.sqrt(load)) / timeline.concurrency))
+
+
+def _longest_line(timeline: Timeline, rates: Rates) -> Floats:
+    """In each segment, a length that the line passes about once in 10⁶ times if nobody hangs up.
+
+    The line is a random walk that stops at zero. This is the best of Chernoff's bounds on it over a
+    range of tilts θ, each of which follows Lindley's recursion.
+    """
+    tilt = 2.0 ** np.arange(-14, 1.5, 0.5)[:, None]
+    growth = (rates.joining * np.expm1(tilt) + rates.capacity * np.expm1(-tilt)) / tilt * timeline.length
+    at_boundaries = -np.diff(rates.servers, prepend=rates.servers[0])
+    at_boundaries[0] = max(timeline.present - rates.servers[0], 0)
+    walk = np.cumsum(np.stack([at_boundaries + 0 * tilt, growth], -1).reshape(len(tilt), -1), 1)
+    bounds = walk - np.minimum(np.minimum.accumulate(walk, 1), 0) + 14 / tilt
+    if timeline.start != "empty":
+        # The walk has gone on for ever, so it must not rise. If it always does, there is nothing to solve.
+        settles = (walk[:, -1] if timeline.cyclic else growth[:, 0]) <= 0
+        bounds = bounds[settles] if settles.any() else bounds
+    return bounds.min(0).reshape(-1, 2).max(1)
 
 
 def _at_start(timeline: Timeline, rates: Rates) -> float:
