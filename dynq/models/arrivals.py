@@ -1,6 +1,6 @@
 """What the customers who arrive during one interval find, under the chain or under a closure.
 
-Both go through an interval in two parts. `advance_to` runs up to the moment from which waits may meet
+Both go through an interval in two parts. `advance` runs up to the moment from which waits may meet
 the next interval's staff. `sample` then goes on in short spans, and shows the law inside each.
 """
 
@@ -21,7 +21,7 @@ from dynq.models.stretches import Stretch
 from dynq.models.waiting import ByPlace, WaitingLine
 from dynq.numerics import exponential
 from dynq.numerics.banded import Band, shifted
-from dynq.numerics.exponential import Block, System
+from dynq.numerics.exponential import Block, System, Vectors
 
 Laws = Float[Array, "fractions states"]
 
@@ -75,16 +75,28 @@ class Arrivals(NamedTuple):
     path: Float[Array, "kept cumulants"] | None = None
 
 
-def advance_to(method: Method, interval: OpenInterval, state: Array, time: Scalar) -> tuple[Arrivals, Array]:
-    """The arrivals up to `time`, and whether that succeeded. A closure does the whole interval at once."""
+def advance(
+    method: Method, interval: OpenInterval, state: Array, spans: Float[Array, " spans"]
+) -> tuple[list[Arrivals], Array]:
+    """The arrivals after each of `spans` in turn, and whether that succeeded.
+
+    A closure does the whole interval at once, and gives that for each.
+    """
     nobody = jnp.zeros_like(interval.line.leaving)
     start = Arrivals(state, jnp.zeros_like(interval.n), nobody, nobody)
     if not method.counts_states:
-        return _by_closure(method, interval, start)
-    vectors, succeeded = exponential.advance(
-        _system(interval), _vectors(start), time, needed=time > 0, **method.accuracy.in_total
-    )
-    return Arrivals(*vectors), succeeded
+        end, succeeded = _by_closure(method, interval, start)
+        return [end] * len(spans), succeeded
+    system = _system(interval)
+
+    def one(vectors: Vectors, span: Scalar) -> tuple[Vectors, tuple[Vectors, Array]]:
+        vectors, succeeded = exponential.advance(
+            system, vectors, span, needed=span > 0, **method.accuracy.in_total
+        )
+        return vectors, (vectors, succeeded)
+
+    ends, succeeded = lax.scan(one, _vectors(start), spans)[1]
+    return [Arrivals(*end) for end in zip(*ends, strict=True)], succeeded.all()
 
 
 def sample(
@@ -108,7 +120,7 @@ def sample(
     return arrivals, jax.vmap(law)(start + span * fractions), jnp.zeros(()), jnp.zeros(())
 
 
-def _vectors(arrivals: Arrivals) -> exponential.Vectors:
+def _vectors(arrivals: Arrivals) -> Vectors:
     return arrivals.state, arrivals.found, arrivals.waiting, arrivals.waited
 
 

@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
 from jaxtyping import Bool, Float, Int, Scalar
 
 from dynq.models.arrivals import Arrivals, OpenInterval, sample
@@ -99,11 +100,12 @@ class InTime(NamedTuple):
 
 
 def correct_in_time(
-    method: Method, crossing: Crossing, arrivals: Arrivals, *, crosses_several: bool
+    method: Method, crossing: Crossing, arrivals: Arrivals, *, crosses_several: bool, needed: ArrayLike = True
 ) -> tuple[InTime, Flag]:
     """Take `arrivals` from `first_to_cross` to the interval's end, by quadrature over the moment of arrival.
 
-    Unless it `crosses_several`, no wait as short as the threshold may cross more than one boundary.
+    Unless it `crosses_several`, no wait as short as the threshold may cross more than one boundary. If it
+    does, the arrivals that come back are only as accurate as the quadrature needs.
     """
 
     def attempt(crossing: Crossing, so_far: InTime, done: Scalar, size: Scalar) -> tuple[InTime, Scalar]:
@@ -118,11 +120,13 @@ def correct_in_time(
         cohorts = _Deadlines(
             crossing.row + 1, interval.line, waiting, to_end, left, 0 * left, jnp.array(True)
         )
+        weight = span / interval.length
         if crosses_several:
-            cohorts = repeat(_can_be_in_time, _cross_next, crossing.window, cohorts)
+            # A span that is too long for its laws is not worth following.
+            cohorts = cohorts._replace(succeeded=weight * blur / 10 <= _QUADRATURE_TOLERANCE)
+            cohorts, end_error = repeat(_can_be_in_time, _cross_next, crossing.window, cohorts), jnp.zeros(())
         else:
             cohorts = _cross(crossing.window, cohorts, crossing.next_line, steps=1)
-        weight = span / interval.length
         error = weight * (jnp.abs(cohorts.gain @ (_KRONROD - _LOBATTO)) + blur / 10) / _QUADRATURE_TOLERANCE
         gain, last_row = so_far.gain + weight * cohorts.gain @ _KRONROD, cohorts.row - 1
         return (
@@ -135,7 +139,7 @@ def correct_in_time(
         crossing,
         InTime(arrivals, jnp.zeros(()), crossing.row),
         order=5,
-        needed=crossing.first_to_cross < crossing.interval.length,
+        needed=needed & (crossing.first_to_cross < crossing.interval.length),
         breaks=_breaks if crosses_several else None,
     )
 
@@ -149,7 +153,8 @@ def _breaks(crossing: Crossing) -> Float[Array, " rows"]:
 def _can_be_in_time(window: Window, cohorts: _Deadlines) -> Flag:
     """No span of the quadrature has a break inside, so its middle node speaks for all."""
     middle = cohorts.left[len(_NODES) // 2]
-    return (middle > 0) & (cohorts.row < window.real) & (jnp.abs(cohorts.waiting).sum() > _NEGLIGIBLE)
+    some_wait = jnp.abs(cohorts.waiting).sum() > _NEGLIGIBLE
+    return (middle > 0) & (cohorts.row < window.real) & some_wait & cohorts.succeeded
 
 
 def _cross_next(window: Window, cohorts: _Deadlines) -> _Deadlines:
@@ -182,6 +187,8 @@ class Fates(NamedTuple):
         waiting, waited: As in `Arrivals`.
         answered, answered_wait: The changes in the share answered, and in E[wait; answered].
         overflow: The share that falling staff has pushed back past the last place.
+        deadline: When the threshold runs out for the interval's first arrival.
+        late: At most this share is still waiting then.
         outlasts: Whether any will still be waiting when `row` ends.
     """
 
@@ -189,6 +196,8 @@ class Fates(NamedTuple):
     line: WaitingLine
     waiting: ByPlace
     waited: ByPlace
+    deadline: Scalar
+    late: Any = 1.0
     answered: Any = 0.0
     answered_wait: Any = 0.0
     overflow: Any = 0.0
@@ -207,9 +216,10 @@ def correct_fates(crossing: Crossing, arrivals: Arrivals) -> Fates:
         fates = fates._replace(waiting=waiting, waited=waited, succeeded=succeeded & fates.succeeded)
         return _meet(window, fates, window.line(fates.row + 1, len(waiting)))
 
-    fates = Fates(crossing.row, crossing.interval.line, arrivals.waiting, arrivals.waited)
-    fates = _meet(crossing.window, fates, crossing.next_line)
-    return repeat(lambda _, fates: fates.outlasts, outlast, crossing.window, fates)
+    window, interval = crossing.window, crossing.interval
+    deadline = window.end[crossing.row] - interval.length + window.threshold
+    fates = Fates(crossing.row, interval.line, arrivals.waiting, arrivals.waited, lax.stop_gradient(deadline))
+    return repeat(lambda _, fates: fates.outlasts, outlast, window, _meet(window, fates, crossing.next_line))
 
 
 def _meet(window: Window, fates: Fates, new: WaitingLine) -> Fates:
@@ -221,20 +231,22 @@ def _meet(window: Window, fates: Fates, new: WaitingLine) -> Fates:
     answered = admitted + waiting @ new.answered - fates.waiting @ old.answered
     wait_so_far = admitted_waited + waited @ new.answered - fates.waited @ old.answered
     wait_to_come = waiting @ new.answered_wait - fates.waiting @ old.answered_wait
-    remaining = waiting @ still_waiting(
-        new, window.patience, window.length[jnp.minimum(row, window.real - 1)]
-    )
     pushed_out = jnp.arange(len(waiting)) + old.rates.servers - new.rates.servers >= len(waiting)
-    return Fates(
-        row,
-        new,
-        waiting,
-        waited,
-        fates.answered + answered,
-        fates.answered_wait + wait_so_far + wait_to_come,
-        fates.overflow + fates.waiting @ pushed_out,
-        (remaining > _NEGLIGIBLE) & (row < window.real - 1) & fates.succeeded,
-        fates.succeeded,
+
+    # The last row never ends, so there the deadline is what counts.
+    is_last, to_deadline = row >= window.real - 1, fates.deadline - window.end[fates.row]
+    span = jnp.where(is_last, jnp.maximum(to_deadline, 0), window.length[jnp.minimum(row, window.real - 1)])
+    remaining = lax.stop_gradient(waiting @ still_waiting(new, window.patience, span))
+    return fates._replace(
+        row=row,
+        line=new,
+        waiting=waiting,
+        waited=waited,
+        late=jnp.where(span <= to_deadline, remaining, fates.late),
+        answered=fates.answered + answered,
+        answered_wait=fates.answered_wait + wait_so_far + wait_to_come,
+        overflow=fates.overflow + lax.stop_gradient(fates.waiting @ pushed_out),
+        outlasts=(remaining > _NEGLIGIBLE) & ~is_last & fates.succeeded,
     )
 
 

@@ -8,11 +8,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Scalar
 
-from dynq.models.arrivals import OpenInterval, advance_to
+from dynq.models.arrivals import OpenInterval, advance
 from dynq.models.birth_death import births, deaths
 from dynq.models.chain import ByState
 from dynq.models.crossings import Crossing, Flag, Row, Window, correct_fates, correct_in_time
 from dynq.models.methods.base import Method
+
+_NEGLIGIBLY_LATE = 1e-8
 
 
 class Measures(NamedTuple):
@@ -64,10 +66,20 @@ def solve_interval(
     line, next_line = (jax.tree.map(operator.itemgetter(k), lines) for k in range(2))
     interval = OpenInterval(line, window.chats, window.length[row], n)
     crossing = Crossing(window, row, interval, next_line)
-    arrivals, advanced = advance_to(method, interval, state, crossing.first_to_cross)
-    in_time, sampled = correct_in_time(method, crossing, arrivals, crosses_several=crosses_several)
-    arrivals = in_time.arrivals
-    fates = correct_fates(crossing, arrivals)
+    first = crossing.first_to_cross
+    if crosses_several:
+        # The quadrature is costly here, and is skipped if nobody waits as long as the threshold.
+        (early, arrivals), advanced = advance(
+            method, interval, state, jnp.stack([first, interval.length - first])
+        )
+        fates = correct_fates(crossing, arrivals)
+        some_late = fates.late > _NEGLIGIBLY_LATE
+        in_time, sampled = correct_in_time(method, crossing, early, crosses_several=True, needed=some_late)
+    else:
+        (early,), advanced = advance(method, interval, state, first[None])
+        in_time, sampled = correct_in_time(method, crossing, early, crosses_several=False)
+        arrivals, some_late = in_time.arrivals, jnp.array(True)
+        fates = correct_fates(crossing, arrivals)
 
     rates, found, queuing = line.rates, arrivals.found, interval.queuing(arrivals.found)
     at_once, joined = found @ (n < rates.servers), found @ interval.joins(n)
@@ -81,7 +93,7 @@ def solve_interval(
         return found @ jnp.where(n < servers, n / jnp.maximum(servers, 1), 1)
 
     measures = Measures(
-        service_level=at_once + queuing @ line.in_time + in_time.gain,
+        service_level=jnp.where(some_late, at_once + queuing @ line.in_time + in_time.gain, answered),
         delay_probability=found @ (n >= rates.servers),
         abandonment=joined - answered,
         turned_away=found @ (1 - interval.joins(n)),

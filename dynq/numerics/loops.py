@@ -56,13 +56,20 @@ def with_derivative(
     return wrapped
 
 
+class _Counted(NamedTuple):
+    state: Any
+    steps: Any
+
+
 def repeat(going: Callable[[Any, T], Array], step: Callable[[Any, T], T], given: Any, state: T) -> T:
     """Apply `step(given, state)` while `going(given, state)`."""
+    step = jax.jit(step)  # It is then traced once, however many derivatives use it.
 
     def run(given: Any, state: T) -> tuple[T, Any]:
-        return lax.while_loop(
-            lambda c: going(given, c[0]), lambda c: (step(given, c[0]), c[1] + 1), (state, 0)
-        )
+        def counted(carry: _Counted) -> _Counted:
+            return _Counted(step(given, carry.state), carry.steps + 1)
+
+        return tuple(lax.while_loop(lambda carry: going(given, carry.state), counted, _Counted(state, 0)))
 
     def rule(primals: tuple[Any, T], tangents: tuple[Any, T]) -> tuple[Any, Any]:
         leaves, tree = jax.tree.flatten(primals)
@@ -78,15 +85,21 @@ def repeat(going: Callable[[Any, T], Array], step: Callable[[Any, T], T], given:
         def backward(fixed: Sequence[Array], weights: Sequence[Array]) -> list[Array]:
             given, state = jax.tree.unflatten(tree, map(jnp.asarray, fixed[:-1]))
 
-            def pull(state: T, totals: list[Array]) -> list[Array]:
-                one, values = _of_some(
-                    lambda *all: _floats(step(*all)), tree, jax.tree.leaves((given, state)), moving
-                )
-                (pulled,) = jax.vjp(one, values)[1](totals[held:])
-                return [*map(jnp.add, totals[:held], pulled), *pulled[held:]]
+            def linearize(state: T) -> tuple[T, Callable[[list[Array]], list[Array]]]:
+                def both(*arguments: Any) -> tuple[list[Array], T]:
+                    return _floats(after := step(*arguments)), after
+
+                one, values = _of_some(both, tree, jax.tree.leaves((given, state)), moving)
+                _, pull_back, after = jax.vjp(one, values, has_aux=True)
+
+                def pull(totals: list[Array]) -> list[Array]:
+                    (pulled,) = pull_back(totals[held:])
+                    return [*map(jnp.add, totals[:held], pulled), *pulled[held:]]
+
+                return after, pull
 
             totals = [*(jnp.zeros_like(fixed[i]) for i in moving[:held]), *weights]
-            return _revisit(functools.partial(step, given), state, fixed[-1], pull, totals)
+            return _revisit(linearize, state, fixed[-1], totals)
 
         state, count = looped(*primals)
         vectors = [dots[i] if _moves(dots[i]) else jnp.zeros_like(leaves[i]) for i in moving]
@@ -109,8 +122,17 @@ def _floats(tree: Any) -> list[Array]:
     return [leaf for leaf in jax.tree.leaves(tree) if leaf.dtype == float]
 
 
-def _revisit(step: Callable[[T], T], first: T, count: Array, visit: Callable[[T, U], U], total: U) -> U:
-    """Fold `visit` over the state before each of `count` steps, last to first.
+class _Cursor(NamedTuple):
+    """How many steps are `left` to go back over, and the index of the latest state on the way there that is `known`."""
+
+    left: Array
+    known: Array
+    kept: Any
+    total: Any
+
+
+def _revisit(linearize: Callable[[T], tuple[T, Callable[[U], U]]], first: T, count: Array, total: U) -> U:
+    """Pull `total` back through `count` steps, where `linearize(state)` gives the next state and one step's pull.
 
     State i is kept in the slot that counts its trailing zero bits. Clearing the last set bit of an
     index then always names a state that is still kept, so n steps are revisited in n log n.
@@ -119,21 +141,22 @@ def _revisit(step: Callable[[T], T], first: T, count: Array, visit: Callable[[T,
     def slot(i: Array) -> Array:
         return jnp.minimum(lax.population_count((i & -i) - 1), _SLOTS - 1)
 
-    def fetch(i: Array, kept: T) -> T:
-        return jax.tree.map(lambda slots: lax.dynamic_index_in_dim(slots, slot(i), keepdims=False), kept)
-
-    def advance(i: Array, kept: T) -> T:
+    def visit(cursor: _Cursor) -> _Cursor:
+        i, arrived = cursor.known, cursor.known == cursor.left - 1
+        state = jax.tree.map(
+            lambda slots: lax.dynamic_index_in_dim(slots, slot(i), keepdims=False), cursor.kept
+        )
+        after, pull = linearize(state)
         put = functools.partial(lax.dynamic_update_index_in_dim, index=slot(i + 1), axis=0)
-        return jax.tree.map(put, kept, step(fetch(i, kept)))
-
-    def back(carry: tuple[Array, Array, T, U]) -> tuple[Array, Array, T, U]:
-        left, known, kept, total = carry
-        i = left - 1
-        kept = lax.fori_loop(known, i, advance, kept)
-        return i, i & (i - 1), kept, visit(fetch(i, kept), total)
+        return _Cursor(
+            left=cursor.left - arrived,
+            known=jnp.where(arrived, i & (i - 1), i + 1),
+            kept=jax.tree.map(put, cursor.kept, after),
+            total=lax.cond(arrived, pull, lambda total: total, cursor.total),
+        )
 
     kept = jax.tree.map(lambda x: jnp.broadcast_to(x, (_SLOTS, *jnp.shape(x))), first)
-    return lax.while_loop(lambda carry: carry[0] > 0, back, (count, 0 * count, kept, total))[-1]
+    return lax.while_loop(lambda cursor: cursor.left > 0, visit, _Cursor(count, 0 * count, kept, total)).total
 
 
 def by_jacobian(function: Callable[..., Array]) -> Callable[..., Array]:
