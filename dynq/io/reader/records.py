@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dynq.errors import InputError
+from dynq.io.reader.cells.timestamps import stamp
+from dynq.io.reader.files.grid import text
 from dynq.io.reader.files.sources import Source
 from dynq.io.reader.logs.calls import Calls, counting_column, read_calls
 from dynq.io.reader.logs.log import Purpose
@@ -121,18 +123,23 @@ def _lists_people(table: DataTable, settings: ReadSettings, notes: Notes) -> boo
     roles = assign_roles(table, settings)
     if counting_column(roles) or across([column.name for column in table.columns]):
         return False
-    dates = [
-        column for column in table.columns if "day" in gives(column, settings) and role(column.header) != "id"
-    ]
-    if not dates:
+    timed = [c for c in table.columns if gives(c, settings) - {"weekday"} and role(c.header) != "id"]
+    if not timed:
         return False
-    if any(moment_of(column) in ("referral", "admission") for column in dates) or "number" not in roles:
-        return "answered" not in roles
+    clocks = [stamp(text(cell)) for column in timed[:2] for cell in column.sample]
+    on_the_clock = all(not found or not (found.seconds or 0) % 300 for found in clocks)
+    if not on_the_clock or any(moment_of(column) in ("referral", "admission") for column in timed):
+        return True
+    if "number" not in roles or "day" not in gives(timed[0], settings):
+        return not roles.keys() & {"answered", "number"}
     # Beside a column of unknown numbers, dates that neither repeat nor skip are those of periods.
-    steps = np.diff(
-        np.sort(read_times(dates[0], settings.but(date_order=settings.date_order or "dmy"), notes).day)
+    days = read_times(timed[0], settings.but(date_order=settings.date_order or "dmy"), notes).day
+    steps = np.diff(np.sort(days[~np.isnan(days)]))
+    return (
+        len(steps) > 1
+        and steps.std() > steps.mean() / 2
+        and not any(found and found.seconds for found in clocks)
     )
-    return bool(np.nanstd(steps) > 0.5 * np.nanmean(steps)) and "seconds" not in gives(dates[0], settings)
 
 
 def _read(source: Source, purpose: Purpose, options: LogOptions) -> tuple[Calls, Rows, Notes]:

@@ -42,6 +42,11 @@ def sheet_of(rows):
         f"Calls,{DAYS}¶{CALLS}¶AHT,{DAYS}¶09:00,3:21,3:23¶09:30,3:22,3:24¶Service level,{DAYS}¶"
         "09:00,80%,80%¶09:30,80%,80%",
         f"Time,{DAYS},Total¶Calls offered¶09:00,1,3,4¶09:30,2,4,6¶Average handle time¶09:00,201,203,9¶09:30,202,204,9",
+        f"Calls¶Time,46160,46161¶{CALLS}¶AHT¶Time,46160,46161¶{AHT}",
+        "Time,Calls,AHT¶-- Forecast for 18 May 2026 --¶09:00,1,201¶09:30,2,202¶-- Forecast for 19 May 2026 --¶"
+        "09:00,3,203¶09:30,4,204",
+        "Date,Time,Calls,AHT¶2026-05-18,,,¶,09:00,1,201¶,09:30,2,202¶2026-05-19,,,¶,09:00,3,203¶,09:30,4,204",
+        "Date,Time,Calls,AHT¶051826,09:00,1,201¶051826,09:30,2,202¶051926,09:00,3,203¶051926,09:30,4,204",
         "Anrufe¶Datum;09:00;09:30¶18.05.2026;1;2¶19.05.2026;3;4¶¶Bearbeitungszeit (Sek.)¶Datum;09:00;09:30¶"
         "18.05.2026;201;202¶19.05.2026;203;204",
         "Calls¶Time,2026-05-18¶09:00,1¶09:30,2¶AHT¶Time,2026-05-18¶09:00,201¶09:30,202¶"
@@ -76,6 +81,8 @@ def test_blocks_may_be_weeks_of_different_widths_or_queues():
     ("rows", "words"),
     [
         (f"Call centre: agents required¶Time,{DAYS}¶{CALLS}", "holds agents"),
+        (f"Minutes per call¶Time,{DAYS}¶{CALLS}", "holds handle times"),
+        (f"FTE¶Time,{DAYS}¶{CALLS}", "holds agents"),
         (f"TMO,{DAYS}¶{AHT}", "holds handle times"),
         (f"Occupancy¶Week 21¶Time,{DAYS}¶{CALLS}", "holds another measure"),
         ("Average handle time¶Time,Value¶9:00,200¶9:30,210", "holds handle times"),
@@ -244,3 +251,23 @@ def test_the_rows_of_teams_are_set_apart_from_those_of_queues():
     (queue,), (team,) = reading.forecasts, reading.teams
     assert (queue.volume.tolist(), queue.carried) == ([1, 2], {})
     assert (team.queue, team.carried["agents"].tolist()) == ("Both", [3, 4])
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        f"Week of 18 May 2026¶Time,Mon,Tue¶{CALLS}¶Week of 25 May 2026¶Time,Mon,Tue¶{CALLS}",
+        f"Week of 18 May 2026¶Time,{DAYS}¶{CALLS}¶Week of 25 May 2026¶Time,2026-05-25,2026-05-26¶{CALLS}",
+        "Week of 18 May 2026¶Date,09:00,09:30¶2026-05-18,1,2¶2026-05-19,3,4¶"
+        "Week of 25 May 2026¶Date,09:00,09:30¶2026-05-25,1,2¶2026-05-26,3,4",
+        "".join(
+            f"2026-05-{day},Calls¶09:00,{n}¶09:30,{n + 1}¶" for day, n in [(18, 1), (19, 3), (25, 1), (26, 3)]
+        ),
+    ],
+)
+def test_a_heading_dates_only_what_has_no_date_of_its_own(rows):
+    found = read(rows)
+    assert (found.start[::2].str[8:10].tolist(), found.volume.tolist()) == (
+        ["18", "19", "25", "26"],
+        [1, 2, 3, 4] * 2,
+    )

@@ -64,6 +64,9 @@ def figures(table):
         "1779095450|b|700|NONE|ABANDON|1|1|50¶1779097200|c|700|NONE|ENTERQUEUE||203|1¶"
         "1779097230|c|700|SIP/12|CONNECT|30|y|2¶"
         "1779097630|c|700|SIP/12|COMPLETEAGENT|30|400|1",
+        "Start,Origin,Queue time,Agent time,Work time¶9:01,External,10,180,20¶9:02,Internal,1,9,0¶"
+        "9:10,External,50,0,0¶9:40,External,30,380,20",
+        "Hora llegada,Hora atención,Hora salida¶9:01:00,9:01:10,9:04:30¶9:10:00,,9:10:50¶9:40:00,9:40:30,9:47:10",
         "Time,Wait,Talk¶18 May 2026¶9:01,10,200¶9:10,50,0¶19 May 2026¶9:40,30,400",
     ],
 )

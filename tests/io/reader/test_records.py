@@ -111,6 +111,10 @@ def test_a_list_of_people_is_told_from_a_forecast(rows, people):
         assert pd.DatetimeIndex(read_referrals(file(rows)).dates).day.tolist() == [5, 5, 9]
 
 
+def test_a_log_of_calls_lists_people():
+    assert lists_people(file("date,entry,priority,ser_time¶990201,7:02:47,0,166¶990201,7:31:45,2,5"))
+
+
 def test_residents_who_were_there_as_the_records_began_bias_neither_stays_nor_demand():
     random = np.random.default_rng(0)
     admitted = np.sort(random.integers(-3000, 700, 3700))

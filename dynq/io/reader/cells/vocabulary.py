@@ -112,7 +112,8 @@ _PHRASES = {
     r"\bfi[nm] de semana\b|\bweek end\b": "weekend",
     r"^q (?=llamadas|chamadas|contactos|ligacoes|atend|aband|recib|ofrec)": "cantidad ",
     r"(?<=agent )interaction (?=duration|time)": "talk ",
-    r"\b(call|contact) work\b": "wrap",
+    r"\b(call|contact) work\b|^work(?= time)": "wrap",
+    r"^agent time|^time with agent": "talk time",
 }
 _MULTIPLES = {"half": 0.5, "quarter": 0.25} | dict.fromkeys(_MEANINGS["per"].split(), 1.0)
 _WORDS: dict[str, set[str]] = {word: set() for word in UNITS}

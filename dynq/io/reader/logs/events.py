@@ -52,6 +52,9 @@ def calls_from_events(table: DataTable, settings: ReadSettings, notes: Notes) ->
     notes.tell(
         f"Shape: a row for each event, by {event}. They make {count(len(visits), 'call')} by the ids in {ids}."
     )
+    arrived = {ids.cells[visit.row] for visit in visits}
+    if strays := {call for call, step in zip(ids.cells, steps, strict=True) if step} - arrived:
+        notes.assume(f"Left out the events of {count(len(strays), 'call')} whose arrival is not in the log.")
     passed = sorted({text(cell) for cell, step in zip(event.cells, steps, strict=True) if not step})
     if passed:
         notes.tell(f"Events not used: {listed(map(quoted, passed))}.")

@@ -26,7 +26,7 @@ _ID = re.compile(
     r"((call|contact|session|conversation|interaction|chat|ticket|visit|encounter|attendance|admission|stay|"
     r"referral|case|anruf|appel|llamada|chamada) ?)?"
     r"(id|sid|uuid|guid|ucid|uniqueid|linkedid|ref|reference|key)|id (de )?(l )?(appel|llamada|chamada)|"
-    r"(call|ticket|visit|case|encounter)( (no|nr|number))?"
+    r"(call|ticket|visit|case|encounter|conversation|interaction|session)( (no|nr|number))?"
 )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from dynq.errors import InputError
 from dynq.io.reader.cells.cell_types import cell_type
 from dynq.io.reader.cells.numbers import is_blank
+from dynq.io.reader.cells.timestamps import stamp
 from dynq.io.reader.cells.vocabulary import WHEN, header
 from dynq.io.reader.files.grid import Cell, text
 from dynq.io.reader.logs.words import MOMENTS, Ending, ending_of, meaning
@@ -110,6 +111,11 @@ def find_moments(table: DataTable, free: list[Column], settings: ReadSettings) -
         column = _without_placeholders(column) if moment in ("answer", "admission", "end", "loss") else column
         if _holds_moments(column) and column.position not in [c.position for (c,) in named.values()]:
             found.setdefault(moment, []).append(column)
+    arrivals = [c for moment in _ARRIVALS for c in found.get(moment, []) if "seconds" in gives(c, settings)]
+    taken = [column.position for columns in (*found.values(), *named.values()) for column in columns]
+    for column in free if arrivals else ():
+        if column.position not in taken and moment_of(column) == "answer" and _follows(column, arrivals[0]):
+            found.setdefault("answer", []).append(column)
     for moment, (column,) in named.items():  # Its other half, the date or the time, may stand beside it.
         named[moment] += [c for c in found.get(moment, []) if _stem(c) == _stem(column)]
     return found | named
@@ -140,6 +146,18 @@ def _holds_moments(column: Column) -> bool:
     if words.has("answered", "abandoned"):
         return column.mostly(lambda cell: re.fullmatch(r"(0?[3-9]|1\d|2[0-3]):\d\d:\d\d", text(cell)))
     return role(words) not in ("handle", *PARTS) and not words.has("wait", "queue")
+
+
+def _follows(column: Column, arrival: Column) -> bool:
+    """Whether a column such as "Service time" has times of day soon after the arrivals, and not durations."""
+    pairs = [
+        (stamp(text(a)), stamp(text(b))) for a, b in zip(arrival.cells[:200], column.cells[:200], strict=True)
+    ]
+    clocks = np.array(
+        [(a.seconds, b.seconds) for a, b in pairs if a and b and a.seconds and b.seconds]
+    ).reshape(-1, 2)
+    daytime = clocks[clocks[:, 0] > 7 * HOUR]
+    return len(daytime) > 0 and bool(np.mean((daytime[:, 1] - daytime[:, 0]) % DAY < 6 * HOUR) > 0.9)
 
 
 def arrival_columns(moments: dict[str, list[Column]], settings: ReadSettings) -> list[Column]:

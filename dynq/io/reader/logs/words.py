@@ -62,8 +62,8 @@ FLAGS = {
 }
 # Whether a cell of directions means a call that came in.
 DIRECTIONS = {
-    True: r"inbound|incoming|^(missed|received|api|(queue )?transfer(red)?)( call)?$|eingehend|eingang|entrant|"
-    r"entrada|recebid|recibid|inkomend",
+    True: r"inbound|incoming|^(missed|received|external|api|(queue )?transfer(red)?)( call)?$|eingehend|eingang|"
+    r"entrant|entrada|recebid|recibid|inkomend",
     False: r"outbound|outgoing|\bintern(al|e|a|o)?\b|^(dial(l?ed|l?er)|placed|call ?back|consult|monitor)( call)?$|"
     r"outdial|ausgehend|ausgang|sortant|saliente|salida|saida|sainte|uitgaand",
 }
@@ -85,12 +85,12 @@ MOMENTS = {
     "other": r"birth|\bdob\b|\bborn\b|geburt|naissance|nacimiento|updated|modified|export|schedul|expect|planned|"
     r"\bdue\b|triage|decision|(ivr|vru) (exit|end)|hold|(wrap|acw).* start",
     "loss": rf"{_GAVE_UP.replace('hang|hung|', '')}|death|died|deceased|remov|dequeue|(queue|q|wait) (exit|end)",
-    "end": r"hang|hung|releas|clos|depart|discharg|\bleft\b|leav|\bout\b|checkout|resol|complet|\boff\b|entlass|"
-    r"austritt|auszug|sortie|\balta\b|salida|egreso|saida|ontslag|vertrek",
+    "end": r"hang|hung|releas|clos|depart|discharg|\bleft\b|leav|\bout\b|checkout|outtime|resol|complet|\boff\b|"
+    r"entlass|austritt|auszug|sortie|\balta\b|salida|egreso|saida|ontslag|vertrek",
     "referral": r"referr|appli(ed|cation)|request|listed|added|anmeld|antrag|demande|solicit|aanmeld",
     "admission": r"admi[st]|mov(e|ed) in|placed|placement|aufnahme|eintritt|einzug|ingreso|opname|internacao",
     "answer": r"connect|pick|\bseen\b|treat|roomed|called|respon|\bmd\b",
-    "arrival": r"arriv|check(ed)? ?in|(time|date) in$|^in\b|regist|creat|opened|entree",
+    "arrival": r"arriv|check(ed)? ?in|(time|date) in$|^in\b|^intime|regist|creat|opened|entree",
 }
 # Headers that show a log to be of people who stay, and not of calls.
 STAYS = r"admi[st]|discharg|depart(ure|ed)|patient\b|resident|censor|referr|entlass|aufnahme|ingreso"

@@ -1,7 +1,6 @@
 """Tables made of blocks above one another: a block for each day, week or queue, or for calls and for handle time."""
 
 import dataclasses
-import re
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ from dynq.errors import InputError
 from dynq.io.reader.cells.cell_types import cell_type, is_value
 from dynq.io.reader.cells.timestamps import stamp
 from dynq.io.reader.cells.vocabulary import says_total
-from dynq.io.reader.files.grid import is_fault, text
+from dynq.io.reader.files.grid import Cell, is_fault, text
 from dynq.io.reader.notes import Notes
 from dynq.io.reader.settings import ReadSettings
 from dynq.io.reader.table.clutter import without_clutter
@@ -42,7 +41,13 @@ def split_blocks(table: DataTable, notes: Notes, *, by_day_only: bool = False) -
         return [Block(table)]
     notes.skip("headings", rows[breaks])
     blocks, start, titles = [], 0, table.titles
-    names, day = [column.name for column in table.columns], next(filter(None, map(_day, titles[:2])), "")
+    names = [column.name for column in table.columns]
+    # Days across date themselves, unless they are weekdays. So does a column of dates.
+    dated = any((found := stamp(names[i])) is None or found.date for i in across(names) if i) or any(
+        column.take(ordinary).mostly(_is_day) and role(column.header) == "when" for column in table.columns
+    )
+    by_day = not dated and any(map(_day, headings.values()))
+    day = next(filter(None, map(_day, [names[0], *titles[:2]])), "") if by_day else ""
     for at in [*breaks, len(rows)]:
         if at > start:
             part = table.take(slice(start, at))
@@ -51,34 +56,54 @@ def split_blocks(table: DataTable, notes: Notes, *, by_day_only: bool = False) -
             blocks.append(Block(dataclasses.replace(part, columns=columns, titles=titles), day))
             titles = ()
         if at in headings:
-            day, titles = _day(headings[at]) or day, (headings[at], *titles)
+            day, titles = (by_day and _day(headings[at])) or day, (headings[at], *titles)
         names, start = headers.get(at, names), at + 1
     return blocks
 
 
 def _headings(table: DataTable, by_day_only: bool) -> dict[int, str]:
     """The rows that hold only a day or some words, with that text."""
-    filled = np.array([column.cells != "" for column in table.columns])
-    lists_days = [column.mostly(lambda cell: _day(text(cell))) for column in table.columns]
+    columns = table.columns
+    likely = np.sum([column.cells != "" for column in columns], axis=0) <= 2
+    if columns[0].mostly(
+        lambda cell: (found := stamp(text(cell))) and not found.date and found.seconds is not None
+    ):
+        likely |= columns[0].read(_is_day)  # A day may stand in the corner of a repeated header.
+    lists_days = [column.mostly(_is_day) for column in columns]
     found = {}
-    for at in np.flatnonzero(filled.sum(axis=0) <= 2).tolist() if len(table.columns) > 1 else ():
-        cells = [column.cells[at] for column in table.columns if column.cells[at] != ""]
-        if not cells or cell_type(cells[-1]) == "number" or any(map(is_fault, cells)):
+    for at in np.flatnonzero(likely[:-1]).tolist() if len(columns) > 1 else ():
+        places = [i for i, column in enumerate(columns) if column.cells[at] != ""]
+        cells = [columns[i].cells[at] for i in places]
+        if not cells or any(cell_type(cell) == "number" or is_fault(cell) for cell in reversed(cells)):
             continue
-        line = " ".join(map(text, cells))
-        if _day(line):
-            if not any(lists_days):
-                found[at] = line
-        elif not (by_day_only or any(map(is_value, cells))) and (len(cells) == 1 or cells[0].endswith(":")):
+        days, line = [i for i in places if _is_day(columns[i].cells[at])], " ".join(map(text, cells))
+        if sum(map(is_value, cells)) > len(days) or any(
+            lists_days[i] and columns[i].cells[at + 1] for i in days
+        ):
+            continue
+        if days and by_day_only and any(lists_days):  # A record with little else filled in.
+            continue
+        if any(_is_day(columns[i].name) for i in days if i):  # The header of a grid of one day.
+            continue
+        if days or ((len(cells) == 1 or cells[0].endswith(":")) and (_day(line) or not by_day_only)):
             found[at] = line
     return found
 
 
+def _is_day(cell: Cell) -> bool:
+    found = stamp(text(cell))
+    return bool(found and found.seconds is None and (found.date or found.weekday is not None))
+
+
 def _day(line: str) -> str:
-    """The date or the weekday in a heading such as "Date: 18 May 2026", or "" if it is none."""
-    line = re.sub(r"(?i)^(date|day|datum|fecha|data|tag|jour)\b\s*:?\s*", "", line).rstrip(":")
-    found = stamp(line)
-    return line if found and not found.seconds and (found.date or found.weekday is not None) else ""
+    """The date or the weekday in a heading such as "Calls on 18 May 2026", or "" if it has none."""
+    words = [word for word in (word.strip("-=*:#()") for word in line.split()[:12]) if word]
+    for size in range(len(words), 0, -1):
+        for first in range(len(words) - size + 1):
+            part = " ".join(words[first : first + size])
+            if _is_day(part) and (size == len(words) or len(part) > 5):
+                return part
+    return ""
 
 
 def _later_headers(table: DataTable, headings: dict[int, str]) -> dict[int, list[str]]:
@@ -123,11 +148,13 @@ def join_blocks(blocks: list[Block], settings: ReadSettings, notes: Notes) -> Da
                 )
             joined.add((what.name, n))
             volumes[n] = volumes[n]._replace(table=_beside(volumes[n].table, block.table, what))
-    return above_one_another([Block(stack_days(table, settings, notes), day) for table, day in volumes])
+    weekdays = sum(_is_day(column.name) for column in volumes[0].table.columns[1:]) > 0
+    stacked = [Block(stack_days(table, settings, notes), day) for table, day in volumes]
+    return above_one_another(stacked, "week" if weekdays else "date")
 
 
-def above_one_another(blocks: list[Block]) -> DataTable:
-    """Blocks with the same columns as one table, with a column for their days and one for their headings."""
+def above_one_another(blocks: list[Block], days_are: str = "date") -> DataTable:
+    """The blocks as one table, with a column for their headings and one, `days_are`, for their days."""
     first = blocks[0].table
     columns = []
     for position, name in dict.fromkeys(
@@ -140,7 +167,7 @@ def above_one_another(blocks: list[Block]) -> DataTable:
         columns.append(dataclasses.replace(end_to_end(parts), name=name, position=position))
     heights = [block.table.height for block in blocks]
     days, titles = [block.day for block in blocks], ["".join(block.table.titles[:1]) for block in blocks]
-    for name, cells in (("date", days), ("heading", [title * (not _day(title)) for title in titles])):
+    for name, cells in ((days_are, days), ("heading", [title * (not _day(title)) for title in titles])):
         if any(cells):
             columns.append(
                 Column(first.source, name, 0, np.repeat(np.array(cells, object), heights), columns[0].rows)

@@ -1,6 +1,7 @@
 """Named columns of cells that know where they came from."""
 
 import dataclasses
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 from dynq.errors import InputError
 from dynq.io.reader.cells import numbers
-from dynq.io.reader.cells.vocabulary import Header, header
+from dynq.io.reader.cells.vocabulary import Header, header, plain
 from dynq.io.reader.files.grid import UNCALCULATED, Cell, is_fault
 from dynq.io.reader.notes import Notes
 from dynq.io.reader.settings import ReadSettings
@@ -176,7 +177,7 @@ class DataTable:
 
     def _likely(self, column: Column, cell: str, largest_whole: float, notes: Notes) -> str:
         """The mark when every cell that has one is like 1.204."""
-        seen, other = ".," if "." in cell else ",."
+        seen, other = ".," if "." in plain(cell) else ",."
         usual = {",": ".", ";": ","}.get(self.delimiter or "")
         own = column.name in ("volume", "aht_s", "patience_s") and any(
             c.name == "start" for c in self.columns
@@ -203,7 +204,7 @@ def _evident(columns: list[Column]) -> str | None:
     votes: Counter[str] = Counter()
     for column in columns:
         for cell in dict.fromkeys(column.cells.tolist()):
-            if isinstance(cell, str) and ("." in cell or "," in cell):
+            if isinstance(cell, str) and re.search("[.,．，]", cell):
                 point, comma = numbers.readings(cell)
                 if (point is None) != (comma is None):
                     votes["." if comma is None else ","] += 1

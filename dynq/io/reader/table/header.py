@@ -31,6 +31,8 @@ def across(cells: Sequence[Cell]) -> list[int]:
     if all(cell_type(cells[i]) == "time" for i in places):
         return places
     values = np.array([readings(cells[i])[0] for i in places], float)
+    if (once := len(set(values))) > 1 and np.array_equal(values[once:], values[:-once]):
+        values = values[:once]  # The same days again, for another figure.
     steps = np.diff(values)
     days = ((values > SERIALS[0]) & (values < SERIALS[1])).all() and ((steps > 0) & (steps <= 7)).all()
     hours = len(values) > 2 and values.min() >= 0 and values.max() <= 24 and np.ptp(steps) < 1e-6

@@ -3,7 +3,8 @@
 import re
 from typing import NamedTuple
 
-from dynq.io.reader.cells.vocabulary import UNIT_NAMES, header, plain
+from dynq.io.reader.cells.vocabulary import UNIT_NAMES, WHEN, header, plain
+from dynq.io.reader.table.roles import PARTS
 
 _CALL_CENTRE = re.compile(r"(call|contact|service)[ -]?cent\w+|customer service|service desk|per call", re.I)
 _VOLUME = re.compile(r"volum|offered|arriv|demand|\b(calls|contacts|anrufe|appels|llamadas|chamadas)\b")
@@ -43,10 +44,12 @@ def _subject(title: str) -> Subject | None:
     total = "total " * words.has("total")
     if words.has("aht", "stay") or (timed and words.has("handle")) or (words.has("duration") and not counted):
         return Subject(f"total handle time{unit}" if total else f"AHT{unit}", "handle times", title)
-    for part in ("talk", "hold", "wrap"):
+    if size in (1, 60) and not (counted or words.others or words.has(*WHEN, "wait", *PARTS)):
+        return Subject(f"AHT{unit}", "handle times", title)
+    for part in PARTS:
         if words.has(part) and (timed or "acw" in words.key):
             return Subject(f"{total or 'mean '}{part} time{unit}", f"{part} times", title)
-    if words.has("agents") and (not counted or _NEEDED.search(phrase)):
+    if (words.has("agents") or re.search(r"\bftes?\b", phrase)) and (not counted or _NEEDED.search(phrase)):
         return Subject("agents", "agents", title)
     if _OTHER.search(phrase) and not counted:
         return Subject(UNUSED, "another measure", title)

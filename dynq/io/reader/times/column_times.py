@@ -3,6 +3,7 @@
 import dataclasses
 import datetime
 import math
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from dynq.io.reader.cells.cell_types import cell_type
 from dynq.io.reader.cells.numbers import readings
 from dynq.io.reader.cells.timestamps import SERIALS, Date, Stamp, stamp
-from dynq.io.reader.files.grid import Cell, is_fault
+from dynq.io.reader.files.grid import Cell, is_fault, text
 from dynq.io.reader.notes import Notes
 from dynq.io.reader.settings import ReadSettings
 from dynq.io.reader.table.columns import Column, Floats
@@ -20,6 +21,7 @@ from dynq.units import DAY
 
 _SERIAL_OF_EPOCH = 25_569
 _NOTHING = Stamp()
+_PLAIN = re.compile(r"(20\d\d-\d\d-\d\d[T ]\d\d:\d\d(:\d\d)?)?", re.ASCII)
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,8 @@ def read_times(
 
     `beside` has each row's day of the week, which may settle the order of day and month.
     """
+    if (plain := _plain_moments(column)) is not None:
+        return plain
     stamps = _stamps(column, settings, notes)
     stamps = _with_months(stamps, column, notes)
     untils = [found.until for found in stamps]
@@ -94,6 +98,19 @@ def read_times(
 
     until = gathered([end or _NOTHING for end in untils]) if any(untils) else None
     return dataclasses.replace(gathered(stamps), until=until)
+
+
+def _plain_moments(column: Column) -> ColumnTimes | None:
+    """The commonest form in long files, read all at once. None unless every cell has that form or is blank."""
+    cells = column.cells.tolist()
+    if not column.sample or not all(isinstance(cell, str) and _PLAIN.fullmatch(cell) for cell in cells):
+        return None
+    try:
+        moments = np.array(cells, "datetime64[s]")
+    except ValueError:
+        return None
+    day, seconds = np.where(np.isnat(moments), np.nan, np.divmod(moments.astype(np.int64), int(DAY)))
+    return ColumnTimes(column, day, seconds, *np.full((2, len(day)), np.nan))
 
 
 def shared_date_order(columns: list[Column], settings: ReadSettings, notes: Notes) -> str | None:
@@ -160,12 +177,12 @@ def _coded(values: Floats, column: Column, settings: ReadSettings, notes: Notes)
         return [Stamp(Date(int(v // 100), int(v % 100), 1)) for v in values]
     if middle > 1e7:
         return [stamp(f"{value:.0f}") for value in values]
-    if (
-        middle > SERIALS[1]
-        and whole
-        and not words.has("hour")
-        and (words.has("date", "day") or middle > 24e4)
-    ):
+    # As a spreadsheet's days, 051926 and 052026 would be in 2042.
+    padded = any(re.fullmatch(r"0\d{5}", text(cell)) for cell in column.sample)
+    six_digits = (
+        middle > SERIALS[1] or padded or (middle > 1e4 and len(values) > 1 and not np.ptp(values % 100))
+    )
+    if six_digits and whole and not words.has("hour") and (words.has("date", "day") or middle > 24e4):
         return [Stamp(Date(int(v // 10_000), int(v // 100 % 100), int(v % 100), "none")) for v in values]
     if SERIALS[0] < middle < SERIALS[1] and not (whole and not words.has("date", "day", "start", "end")):
         seconds = _to_minutes(values * DAY)
