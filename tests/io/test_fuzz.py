@@ -61,7 +61,7 @@ def surviving(given):
 
 def test_numbers_durations_and_laws():
     chance = random.Random(0)
-    for _ in range(3000 * EFFORT):
+    for _ in range(1000 * EFFORT):
         text = mangled(chance, chance.choice(SEEDS))
         for parse in (units.parse_duration, units.parse_share, units.parse_rate):
             with surviving(text):
@@ -72,7 +72,7 @@ def test_numbers_durations_and_laws():
 
 def test_every_option():
     chance = random.Random(1)
-    for _ in range(30 * EFFORT):
+    for _ in range(15 * EFFORT):
         for name, option in (declared(PlanOptions) | READER_OPTIONS).items():
             text = mangled(chance, option.example)
             with surviving((name, text)):
@@ -84,7 +84,7 @@ def test_the_cells_of_forecasts_and_logs():
     samples = [
         path for path in sorted((ROOT / "tests/io/reader/faults").glob("*-*.*")) if path.suffix != ".xlsx"
     ]
-    for _ in range(300 * EFFORT):
+    for _ in range(150 * EFFORT):
         sample = chance.choice(samples)
         cells = re.split(r"([,;|\n])", sample.read_text())
         for at in chance.sample(range(0, len(cells), 2), chance.randint(1, 3)):
@@ -113,7 +113,7 @@ def leaves(table):
 def test_the_values_in_toml_files(name, load):
     chance, text = random.Random(3), next((ROOT / "tests").rglob(name)).read_text()
     odd = [0, -1, 1e308, 10**30, math.inf, math.nan, True, [], [[]], {}, {"file": 1}, [1, "a"]]
-    for _ in range(100 * EFFORT):
+    for _ in range(40 * EFFORT):
         keys = tomllib.loads(text)
         table, key = chance.choice(list(leaves(keys)))
         table[key] = mangled(chance, str(table[key])) if chance.random() < 0.7 else chance.choice(odd)

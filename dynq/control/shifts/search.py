@@ -73,7 +73,7 @@ def schedule(
     evaluator = ScheduleEvaluator(
         least_plan(timeline, goal.each + goal.daily, uncertainty), goal, menu, present
     )
-    search = _Search(
+    search = _ScheduleSearch(
         evaluator, timeline.agents(evaluator.trajectory.staff), max(deadline, time.monotonic() + seconds / 2)
     )
     first = cover(menu, people_for(search.least, present), _COVERS_SHARE * search.left())
@@ -91,7 +91,7 @@ def schedule(
 
 
 @dataclass(frozen=True)
-class _Search:
+class _ScheduleSearch:
     """Each step takes a schedule's counts and returns counts that meet the goal."""
 
     evaluator: ScheduleEvaluator

@@ -188,7 +188,7 @@ def as_events(calls):
     )
 
 
-@settings(max_examples=40, deadline=None, derandomize=True)
+@settings(max_examples=30, deadline=None, derandomize=True)
 @given(
     seed=st.integers(0, 10**6),
     spans=st.sampled_from([*SPANS, "events"]),

@@ -129,7 +129,7 @@ _TOTAL = re.compile(
 
 
 @dataclass(frozen=True)
-class Header:
+class HeaderWords:
     """What a header says.
 
     Attributes:
@@ -162,7 +162,7 @@ def plain(text: str) -> str:
 
 
 @lru_cache(maxsize=4096)
-def header(name: str) -> Header:
+def header(name: str) -> HeaderWords:
     text = plain(name[:200]).replace("%", " percent ").replace("Ø", " mean ").replace("#", " number ")
     text = re.sub(
         r"/(?=\s*(\d|h(ou)?r?\b|min|day|week|wk|month|year|yr|std|stunde|heure|hora|uur))",
@@ -191,7 +191,7 @@ def header(name: str) -> Header:
         meanings |= {"end"}
     key = "".join(re.findall(r"[^\W_]+", plain(name).lower()))
     others = tuple(word for word in words if word not in _WORDS)
-    return Header(meanings, unit, period, others, key, " ".join(words))
+    return HeaderWords(meanings, unit, period, others, key, " ".join(words))
 
 
 @lru_cache(maxsize=4096)

@@ -21,14 +21,14 @@ from dynq.io.reader.table.titles import UNUSED, Subject, subject
 from dynq.text import count, quoted
 
 
-class Block(NamedTuple):
+class RowBlock(NamedTuple):
     """Some rows with their own header, under the `day` that a heading gave them, if any."""
 
     table: DataTable
     day: str = ""
 
 
-def split_blocks(table: DataTable, notes: Notes, *, by_day_only: bool = False) -> list[Block]:
+def split_blocks(table: DataTable, notes: Notes, *, by_day_only: bool = False) -> list[RowBlock]:
     """The table cut at each heading or new header between its rows."""
     rows = table.columns[0].rows
     headings = _headings(table, by_day_only)
@@ -38,7 +38,7 @@ def split_blocks(table: DataTable, notes: Notes, *, by_day_only: bool = False) -
     last = np.flatnonzero(ordinary).max(initial=-1)
     breaks = sorted(at for at in [*headings, *headers] if at < last)
     if not breaks:
-        return [Block(table)]
+        return [RowBlock(table)]
     notes.skip("headings", rows[breaks])
     blocks, start, titles = [], 0, table.titles
     names = [column.name for column in table.columns]
@@ -53,7 +53,7 @@ def split_blocks(table: DataTable, notes: Notes, *, by_day_only: bool = False) -
             part = table.take(slice(start, at))
             columns = [dataclasses.replace(c, name=name) for c, name in zip(part.columns, names, strict=True)]
             columns = [column for column in columns if column.name or column.sample]
-            blocks.append(Block(dataclasses.replace(part, columns=columns, titles=titles), day))
+            blocks.append(RowBlock(dataclasses.replace(part, columns=columns, titles=titles), day))
             titles = ()
         if at in headings:
             day, titles = (by_day and _day(headings[at])) or day, (headings[at], *titles)
@@ -124,9 +124,9 @@ def _later_headers(table: DataTable, headings: dict[int, str]) -> dict[int, list
     return found
 
 
-def join_blocks(blocks: list[Block], settings: ReadSettings, notes: Notes) -> DataTable:
+def join_blocks(blocks: list[RowBlock], settings: ReadSettings, notes: Notes) -> DataTable:
     """One table with a row for each interval. Blocks of other figures join the volumes that have their rows."""
-    blocks = [Block(without_clutter(table, settings, notes), day) for table, day in blocks]
+    blocks = [RowBlock(without_clutter(table, settings, notes), day) for table, day in blocks]
     if len(blocks) == 1 and not blocks[0].day:
         return stack_days(blocks[0].table, settings, notes)
     notes.tell(f"Shape: {count(len(blocks), 'block')} of rows.")
@@ -149,11 +149,11 @@ def join_blocks(blocks: list[Block], settings: ReadSettings, notes: Notes) -> Da
             joined.add((what.name, n))
             volumes[n] = volumes[n]._replace(table=_beside(volumes[n].table, block.table, what))
     weekdays = sum(_is_day(column.name) for column in volumes[0].table.columns[1:]) > 0
-    stacked = [Block(stack_days(table, settings, notes), day) for table, day in volumes]
+    stacked = [RowBlock(stack_days(table, settings, notes), day) for table, day in volumes]
     return above_one_another(stacked, "week" if weekdays else "date")
 
 
-def above_one_another(blocks: list[Block], days_are: str = "date") -> DataTable:
+def above_one_another(blocks: list[RowBlock], days_are: str = "date") -> DataTable:
     """The blocks as one table, with a column for their headings and one, `days_are`, for their days."""
     first = blocks[0].table
     columns = []
@@ -190,7 +190,7 @@ def _labels(table: DataTable) -> list[Column]:
     return table.columns[: days[0]] if days else [c for c in table.columns if role(c.header) == "when"]
 
 
-def _frame(block: Block) -> tuple[object, ...]:
+def _frame(block: RowBlock) -> tuple[object, ...]:
     """A block's days and times."""
     names = [column.name for column in block.table.columns]
     return block.day, [names[i] for i in across(names)], [c.cells.tolist() for c in _labels(block.table)]

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from dynq.errors import InputError
 from dynq.io.reader.cells import numbers
-from dynq.io.reader.cells.vocabulary import Header, header, plain
+from dynq.io.reader.cells.vocabulary import HeaderWords, header, plain
 from dynq.io.reader.files.grid import UNCALCULATED, Cell, is_fault
 from dynq.io.reader.notes import Notes
 from dynq.io.reader.settings import ReadSettings
@@ -58,7 +58,7 @@ class Column:
         return quoted(self.name) if self.name else str(self.position)
 
     @property
-    def header(self) -> Header:
+    def header(self) -> HeaderWords:
         return header(self.name)
 
     @cached_property

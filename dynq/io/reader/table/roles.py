@@ -5,7 +5,7 @@ import numpy as np
 from dynq.io.forecast import CARRIED_NUMBERS, CARRIED_TEXT, RESULTS
 from dynq.io.reader.cells.cell_types import cell_type, is_value
 from dynq.io.reader.cells.numbers import is_duration, is_number, readings
-from dynq.io.reader.cells.vocabulary import WHEN, Header, header
+from dynq.io.reader.cells.vocabulary import WHEN, HeaderWords, header
 from dynq.io.reader.files.grid import text
 from dynq.io.reader.settings import ReadSettings
 from dynq.io.reader.table.columns import Column, DataTable
@@ -21,7 +21,7 @@ COUNTS = ("offered", "volume", "answered", "abandoned")
 Roles = dict[str, list[Column]]
 
 
-def role(words: Header) -> str:
+def role(words: HeaderWords) -> str:
     """What a header announces, or "" if nothing."""
     has = words.has
     timed = has("time", "duration") or words.unit is not None

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dynq.io.reader.cells.timestamps import Date
-from dynq.io.reader.cells.vocabulary import Header
+from dynq.io.reader.cells.vocabulary import HeaderWords
 from dynq.io.reader.notes import Notes
 from dynq.io.reader.settings import ReadSettings
 from dynq.text import listed
@@ -54,7 +54,7 @@ def settle(
     return days
 
 
-def as_months(dates: list[Date], words: Header) -> dict[Date, Date]:
+def as_months(dates: list[Date], words: HeaderWords) -> dict[Date, Date]:
     """The first day of the month that each date names, if all are like `Jan-23` or `01/23` and are months."""
     months = {}
     for date in dates:
