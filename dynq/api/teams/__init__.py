@@ -7,9 +7,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from dynq.api.teams.plans import evaluate, simulate, staff
+from dynq.api.teams.schedules import shifts
 from dynq.errors import InputError
 
-__all__ = ["evaluate", "shares_agents", "simulate", "staff"]
+__all__ = ["evaluate", "shares_agents", "shifts", "simulate", "staff"]
 
 
 def shares_agents(options: Mapping[str, Any]) -> bool:

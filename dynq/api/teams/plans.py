@@ -90,7 +90,8 @@ def load_for_planning(forecast: Source, options: Mapping[str, Any]) -> TeamsProb
 def refuse(options: Mapping[str, Any], *names: str) -> None:
     """Options that are only for queues with agents of their own."""
     for name in names:
-        if options.get(name) is not None and (name, options[name]) != ("method", "exact"):
+        value = options.get(name)
+        if value is not None and value is not False and not (isinstance(value, str) and value == "exact"):
             sharing = "--pool" if options.get("pool") else "--teams"
             raise InputError(
                 f"{flag(name)} is for queues with agents of their own. Leave it out, or leave out {sharing}."
@@ -108,11 +109,13 @@ def explaining(problem: TeamsProblem) -> Iterator[None]:
         where = "over the day"
         if len(error.segments):
             where = f"in {count(len(error.segments), 'interval')}, first at {queue.where(error.segments[0])}"
-        sizes = listed(f"{quoted(team.name)} at {team.max_agents:,}" for team in teams)
+        sizes = listed(f"{quoted(team.name)} at {team.max_agents:,}" for team in teams if team.max_agents < math.inf)
+        target = f"its target ({words.goal_words(queue.goal, queue.timeline.threshold)}) {where}"
+        if not sizes:
+            raise InputError(f"{place(queue.forecast)}: no staff was found that meets {target}. Relax it.") from None
         raise InputError(
-            f"{place(queue.forecast)}: with {sizes}, the most that {problem.called} allows, it misses its target "
-            f"({words.goal_words(queue.goal, queue.timeline.threshold)}) {where}. Raise max_agents, let another "
-            "team serve it, or relax its target."
+            f"{place(queue.forecast)}: with {sizes}, the most that {problem.called} allows, it misses {target}. "
+            "Raise max_agents, let another team serve it, or relax its target."
         ) from None
     except InputError as error:
         raise InputError(f"{problem.forecast.source}: {error}") from None

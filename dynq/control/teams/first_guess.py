@@ -9,6 +9,7 @@ from scipy.optimize import linprog
 from scipy.sparse.csgraph import connected_components
 
 from dynq.control.evaluation.sizing import offered_load
+from dynq.control.staffing.level_plan import can_wait, level_plan
 from dynq.control.staffing.planner import chain_guess
 from dynq.control.teams.operation import Operation, SharedQueue, TeamStaff
 from dynq.control.teams.replications import mapped
@@ -30,6 +31,8 @@ def plan_apart(operation: Operation, executor: Executor | None = None) -> QueueS
 def _alone(queue: SharedQueue) -> np.ndarray:
     if not queue.timeline.busy:
         return np.zeros(len(queue.timeline), np.int64)
+    if can_wait(queue.timeline, queue.goal):
+        return unwatched(level_plan, queue.timeline, queue.goal, queue.uncertainty).staff
     return unwatched(chain_guess, queue.timeline, queue.goal, queue.uncertainty)
 
 

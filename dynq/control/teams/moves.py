@@ -5,6 +5,7 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.optimize import linprog
 
@@ -40,9 +41,9 @@ class Distrust(NamedTuple):
     friction: float = 0.01
 
 
-def region_around(operation: Operation, staff: TeamStaff, down: np.ndarray, up: np.ndarray) -> Region:
+def region_around(operation: Operation, staff: TeamStaff, down: ArrayLike, up: ArrayLike) -> Region:
     fewest, most = operation.limits
-    return Region(np.clip(staff - down, fewest, most), np.clip(staff + up, fewest, most))
+    return Region(np.clip(np.subtract(staff, down), fewest, most), np.clip(np.add(staff, up), fewest, most))
 
 
 def best_move(
@@ -67,7 +68,7 @@ def effect_matrix(slopes: Slopes) -> sparse.csr_array:
     return sparse.csr_array(entries, (requirements * segments, teams * segments))
 
 
-def _penalty(gauge: Gauge) -> Margins:
+def shortfall_price(gauge: Gauge) -> Margins:
     """The cost of a margin that is one quantile short."""
     return _PENALTY * gauge.operation.price.max(0) * gauge.scale
 
@@ -103,7 +104,7 @@ def _in_fractions(
     costs = (
         (1 + friction) * price,
         (friction - 1) * price,
-        _penalty(gauge).ravel(),
+        shortfall_price(gauge).ravel(),
         _unevenness(operation).ravel(),
     )
     found = linprog(
@@ -122,7 +123,7 @@ def _in_whole_agents(
     """Each segment in turn takes the best small exchange between teams, until none is better."""
     operation, staff = gauge.operation, staff.copy()
     caution, friction = distrust
-    exchanges, penalty = _exchanges(len(staff)), _penalty(gauge)
+    exchanges, penalty = _exchanges(len(staff)), shortfall_price(gauge)
     unevenness = np.pad(_unevenness(operation), ((0, 0), (0, 1)))
     for segment in np.flatnonzero(operation.decided.any(0)).tolist():
         slopes, price = response.slopes[..., segment].T, operation.price[:, segment]

@@ -9,7 +9,9 @@ import pandas as pd
 
 from dynq.reporting.pages.page import Heading, Page, PageTable, Part, Picture
 from dynq.reporting.pages.plan import MOST_DAYS_AS_LINES, is_long
-from dynq.reporting.pages.queues import MOST_ROWS
+from dynq.reporting.pages.queues import MOST_DRAWN, MOST_ROWS
+from dynq.reporting.pages.shifts import SHIFT_COLUMNS, written_shifts
+from dynq.reporting.plots.shifts import daily_shifts_figure, shifts_figure
 from dynq.reporting.plots.teams import MOST_PANELS, service_figure, staff_figure
 from dynq.reporting.results import Summary
 from dynq.reporting.teams.summary import TeamsResult
@@ -34,6 +36,21 @@ def teams_page(
     tables = [_queues(result), _teams(result), *_intervals(result, plan)]
     parts = [Part(_pictures(result, plan), findings, tables), *more]
     return Page(title, subject + dates, said.answer, parts, result.assumptions)
+
+
+def shift_parts(result: TeamsResult, lines: dict[str, pd.DataFrame]) -> list[Part]:
+    """For each team, a picture of its shifts and a table. `lines` has their times as numbers."""
+    clock, long = wall_clock(result.problem.forecast.start), is_long(result.problem.queues[0])
+    kinds = list(dict.fromkeys(kind for own in lines.values() for kind in own["shift"]))
+    dates, parts = clock if clock.first and clock.days[-1] else None, []
+    for name, own in lines.items():
+        if not own.empty:
+            caption = "The shifts that begin on each day." if long else "Each bar is a shift."
+            caption += " Pale patches are breaks." * (any(own["breaks"]) and not long)
+            picture = Picture(caption, partial(daily_shifts_figure if long else shifts_figure, own, clock, kinds))
+            table = PageTable("The shifts", written_shifts(own, dates), SHIFT_COLUMNS, folded=long)
+            parts.append(Part([picture] * (len(parts) < MOST_DRAWN), tables=[table], name=name))
+    return parts
 
 
 def _pictures(result: TeamsResult, plan: pd.DataFrame) -> list[Picture]:
@@ -110,7 +127,7 @@ def _teams(result: TeamsResult) -> PageTable:
         "occupancy": Heading(MEASURES["occupancy"].heading, ".1%"),
     }
     return PageTable(
-        "Each team", result.by_team.drop(columns=[] if result.problem.priced else "cost"), columns
+        "Each team", result.by_team.drop(columns=[] if result.priced else "cost"), columns
     )
 
 

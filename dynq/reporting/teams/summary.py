@@ -34,6 +34,7 @@ class TeamsResult:
     Attributes:
         apart: Each queue's staff if it had agents of its own, where that is known.
         notes: What was assumed beyond the queues' settings.
+        shift_costs: What each team costs, if it is paid by the shift.
     """
 
     problem: TeamsProblem
@@ -41,6 +42,11 @@ class TeamsResult:
     found: TeamPerformance
     apart: QueueStaff | None = None
     notes: list[str] = field(default_factory=list)
+    shift_costs: Float[np.ndarray, " teams"] | None = None
+
+    @property
+    def priced(self) -> bool:
+        return self.problem.priced or self.shift_costs is not None
 
     @cached_property
     def hours(self) -> Float[np.ndarray, " teams"]:
@@ -48,6 +54,8 @@ class TeamsResult:
 
     @cached_property
     def costs(self) -> Float[np.ndarray, " teams"]:
+        if self.shift_costs is not None:
+            return self.shift_costs
         return self.hours * [team.hourly for team in self.problem.operation.teams]
 
     @cached_property
@@ -192,7 +200,7 @@ def saving_words(apart: float, shared: float, unit: str = "") -> str:
 def _team_lines(result: TeamsResult) -> Iterator[str]:
     problem = result.problem
     for _, team in result.by_team.head(_MOST_LISTED).iterrows():
-        price = f" cost {amount(team.cost)}" * problem.priced
+        price = f" cost {amount(team.cost)}" * result.priced
         yield (
             f'Team "{team.team}": {amount(team.hours)} hours{price}, with {team.peak:,} at the peak. '
             f"Occupancy is {share(team.occupancy)}."
@@ -201,7 +209,7 @@ def _team_lines(result: TeamsResult) -> Iterator[str]:
         )
     if len(result.hours) > _MOST_LISTED:
         yield f"The table has the other {count(len(result.hours) - _MOST_LISTED, 'team')}."
-    if problem.shrinkage.any():
+    if problem.shrinkage.any() and result.shift_costs is None:
         people = scheduled(result.agents, problem.shrinkage)
         yield f"With shrinkage, schedule {amount((people @ problem.forecast.interval_s).sum() / 3600)} hours."
 
