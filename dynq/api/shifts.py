@@ -10,6 +10,7 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
+from dynq.api import teams
 from dynq.api.queues import for_each_queue
 from dynq.api.staff import add_idle_time, judge, plan_result
 from dynq.control.evaluation.simulated import why_simulated
@@ -79,20 +80,23 @@ def shifts(
         raise InputError(f"--plan {plan}: the name must end in {' or '.join(FORMATS)}.")
     seconds = declared(ShiftsOptions)["time_limit"].parse_or_default(options.get("time_limit"))
     name = str(rules) if isinstance(rules, str | Path) else "the rules"
-    work = functools.partial(
-        _schedule, read_rules(rules), name, seconds, bool(options.get("allow_shortfall"))
-    )
-    results = for_each_queue(work, forecast, options, executor)
-    if report is not None:
-        from dynq.reporting.pages.shifts import shifts_page
+    if teams.shares_agents(options):
+        table, staffed = teams.shifts(forecast, read_rules(rules), name, report, executor, options)
+    else:
+        work = functools.partial(
+            _schedule, read_rules(rules), name, seconds, bool(options.get("allow_shortfall"))
+        )
+        results = for_each_queue(work, forecast, options, executor)
+        if report is not None:
+            from dynq.reporting.pages.shifts import shifts_page
 
-        shifts_page(results).write(report)
+            shifts_page(results).write(report)
+        table, staffed = results.table(), results.table("plan")
+        table.attrs["covers"] = results.table("cover").to_dict("records")
     if callable(plan):
-        plan(results.table("plan"))
+        plan(staffed)
     elif plan is not None:
-        write_table(results.table("plan"), Path(plan))
-    table = results.table()
-    table.attrs["covers"] = results.table("cover").to_dict("records")
+        write_table(staffed, Path(plan))
     return table
 
 

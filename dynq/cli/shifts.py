@@ -8,7 +8,16 @@ import click
 from dynq.cli import options, planning
 from dynq.schema.commands import ShiftsOptions
 
-FORMATS = {"queue": "", "team": "", "shift": "", "start": "", "end": "", "count": ",d", "cost": ",.2f", "breaks": ""}
+FORMATS = {
+    "queue": "",
+    "team": "",
+    "shift": "",
+    "start": "",
+    "end": "",
+    "count": ",d",
+    "cost": ",.2f",
+    "breaks": "",
+}
 
 
 @click.command(

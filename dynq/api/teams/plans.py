@@ -109,10 +109,14 @@ def explaining(problem: TeamsProblem) -> Iterator[None]:
         where = "over the day"
         if len(error.segments):
             where = f"in {count(len(error.segments), 'interval')}, first at {queue.where(error.segments[0])}"
-        sizes = listed(f"{quoted(team.name)} at {team.max_agents:,}" for team in teams if team.max_agents < math.inf)
+        sizes = listed(
+            f"{quoted(team.name)} at {team.max_agents:,}" for team in teams if team.max_agents < math.inf
+        )
         target = f"its target ({words.goal_words(queue.goal, queue.timeline.threshold)}) {where}"
         if not sizes:
-            raise InputError(f"{place(queue.forecast)}: no staff was found that meets {target}. Relax it.") from None
+            raise InputError(
+                f"{place(queue.forecast)}: no staff was found that meets {target}. Relax it."
+            ) from None
         raise InputError(
             f"{place(queue.forecast)}: with {sizes}, the most that {problem.called} allows, it misses {target}. "
             "Raise max_agents, let another team serve it, or relax its target."

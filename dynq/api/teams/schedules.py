@@ -47,8 +47,14 @@ def shifts(
     operation, limit = problem.operation, options.get("time_limit")
     seconds = declared(ShiftsOptions)["time_limit"].parse_or_default(limit)
     seconds *= len(operation.queues) if limit is None else 1  # The default is for each queue.
-    teams = [replace(problem.queues[team.queues[0]], timeline=own) for team, own in zip(operation.teams, operation.team_timelines, strict=True)]
-    menus = [Menu(own, hours_of(team, own, called)) for team, own in zip(teams, _priced(problem, rules), strict=True)]
+    teams = [
+        replace(problem.queues[team.queues[0]], timeline=own)
+        for team, own in zip(operation.teams, operation.team_timelines, strict=True)
+    ]
+    menus = [
+        Menu(own, hours_of(team, own, called))
+        for team, own in zip(teams, _priced(problem, rules), strict=True)
+    ]
     found = _schedule(problem, teams, menus, called, seconds, executor)
 
     lines = list(map(Menu.lines, menus, found.counts))
@@ -57,9 +63,13 @@ def shifts(
     costs = np.array([sum(line.cost for line in own) for own in lines])
     result = TeamsResult(problem, agents, found.performance, notes=notes, shift_costs=costs)
     said = _describe(result, found, menus, lines, seconds)
-    plan = teams_table(problem, agents, found.performance, people=np.array(list(map(Menu.people, menus, found.counts))))
+    plan = teams_table(
+        problem, agents, found.performance, people=np.array(list(map(Menu.people, menus, found.counts)))
+    )
     clock = wall_clock(problem.forecast.start)
-    tables = {team.name: shift_tables(own, clock, rules) for team, own in zip(operation.teams, lines, strict=True)}
+    tables = {
+        team.name: shift_tables(own, clock, rules) for team, own in zip(operation.teams, lines, strict=True)
+    }
     if report is not None:
         from dynq.reporting.pages.teams import shift_parts, teams_page
 
@@ -96,7 +106,9 @@ def _schedule(
     if not operation.volume.any():
         nobody = np.zeros(operation.decided.shape, np.int64)
         counts = [np.zeros(len(menu.cost)) for menu in menus]
-        return TeamSchedule(counts, team_performance(operation, nobody), 0 * operation.volume.astype(int), True)
+        return TeamSchedule(
+            counts, team_performance(operation, nobody), 0 * operation.volume.astype(int), True
+        )
     with explaining(problem):
         try:
             return schedule_teams(operation, menus, 1 - problem.shrinkage, seconds, executor)
@@ -118,17 +130,25 @@ def _describe(
     if not people:
         return Summary("There are no calls, so no shifts are needed.")
     said = describe(result)
-    said.answer = f"{count(people, 'shift')} in {count(len(lines), 'team')} cost {amount(cost)} and {verdict(result)}."
+    said.answer = (
+        f"{count(people, 'shift')} in {count(len(lines), 'team')} cost {amount(cost)} and {verdict(result)}."
+    )
     paid = sum(line.people * line.shift.length for own in lines for line in own) / 3600
-    said.choice.insert(0, f"They take {amount(paid)} paid hours, and put {amount(result.hours.sum())} on the phones.")
+    said.choice.insert(
+        0, f"They take {amount(paid)} paid hours, and put {amount(result.hours.sum())} on the phones."
+    )
     if (apart := _cost_apart(result.problem, found, menus, _RIVALS_SHARE * seconds)) is not None:
-        said.choice.insert(0, f"Covering each queue's own plan would cost {amount(apart)}, so {saving_words(apart, cost)}.")
+        said.choice.insert(
+            0, f"Covering each queue's own plan would cost {amount(apart)}, so {saving_words(apart, cost)}."
+        )
     if not found.finished or found.performance.simulated is not None:
         said.service.append(LOCAL_OPTIMUM if found.finished else out_of_time(seconds))
     return said
 
 
-def _cost_apart(problem: TeamsProblem, found: TeamSchedule, menus: list[Menu], seconds: float) -> float | None:
+def _cost_apart(
+    problem: TeamsProblem, found: TeamSchedule, menus: list[Menu], seconds: float
+) -> float | None:
     """By the shifts of the cheapest team that serves each queue. None if they cannot cover some queue."""
     total, teams = 0.0, problem.operation.teams
     for index, (queue, staff) in enumerate(zip(problem.queues, found.apart, strict=True)):
@@ -140,10 +160,14 @@ def _cost_apart(problem: TeamsProblem, found: TeamSchedule, menus: list[Menu], s
     return total
 
 
-def _assumptions(problem: TeamsProblem, rules: Rules, teams: list[StaffingProblem], menus: list[Menu]) -> list[str]:
+def _assumptions(
+    problem: TeamsProblem, rules: Rules, teams: list[StaffingProblem], menus: list[Menu]
+) -> list[str]:
     lines = [line for team, menu in zip(teams, menus, strict=True) for line in shift_assumptions(team, menu)]
     if len(teams) > 1:
         lines.append("the rules, with any limits on numbers of shifts, hold for each team apart.")
     if _has_prices(rules) and len({team.hourly for team in problem.operation.teams}) > 1:
-        lines.append("the rules' prices are the cheapest team's, and other teams cost more in proportion to hourly.")
+        lines.append(
+            "the rules' prices are the cheapest team's, and other teams cost more in proportion to hourly."
+        )
     return list(dict.fromkeys(lines))

@@ -16,10 +16,12 @@ from dynq.models.simulation.playback import OF_TEAMS
 from dynq.models.simulation.runs import Simulation
 from dynq.models.simulation.scenario import Scenario
 from dynq.progress import track
+from dynq.schema.measures import MEASURES
 
 # A task holds this many batches, with or without workers, so that the sums are always made in one order.
 _BATCHES_IN_A_TASK = 3
 _BINS = 1000
+_OF_AGENTS = [name for name, measure in MEASURES.items() if measure.over == "staffed"]
 
 
 class TeamReplications(NamedTuple):
@@ -121,7 +123,7 @@ def _total(operation: Operation, counts: Counts) -> _Totals:
     on_duty = np.array([~team.closed for team in teams])
     firsts = np.flatnonzero(np.diff(operation.calendar.day, prepend=-1))
     by_day = Counts(*(np.add.reduceat(field, firsts, -1) for field in by_segment))
-    for name in "busy", "staffed":
+    for name in OF_TEAMS:
         own = np.add.reduceat(getattr(by_segment, name)[:, len(queues) : -1] * on_duty, firsts, -1)
         getattr(by_day, name)[:, len(queues) :] = np.concatenate([own, own.sum(1, keepdims=True)], 1)
 
@@ -175,9 +177,12 @@ def _with_occupancy(queue: Replications, teams: list[Replications]) -> Replicati
     """A queue's figures, with the occupancy of the busiest of these teams."""
 
     def busiest(name: str) -> Estimate:
-        theirs = np.array([[part.occupancy for part in getattr(team, name)] for team in teams])
-        occupancies = np.take_along_axis(theirs, theirs[:, :1].argmax(0)[None], 0)[0]
-        parts = zip(getattr(queue, name), occupancies, strict=True)
-        return Estimate(*(part._replace(occupancy=occupancy) for part, occupancy in parts))
+        theirs = np.array([getattr(team, name) for team in teams])
+        which = np.argmax([getattr(team, name).mean.occupancy for team in teams], 0)
+        chosen = np.take_along_axis(theirs, which[None, None, None], 0)[0]
+        parts = zip(getattr(queue, name), (SimulatedMeasures(*part) for part in chosen), strict=True)
+        return Estimate(
+            *(own._replace(**{key: getattr(team, key) for key in _OF_AGENTS}) for own, team in parts)
+        )
 
     return replace(queue, segments=busiest("segments"), days=busiest("days"), overall=busiest("overall"))

@@ -179,7 +179,9 @@ def checked(evidence: Evidence, move: Mover, rearrangements: int = 0) -> TeamPer
         aims = evidence.accept(check)
         missed = evidence.response.margins < aims
         may_lose = (missed.any(0) & (failures == 0)) | (failures < rearrangements)
-        region = region_around(operation, staff, down=may_lose * 1, up=missed.any(0) * np.ceil(gauge.team_scale))
+        region = region_around(
+            operation, staff, down=may_lose * 1, up=missed.any(0) * np.ceil(gauge.team_scale)
+        )
         repaired = move(evidence.response, aims, region, Distrust(FORESIGHT))
         if (repaired == staff).all():  # The teams are at their greatest there, so help must come from nearby.
             helping = gauge.helps.T @ missed
@@ -205,6 +207,10 @@ def _refuse_if_too_small(evidence: Evidence) -> None:
     for queue in doubtful:
         goal, own = operation.queues[queue].goal, found.queues[queue]
         busy, busy_days = own.mean.offered > 0, np.bincount(operation.calendar.day, own.mean.offered) > 0
-        missed = missed_beyond_chance(goal.each, own.segments, busy) if goal.each and busy.any() else busy & False
-        if missed.any() or (goal.daily and busy.any() and missed_beyond_chance(goal.daily, own.days, busy_days).any()):
+        missed = (
+            missed_beyond_chance(goal.each, own.segments, busy) if goal.each and busy.any() else busy & False
+        )
+        if missed.any() or (
+            goal.daily and busy.any() and missed_beyond_chance(goal.daily, own.days, busy_days).any()
+        ):
             raise TooSmall(queue, np.flatnonzero(missed))

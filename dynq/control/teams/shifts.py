@@ -1,7 +1,7 @@
 """Shifts for every team at once, so that the surplus of one team's shifts can stand in for another's.
 
 The search for a staff goes on, but each move is now an integer program over all the teams' shifts, in which the
-simulated slopes say what a change of staff does to each margin (after Cezik and L'Ecuyer 2008).
+simulated slopes say what a change of staff does to each margin.
 """
 
 import math
@@ -26,7 +26,14 @@ from dynq.control.teams.moves import Distrust, Region, effect_matrix, region_aro
 from dynq.control.teams.operation import Operation, TeamStaff
 from dynq.control.teams.performance import TeamPerformance, team_performance
 from dynq.control.teams.response import Gauge, Margins, Response
-from dynq.control.teams.search import Round, TooSmall, checked, play_rounds, require_short_waits, search_freely
+from dynq.control.teams.search import (
+    Round,
+    TooSmall,
+    checked,
+    play_rounds,
+    require_short_waits,
+    search_freely,
+)
 from dynq.errors import InputError
 
 OnPhones = Float[np.ndarray, "teams rows"]
@@ -60,7 +67,11 @@ class NoSchedule(InputError):
 
 
 def schedule_teams(
-    operation: Operation, menus: list[Menu], on_phones: OnPhones, seconds: float, executor: Executor | None = None
+    operation: Operation,
+    menus: list[Menu],
+    on_phones: OnPhones,
+    seconds: float,
+    executor: Executor | None = None,
 ) -> TeamSchedule:
     """The cheapest schedule found that passes a check. `on_phones` is the share of the people at work who are."""
     began, team = time.monotonic(), operation.teams[0]
@@ -85,7 +96,9 @@ def schedule_teams(
         performance = checked(evidence, program.move, _REARRANGEMENTS)
     except (TooSmall, Uncoverable):
         people = people_for(operation.agents(least), on_phones)
-        at_fault = (team for team, menu in enumerate(menus) if cover(menu, people[team], program.seconds) is None)
+        at_fault = (
+            team for team, menu in enumerate(menus) if cover(menu, people[team], program.seconds) is None
+        )
         raise NoSchedule(next(at_fault, None), people) from None
     return TeamSchedule(program.counts, performance, apart, finished)
 
@@ -103,7 +116,9 @@ class ShiftProgram:
         operation = gauge.operation
         # Each piece of a row: its agents on the phones under a schedule, and its place in a flat staff.
         shares = [sparse.diags_array(own[menu.row]) for menu, own in zip(menus, on_phones, strict=True)]
-        self._at_work = sparse.block_diag([share @ menu.work for share, menu in zip(shares, menus, strict=True)], "csr")
+        self._at_work = sparse.block_diag(
+            [share @ menu.work for share, menu in zip(shares, menus, strict=True)], "csr"
+        )
         segments, rows = len(operation.calendar), operation.calendar.rows
         self._cell = np.concatenate([team * segments + rows[menu.row] for team, menu in enumerate(menus)])
         most = np.repeat([team.max_agents for team in operation.teams], segments)[self._cell]
@@ -120,7 +135,9 @@ class ShiftProgram:
     def move(self, response: Response, aims: Margins, region: Region, distrust: Distrust) -> TeamStaff:
         """The region bounds the agents that are counted on. Shifts may bring more, which count for nothing."""
         operation = self.gauge.operation
-        found = self._program(response, aims, region, distrust).solve(self.seconds, nodes=STRETCH_NODES, insist=True)
+        found = self._program(response, aims, region, distrust).solve(
+            self.seconds, nodes=STRETCH_NODES, insist=True
+        )
         if found.x is None:  # The rules cannot keep a team that large, so others must make up for it.
             region = region._replace(low=operation.limits[0])
             found = self._program(response, aims, region, distrust).solve(self.seconds, insist=True)
@@ -129,16 +146,23 @@ class ShiftProgram:
         self.counts = np.split(found.x, np.cumsum([len(menu.cost) for menu in self.menus]))[:-1]
         return operation.staffed(np.array(list(map(Menu.agents, self.menus, self.counts, self.on_phones))))
 
-    def _program(self, response: Response, aims: Margins, region: Region, distrust: Distrust) -> IntegerProgram:
+    def _program(
+        self, response: Response, aims: Margins, region: Region, distrust: Distrust
+    ) -> IntegerProgram:
         """Its columns are the shifts, the agents gained and lost in each interval, and the shortfalls."""
         operation, (caution, friction) = self.gauge.operation, distrust
         staff = np.where(operation.decided, response.staff, 0)
         effect, cells = effect_matrix(response.slopes), sparse.eye_array(staff.size, format="csr")[self._cell]
         shifts = np.concatenate([menu.cost for menu in self.menus])
         # An agent's price here is what an hour of a shift costs, whatever the teams' rates are counted in.
-        hourly = np.mean([shift.cost * 3600 / shift.length for menu in self.menus for shift in menu.rules.shifts])
+        hourly = np.mean(
+            [shift.cost * 3600 / shift.length for menu in self.menus for shift in menu.rules.shifts]
+        )
         scale = hourly / np.mean([team.hourly for team in operation.teams])
-        moving, short = scale * friction * operation.price.ravel(), scale * shortfall_price(self.gauge).ravel()
+        moving, short = (
+            scale * friction * operation.price.ravel(),
+            scale * shortfall_price(self.gauge).ravel(),
+        )
         no_shifts = sparse.csr_array((aims.size, len(shifts)))
         margins = [no_shifts, (1 - caution) * effect, -(1 + caution) * effect, sparse.eye_array(aims.size)]
 
@@ -152,11 +176,15 @@ class ShiftProgram:
         return IntegerProgram(
             cost=columns(shifts, moving, moving, short),
             rows=[
-                Rows(sparse.hstack([self._at_work, -cells, cells], "csr"), low=staff.ravel()[self._cell] - 1e-9),
+                Rows(
+                    sparse.hstack([self._at_work, -cells, cells], "csr"), low=staff.ravel()[self._cell] - 1e-9
+                ),
                 Rows(sparse.hstack(margins, "csr"), low=(aims - response.margins).ravel()),
                 *self._rules,
             ],
             low=columns(0, np.maximum(region.low - staff, 0), 0, 0),
-            high=columns(np.inf, np.maximum(region.high - staff, 0), np.maximum(staff - region.low, 0), np.inf),
+            high=columns(
+                np.inf, np.maximum(region.high - staff, 0), np.maximum(staff - region.low, 0), np.inf
+            ),
             whole=columns(np.concatenate([menu.turns + 1 for menu in self.menus]), whole, whole, 0),
         )

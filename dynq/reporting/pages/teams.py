@@ -47,7 +47,9 @@ def shift_parts(result: TeamsResult, lines: dict[str, pd.DataFrame]) -> list[Par
         if not own.empty:
             caption = "The shifts that begin on each day." if long else "Each bar is a shift."
             caption += " Pale patches are breaks." * (any(own["breaks"]) and not long)
-            picture = Picture(caption, partial(daily_shifts_figure if long else shifts_figure, own, clock, kinds))
+            picture = Picture(
+                caption, partial(daily_shifts_figure if long else shifts_figure, own, clock, kinds)
+            )
             table = PageTable("The shifts", written_shifts(own, dates), SHIFT_COLUMNS, folded=long)
             parts.append(Part([picture] * (len(parts) < MOST_DRAWN), tables=[table], name=name))
     return parts
@@ -126,9 +128,7 @@ def _teams(result: TeamsResult) -> PageTable:
         "peak": Heading("Peak", ",d", minor=True),
         "occupancy": Heading(MEASURES["occupancy"].heading, ".1%"),
     }
-    return PageTable(
-        "Each team", result.by_team.drop(columns=[] if result.priced else "cost"), columns
-    )
+    return PageTable("Each team", result.by_team.drop(columns=[] if result.priced else "cost"), columns)
 
 
 def _intervals(result: TeamsResult, plan: pd.DataFrame) -> list[PageTable]:

@@ -56,7 +56,7 @@ def _team_rows(problem: TeamsProblem, index: int, found: TeamPerformance, spread
     figures = {"occupancy": np.where(timeline.closed, 0, found.occupancy[index])[timeline.rows]}
     if found.simulated is not None:
         columns = simulated_columns(timeline, found.simulated.teams[index], spread)
-        figures = {name: values for name, values in columns.items() if name.startswith("occupancy")}
+        figures = {name: values for name, values in columns.items() if "occupancy" in name}
     columns: dict[str, object] = {
         "team": problem.operation.teams[index].name,
         "start": problem.forecast.start,
