@@ -156,7 +156,7 @@ def play_rounds(evidence: Evidence, move: Mover, rounds: Sequence[Round], deadli
         now = time.monotonic()
         if now + _ENDGAME * (now - began) / effort > deadline:
             break
-    for _ in track(range(_MOST_CATCHING_UP), "Catching up"):
+    for _ in range(_MOST_CATCHING_UP):
         if short < _FAR_SHORT:
             break
         short = play(_CATCHING_UP)
