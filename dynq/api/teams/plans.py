@@ -68,7 +68,7 @@ def simulate(
 ) -> pd.DataFrame:
     refuse(options, "replay")
     given, problem = parse_options(SimulateOptions, options), load_problem(plan, options)
-    operation, agents, seed = problem.operation, problem.agents(), given.get("seed", 0)
+    operation, agents, seed = problem.operation.on_average(), problem.agents(), given.get("seed", 0)
     staff = operation.staffed(agents)
     with explaining(problem):
         runs = given.get("runs") or usual_runs(operation.scenario(staff))

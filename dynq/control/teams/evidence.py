@@ -68,7 +68,7 @@ class Evidence:
             self.response = replace(self.response, slopes=slopes)
 
     def accept(self, check: TeamPerformance) -> Margins:
-        """Take the margins as a failed check found them. Only misses and near misses fall short of the aims returned."""
+        """Take the margins from a failed check, and give aims that only its misses and near misses fall short of."""
         found, gauge = check.judged or self.simulate(1, [check.staff])[0], self.gauge
         margins, errors = gauge.margins(found)
         self.response = replace(self.response, margins=margins, variance=errors**2)

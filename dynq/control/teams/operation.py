@@ -129,6 +129,13 @@ class Operation:
         )
         return replace(self, queues=tuple(queues))
 
+    def on_average(self) -> "Operation":
+        """The same with its targets held on average, whatever confidence was asked for."""
+        queues = (
+            replace(each, uncertainty=replace(each.uncertainty, confidence=None)) for each in self.queues
+        )
+        return replace(self, queues=tuple(queues))
+
     def as_one_queue(self) -> SharedQueue | None:
         """The one queue that it amounts to, if one team serves queues that are alike.
 

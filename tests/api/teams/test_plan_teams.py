@@ -209,3 +209,34 @@ def test_refusals(options, message):
 def test_a_plan_that_does_not_fit_its_teams_is_refused(plan, change, message):
     with pytest.raises(dynq.InputError, match=message):
         dynq.evaluate(change(plan), teams=TEAMS)
+
+
+RULES = {
+    "shift": [
+        {"name": "long", "length": "90m", "every": "30m"},
+        {"name": "short", "length": "1h", "every": "1h"},
+    ]
+}
+
+
+def test_shifts_for_each_team_meet_the_targets_together(plan, tmp_path):
+    teams, files = {"team": [SALES | {"max_agents": 6}, ALL]}, {"plan": tmp_path / "plan.csv"}
+    found = dynq.shifts(FORECAST, teams=teams, rules=RULES, shrinkage="20%", **files, **OPTIONS)
+    staffed = pd.read_csv(files["plan"])
+    hours = (pd.to_datetime(found["end"]) - pd.to_datetime(found["start"])).dt.total_seconds() / 3600
+    assert found["cost"].tolist() == pytest.approx(
+        hours * found["count"] * found["team"].map({"sales": 20, "all": 23})
+    )
+    for row in staffed[staffed["team"].notna()].itertuples():
+        there = (found["team"] == row.team) & (found["start"] <= row.start) & (row.start < found["end"])
+        assert row.scheduled == found["count"][there].sum() and row.agents == int(0.8 * row.scheduled + 1e-9)
+    assert agents(staffed).loc["sales"].max() <= 6 and (of_queues(staffed)["service_level"] >= 0.8).all()
+    again = dynq.evaluate(staffed, teams=teams)
+    assert of_queues(again)["service_level"].tolist() == of_queues(staffed)["service_level"].tolist()
+    assert "sharing saves" in said(found)
+
+
+def test_shifts_that_cannot_cover_a_team_are_refused():
+    rules = {"shift": [{"name": "early", "length": "1h", "starts": "08:00"}]}
+    with pytest.raises(dynq.InputError, match=r"for the team 'all', the shifts .* cannot cover .*09:00"):
+        dynq.shifts(FORECAST, teams={"team": [ALL, SALES]}, rules=rules, time_limit="0.01s", **OPTIONS)
