@@ -10,7 +10,7 @@ import pandas as pd
 
 from dynq.api.teams.plans import LOCAL_OPTIMUM, explaining, floors, load_for_planning, out_of_time, refuse
 from dynq.control.shifts.cover import cover, people_for
-from dynq.control.shifts.menu import Menu, ShiftGroup
+from dynq.control.shifts.menu import Menu
 from dynq.control.shifts.rules import Rules
 from dynq.control.teams.performance import team_performance
 from dynq.control.teams.shifts import NoSchedule, TeamSchedule, schedule_teams
@@ -20,14 +20,14 @@ from dynq.io.reader import Source
 from dynq.io.rules import hours_of
 from dynq.io.teams.problem import TeamsProblem
 from dynq.reporting.pages import Destination
-from dynq.reporting.results import Summary
 from dynq.reporting.shifts import shift_assumptions, shift_tables, why_uncovered
-from dynq.reporting.teams.summary import TeamsResult, describe, saving_words, verdict
+from dynq.reporting.teams.shifts import describe_shifts
+from dynq.reporting.teams.summary import TeamsResult
 from dynq.reporting.teams.table import teams_table
 from dynq.reporting.wallclock import wall_clock
 from dynq.schema.commands import ShiftsOptions
 from dynq.schema.option import declared
-from dynq.text import amount, count, quoted
+from dynq.text import quoted
 
 # The covers of the plans made apart are only for comparison, so they get this share of the time limit.
 _RIVALS_SHARE = 0.05
@@ -47,29 +47,32 @@ def shifts(
     operation, limit = problem.operation, options.get("time_limit")
     seconds = declared(ShiftsOptions)["time_limit"].parse_or_default(limit)
     seconds *= len(operation.queues) if limit is None else 1  # The default is for each queue.
-    teams = [
-        replace(problem.queues[team.queues[0]], timeline=own)
-        for team, own in zip(operation.teams, operation.team_timelines, strict=True)
-    ]
-    menus = [
-        Menu(own, hours_of(team, own, called))
-        for team, own in zip(teams, _priced(problem, rules), strict=True)
-    ]
-    found = _schedule(problem, teams, menus, called, seconds, executor)
+    teams = operation.teams
+    if operation.volume.any():
+        menus = [_menu(problem, team, own, called) for team, own in enumerate(_priced(problem, rules))]
+        found = _schedule(problem, menus, called, seconds, executor)
+        lines, people = (list(map(method, menus, found.counts)) for method in (Menu.lines, Menu.people))
+        performance, notes = found.performance, [*floors(problem), *_assumptions(problem, rules, menus)]
+        apart = _cost_apart(problem, found, menus, _RIVALS_SHARE * seconds)
+        ending = (
+            [out_of_time(seconds)] if not found.finished else [LOCAL_OPTIMUM] * bool(performance.simulated)
+        )
+    else:
+        performance = team_performance(operation, np.zeros(operation.decided.shape, np.int64))
+        lines, people = [[] for _ in teams], list(operation.agents(performance.staff))
+        notes, apart, ending = [], None, []
 
-    lines = list(map(Menu.lines, menus, found.counts))
-    agents = np.array(list(map(Menu.agents, menus, found.counts, 1 - problem.shrinkage)))
-    notes = [*floors(problem), *_assumptions(problem, rules, teams, menus)]
     costs = np.array([sum(line.cost for line in own) for own in lines])
-    result = TeamsResult(problem, agents, found.performance, notes=notes, shift_costs=costs)
-    said = _describe(result, found, menus, lines, seconds)
-    plan = teams_table(
-        problem, agents, found.performance, people=np.array(list(map(Menu.people, menus, found.counts)))
+    result = TeamsResult(
+        problem, operation.agents(performance.staff), performance, notes=notes, shift_costs=costs
     )
-    clock = wall_clock(problem.forecast.start)
-    tables = {
-        team.name: shift_tables(own, clock, rules) for team, own in zip(operation.teams, lines, strict=True)
-    }
+    said = describe_shifts(result, [line for own in lines for line in own], apart)
+    said.service += ending
+    plan, clock = (
+        teams_table(problem, result.agents, performance, people=np.array(people)),
+        wall_clock(problem.forecast.start),
+    )
+    tables = {team.name: shift_tables(own, clock, rules) for team, own in zip(teams, lines, strict=True)}
     if report is not None:
         from dynq.reporting.pages.teams import shift_parts, teams_page
 
@@ -79,6 +82,22 @@ def shifts(
     table = table.reset_index("team").reset_index(drop=True)
     plan.attrs, table.attrs = result.attrs(said), result.attrs(said) | {"covers": []}
     return table, plan
+
+
+def _as_queue(problem: TeamsProblem, team: int) -> StaffingProblem:
+    """A team as the rules and their messages see it: one queue, open whenever any of its own is."""
+    operation = problem.operation
+    return replace(problem.queues[operation.teams[team].queues[0]], timeline=operation.team_timelines[team])
+
+
+def _menu(problem: TeamsProblem, team: int, rules: Rules, called: str) -> Menu:
+    """A team that is never open has another's hours, and may work none of the shifts."""
+    if not problem.operation.decided[team].any():
+        team = int(problem.operation.decided.sum(1).argmax())
+        rules = replace(
+            rules, shifts=tuple(replace(shift, min_count=0, max_total=0) for shift in rules.shifts)
+        )
+    return Menu(rules, hours_of(_as_queue(problem, team), rules, called))
 
 
 def _priced(problem: TeamsProblem, rules: Rules) -> Iterator[Rules]:
@@ -95,20 +114,9 @@ def _has_prices(rules: Rules) -> bool:
 
 
 def _schedule(
-    problem: TeamsProblem,
-    teams: list[StaffingProblem],
-    menus: list[Menu],
-    called: str,
-    seconds: float,
-    executor: Executor | None,
+    problem: TeamsProblem, menus: list[Menu], called: str, seconds: float, executor: Executor | None
 ) -> TeamSchedule:
     operation = problem.operation
-    if not operation.volume.any():
-        nobody = np.zeros(operation.decided.shape, np.int64)
-        counts = [np.zeros(len(menu.cost)) for menu in menus]
-        return TeamSchedule(
-            counts, team_performance(operation, nobody), 0 * operation.volume.astype(int), True
-        )
     with explaining(problem):
         try:
             return schedule_teams(operation, menus, 1 - problem.shrinkage, seconds, executor)
@@ -119,31 +127,8 @@ def _schedule(
                     "more agents at some times than are needed. Raise max_agents, or add a shorter kind of shift."
                 ) from None
             people = np.atleast_2d(error.people)[error.team]
-            why = why_uncovered(teams[error.team], menus[error.team], called, people)
+            why = why_uncovered(_as_queue(problem, error.team), menus[error.team], called, people)
             raise InputError(f"for the team {quoted(operation.teams[error.team].name)}, {why}") from None
-
-
-def _describe(
-    result: TeamsResult, found: TeamSchedule, menus: list[Menu], lines: list[list[ShiftGroup]], seconds: float
-) -> Summary:
-    people, cost = sum(line.people for own in lines for line in own), result.costs.sum()
-    if not people:
-        return Summary("There are no calls, so no shifts are needed.")
-    said = describe(result)
-    said.answer = (
-        f"{count(people, 'shift')} in {count(len(lines), 'team')} cost {amount(cost)} and {verdict(result)}."
-    )
-    paid = sum(line.people * line.shift.length for own in lines for line in own) / 3600
-    said.choice.insert(
-        0, f"They take {amount(paid)} paid hours, and put {amount(result.hours.sum())} on the phones."
-    )
-    if (apart := _cost_apart(result.problem, found, menus, _RIVALS_SHARE * seconds)) is not None:
-        said.choice.insert(
-            0, f"Covering each queue's own plan would cost {amount(apart)}, so {saving_words(apart, cost)}."
-        )
-    if not found.finished or found.performance.simulated is not None:
-        said.service.append(LOCAL_OPTIMUM if found.finished else out_of_time(seconds))
-    return said
 
 
 def _cost_apart(
@@ -160,11 +145,11 @@ def _cost_apart(
     return total
 
 
-def _assumptions(
-    problem: TeamsProblem, rules: Rules, teams: list[StaffingProblem], menus: list[Menu]
-) -> list[str]:
-    lines = [line for team, menu in zip(teams, menus, strict=True) for line in shift_assumptions(team, menu)]
-    if len(teams) > 1:
+def _assumptions(problem: TeamsProblem, rules: Rules, menus: list[Menu]) -> list[str]:
+    lines = [
+        line for team, menu in enumerate(menus) for line in shift_assumptions(_as_queue(problem, team), menu)
+    ]
+    if len(menus) > 1:
         lines.append("the rules, with any limits on numbers of shifts, hold for each team apart.")
     if _has_prices(rules) and len({team.hourly for team in problem.operation.teams}) > 1:
         lines.append(

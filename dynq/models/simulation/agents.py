@@ -171,7 +171,7 @@ class Heap(NamedTuple):
         return lax.while_loop(lambda hole: hole.slot > 0, lower_parent, hole_at(self, slot))
 
     def _put(self, slot: Index | int, agent: Agent) -> Heap:
-        return self._replace(table=write(self.table, self.top + slot, agent[: len(self.table)]))
+        return self._replace(table=write(self.table, self.top + slot, agent))
 
 
 class _LeastBusy(NamedTuple):

@@ -126,7 +126,7 @@ def _play(sizes: Sizes, script: Script) -> tuple[Table, Table]:
         now=time,
         clock=time,
         customers=script.customers,
-        fates=jnp.tile(jnp.array(Fate(wait=jnp.inf, turned_away=0))[:, None], customers),
+        fates=jnp.tile(jnp.array(Fate(wait=jnp.inf)[: 1 + sizes.balking])[:, None], customers),
         head=jnp.zeros(queues, int),
         fresh=jnp.zeros(queues, int),
         agents=jnp.zeros((len(Agent._fields) if queues > 1 else 1, teams * sizes.slots, sizes.places)),

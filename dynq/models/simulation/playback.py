@@ -84,7 +84,7 @@ class Playback:
             begins,
             leaves_line,
             customers.work.copy(),
-            self.fate.turned_away > 0,
+            np.broadcast_to(self.fate.turned_away, len(run)) > 0,
             surplus,
         )
 

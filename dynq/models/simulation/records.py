@@ -1,5 +1,6 @@
 """What goes into the compiled loop, and what comes out. A field is one value, or an array of them."""
 
+import math
 from typing import Any, NamedTuple
 
 from jaxtyping import Float
@@ -11,7 +12,7 @@ class Customer(NamedTuple):
     arrives: Any
     gives_up: Any
     work: Any
-    room: Any
+    room: Any = math.inf
 
 
 class Period(NamedTuple):
@@ -67,7 +68,7 @@ class Sizes(NamedTuple):
     Attributes:
         slots: More than the most agents in a team.
         places: How many customers an agent can hold.
-        balking: Whether `Customer.room` is heeded.
+        balking: Whether anyone may be turned away. If not, tables leave out `Customer.room` and `Fate.turned_away`.
     """
 
     slots: int
@@ -79,7 +80,7 @@ class Fate(NamedTuple):
     """Of a customer's first wait, which is endless for one who is never answered."""
 
     wait: Any
-    turned_away: Any
+    turned_away: Any = False
 
     @property
     def delayed(self) -> Any:

@@ -140,7 +140,9 @@ class Simulation:
         periods, edges = self.run.periods, self.run.periods.edges
         crowd = draw_crowd(self.scenario, periods, random, runs)
         offered, after, count = crowd.offered, crowd.after, len(periods.length)
-        customers = _table(crowd.customers, _room_for(offered.sum() + 1, _CUSTOMERS))
+        customers = _table(
+            crowd.customers[: None if periods.turns_away else -1], _room_for(offered.sum() + 1, _CUSTOMERS)
+        )
         columns = _room_for(runs * count, _PERIODS // self._groups)
         period = Period(edges[:-1], edges[1:], periods.speedup, opens_run=np.arange(count) == 0)
         intake = Intake(after - offered, after, np.atleast_2d(periods.service_rate)[:, None])

@@ -66,9 +66,7 @@ class Periods(NamedTuple):
     @property
     def turns_away(self) -> bool:
         """Whether anyone may decline to join the line."""
-        return bool(
-            np.any(self.arrival_cut) or np.any(self.balk_rate) or np.isfinite(self.waiting_room).any()
-        )
+        return any(map(np.any, (self.arrival_cut, self.balk_rate, np.isfinite(self.waiting_room))))
 
     def longest_line(self, volume: np.ndarray) -> np.ndarray:
         """The line that nobody would join if this many came, but for `arrival_cut`: λ/δ."""

@@ -21,8 +21,8 @@ def read(table: Table, index: Any) -> Float[Array, "fields ..."]:
 
 
 def write(table: Table, index: Any, record: Any) -> Table:
-    """The table with one record replaced."""
-    fields = jnp.asarray(record, table.dtype)
+    """The table with one record replaced. A table may leave out the last fields, which then have their defaults."""
+    fields = jnp.asarray(record[: len(table)], table.dtype)
     return lax.dynamic_update_index_in_dim(table, fields, index, 1, allow_negative_indices=False)
 
 

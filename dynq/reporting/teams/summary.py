@@ -112,50 +112,62 @@ class TeamsResult:
 
 def describe(result: TeamsResult, simulating: bool = False) -> Summary:
     """When `simulating`, the answer is what the plan gets, and a miss must be more than chance explains."""
-    problem, found, used = result.problem, result.found, result.hours.sum()
-    teams = count(len(result.hours), "team")
-    subject = (
-        f"{amount(used)} agent hours in {teams}"
-        if len(result.hours) > 1
-        else f"{amount(used)} shared agent hours"
-    )
-    if not problem.operation.volume.any():
-        return Summary(f"There are no calls, so no agents are needed. The plan has {amount(used)} hours.")
-    price = f" cost {amount(result.costs.sum())} and" * problem.priced
-    answer = f"{subject}{price} {verdict(result, simulating)}."
-    if simulating and found.simulated is not None:
-        answer = f"In {count(found.simulated.whole.runs, 'run')}, {answer}"
-    last = max(problem.queues, key=lambda queue: queue.merely_stops)
-    answer += summary.overtime_warning(last, used, found.spill)
-    service = (
-        [*_queue_lines(result, simulating), *summary.spill_words(last, found.spill), _rests_on(result)]
-        if found.spill
-        else []
-    )
-    return Summary(answer, [*_saving(result), *_team_lines(result)], service)
+    found, hours, teams = result.found, amount(result.hours.sum()), len(result.hours)
+    if not result.problem.operation.volume.any():
+        return Summary(f"There are no calls, so no agents are needed. The plan has {hours} hours.")
+    subject = f"{hours} agent hours in {teams} teams" if teams > 1 else f"{hours} shared agent hours"
+    subject += f" cost {amount(result.costs.sum())} and" * result.priced
+    answer = _simulated_answer(result, subject) if simulating else f"{subject} {verdict(result)}."
+    spill = summary.spill_words(_last_to_close(result), found.spill) if found.spill else []
+    service = [*_queue_lines(result, simulating), *spill, _rests_on(result)]
+    return Summary(answer + overtime_warning(result), [*_saving(result), *_team_lines(result)], service)
 
 
-def verdict(result: TeamsResult, beyond_chance: bool = False) -> str:
+def overtime_warning(result: TeamsResult) -> str:
+    """What to add to an answer whose hours leave out much of the work."""
+    return summary.overtime_warning(_last_to_close(result), result.hours.sum(), result.found.spill)
+
+
+def _last_to_close(result: TeamsResult) -> StaffingProblem:
+    return max(result.problem.queues, key=lambda queue: queue.merely_stops)
+
+
+def verdict(result: TeamsResult) -> str:
     """What the plan does, to follow a plural subject."""
-    queues = [
-        (queue, own)
-        for queue, own in zip(result.problem.queues, result.found.queues, strict=True)
-        if queue.goal
-    ]
-    if not queues:
-        calls, levels = result.problem.operation.volume.sum(1), range(len(result.problem.queues))
-        level = calls @ [result.overall(index).service_level for index in levels] / calls.sum()
-        return f"get a service level of {share(level)} over all queues"
-    missed = [
-        f'of "{queue.forecast.queue}" {where}'
-        for queue, own in queues
-        if (where := _misses(queue, own, beyond_chance))
-    ]
-    if missed:
-        return f"miss the target {listed(missed, most=4)}" + ", by more than chance explains" * beyond_chance
-    goals = {words.goal_words(queue.goal, queue.timeline.threshold) for queue, _ in queues}
-    how = ", as far as chance lets one tell" * beyond_chance
-    return f"meet every queue's target{how}" + (f": {goals.pop()}" if len(goals) == 1 else "")
+    goals = {words.goal_words(q.goal, q.timeline.threshold) for q in result.problem.queues if q.goal}
+    if not goals:
+        return _overall_level(result)
+    if missed := _missed_queues(result, beyond_chance=False):
+        return f"miss the target {missed}"
+    return "meet every queue's target" + (f": {goals.pop()}" if len(goals) == 1 else "")
+
+
+def _simulated_answer(result: TeamsResult, subject: str) -> str:
+    assert result.found.simulated is not None
+    runs = result.found.simulated.whole.runs
+    answer = f"In {count(runs, 'run')}, {subject} {_overall_level(result)}."
+    if runs == 1 or not any(queue.goal for queue in result.problem.queues):
+        return answer
+    if missed := _missed_queues(result, beyond_chance=True):
+        return f"{answer} They miss the target {missed}, by more than chance explains."
+    return f"{answer} No queue misses its target by more than chance explains."
+
+
+def _overall_level(result: TeamsResult) -> str:
+    calls = result.problem.operation.volume.sum(1)
+    levels = [result.overall(index).service_level for index in range(len(calls))]
+    return f"get a service level of {share(calls @ levels / calls.sum())} over all queues"
+
+
+def _missed_queues(result: TeamsResult, beyond_chance: bool) -> str:
+    """Which queues miss their goals and where, or nothing."""
+    pairs = zip(result.problem.queues, result.found.queues, strict=True)
+    where = {
+        queue.forecast.queue: _misses(queue, own, beyond_chance)
+        for queue, own in pairs
+        if queue.timeline.busy
+    }
+    return listed((f'of "{name}" {said}' for name, said in where.items() if said), most=4)
 
 
 def _misses(queue: StaffingProblem, own: Performance, beyond_chance: bool) -> str:
