@@ -51,7 +51,10 @@ def shifts(
     if operation.volume.any():
         menus = [_menu(problem, team, own, called) for team, own in enumerate(_priced(problem, rules))]
         found = _schedule(problem, menus, called, seconds, executor)
-        lines, people = (list(map(method, menus, found.counts)) for method in (Menu.lines, Menu.people))
+        lines, people = (
+            list(map(Menu.lines, menus, found.counts)),
+            list(map(Menu.people, menus, found.counts)),
+        )
         performance, notes = found.performance, [*floors(problem), *_assumptions(problem, rules, menus)]
         apart = _cost_apart(problem, found, menus, _RIVALS_SHARE * seconds)
         ending = (

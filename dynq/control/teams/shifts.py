@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from dynq.control.evaluation.simulated import why_simulated
@@ -166,7 +167,9 @@ class ShiftProgram:
         no_shifts = sparse.csr_array((aims.size, len(shifts)))
         margins = [no_shifts, (1 - caution) * effect, -(1 + caution) * effect, sparse.eye_array(aims.size)]
 
-        def columns(of_shifts: object, gained: object, lost: object, shortfalls: object) -> Floats:
+        def columns(
+            of_shifts: ArrayLike, gained: ArrayLike, lost: ArrayLike, shortfalls: ArrayLike
+        ) -> Floats:
             sizes = len(shifts), staff.size, staff.size, aims.size
             parts = zip((of_shifts, gained, lost, shortfalls), sizes, strict=True)
             return np.concatenate([np.broadcast_to(np.ravel(part), size) for part, size in parts])

@@ -42,7 +42,7 @@ def shift_parts(result: TeamsResult, lines: dict[str, pd.DataFrame]) -> list[Par
     """For each team, a picture of its shifts and a table. `lines` has their times as numbers."""
     clock, long = wall_clock(result.problem.forecast.start), is_long(result.problem.queues[0])
     kinds = list(dict.fromkeys(kind for own in lines.values() for kind in own["shift"]))
-    dates, parts = clock if clock.first and clock.days[-1] else None, []
+    dates, parts = clock if clock.first and clock.days[-1] else None, list[Part]()
     for name, own in lines.items():
         if not own.empty:
             caption = "The shifts that begin on each day." if long else "Each bar is a shift."

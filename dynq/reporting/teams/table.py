@@ -55,8 +55,8 @@ def _team_rows(problem: TeamsProblem, index: int, found: TeamPerformance, spread
     timeline = problem.operation.team_timelines[index]
     figures = {"occupancy": np.where(timeline.closed, 0, found.occupancy[index])[timeline.rows]}
     if found.simulated is not None:
-        columns = simulated_columns(timeline, found.simulated.teams[index], spread)
-        figures = {name: values for name, values in columns.items() if "occupancy" in name}
+        every = simulated_columns(timeline, found.simulated.teams[index], spread)
+        figures = {name: values for name, values in every.items() if "occupancy" in name}
     columns: dict[str, object] = {
         "team": problem.operation.teams[index].name,
         "start": problem.forecast.start,

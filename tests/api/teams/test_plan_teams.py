@@ -240,3 +240,20 @@ def test_shifts_that_cannot_cover_a_team_are_refused():
     rules = {"shift": [{"name": "early", "length": "1h", "starts": "08:00"}]}
     with pytest.raises(dynq.InputError, match=r"for the team 'all', the shifts .* cannot cover .*09:00"):
         dynq.shifts(FORECAST, teams={"team": [ALL, SALES]}, rules=rules, time_limit="0.01s", **OPTIONS)
+
+
+@pytest.mark.parametrize("quiet", [["sales"], ["sales", "support", "billing"]], ids=["one team", "all"])
+def test_a_team_with_no_calls_has_no_shifts(quiet):
+    forecast = FORECAST.assign(volume=FORECAST["volume"] * ~FORECAST["queue"].isin(quiet))
+    found = dynq.shifts(forecast, teams=TEAMS, rules=RULES, time_limit="0.01s", **OPTIONS)
+    assert set(found["team"]) == ({"all"} if len(quiet) == 1 else set())
+
+
+def test_a_confidence_is_met_on_a_busy_day():
+    options = OPTIONS | {"teams": TEAMS, "forecast_error": "10%"}
+    sure = dynq.staff(FORECAST, confidence="90%", **options)
+    busy = dynq.evaluate(
+        sure.assign(volume=1.13 * sure["volume"]), teams=TEAMS, forecast_error="none", confidence="none"
+    )
+    assert of_queues(busy)["service_level"].min() == pytest.approx(0.81, abs=0.025)
+    assert of_queues(sure)["service_level"].min() > 0.85
