@@ -271,3 +271,7 @@ def test_a_heading_dates_only_what_has_no_date_of_its_own(rows):
         ["18", "19", "25", "26"],
         [1, 2, 3, 4] * 2,
     )
+
+
+def test_a_name_like_a_total_is_no_sum_of_the_others_where_nobody_calls():
+    assert read("queue,start,calls¶a,9:00,0¶b,9:00,0¶all-round,9:00,0", row_length="1h").queue.nunique() == 3

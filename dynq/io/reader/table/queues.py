@@ -109,7 +109,8 @@ def without_sum(queues: dict[str | None, Rows], volume: Column, notes: Notes) ->
     if len(totals) != 1 or len(queues) < 3:
         return queues
     values = np.array(volume.read(lambda cell: readings(cell)[volume.decimal == ","]), float)
-    if not np.isclose(2 * np.nansum(values[queues[totals[0]]]), np.nansum(values), rtol=1e-4):
+    own = np.nansum(values[queues[totals[0]]])
+    if not (own > 0 and np.isclose(2 * own, np.nansum(values), rtol=1e-4)):
         return queues
     notes.assume(f"The rows for {quoted(totals[0])} are left out, as the sum of the other queues.")
     return {name: rows for name, rows in queues.items() if name != totals[0]}
