@@ -3,10 +3,13 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint bench docs test-lowest test-newest
+.PHONY: demo app test lint bench docs test-lowest test-newest
 
 demo: $(VENV)/.base
 	$(BIN)/dynq staff examples/forecast.csv --aht 4m --patience 5m --service-level 80/20s
+
+app: $(VENV)/.app
+	$(BIN)/dynq app
 
 test: $(VENV)/.dev
 	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
@@ -37,6 +40,6 @@ $(VENV)/.base: pyproject.toml constraints.txt
 	$(INSTALL) .
 	touch $@
 
-$(VENV)/.dev $(VENV)/.bench $(VENV)/.docs: $(VENV)/.%: $(VENV)/.base
+$(VENV)/.app $(VENV)/.dev $(VENV)/.bench $(VENV)/.docs: $(VENV)/.%: $(VENV)/.base
 	$(INSTALL) ".[$*]"
 	touch $@

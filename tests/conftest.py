@@ -1,4 +1,6 @@
 import os
+import shutil
+import warnings
 from pathlib import Path
 
 import pytest
@@ -45,6 +47,18 @@ def run():
     return lambda *args, **kwargs: CliRunner().invoke(
         main, [str(a) for a in args], catch_exceptions=False, **kwargs
     )
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if (chromium := shutil.which("chromium") or shutil.which("chromium-browser")) is None:
+        why = "SKIPPED a test in a browser: chromium is not on the PATH."
+        warnings.warn(why, stacklevel=1)  # A quiet run shows warnings, but not why a test was skipped.
+        pytest.skip(why)
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu", "--disable-quic"])
 
 
 @pytest.fixture

@@ -76,8 +76,8 @@ def shifts(
     check_destination(report)
     if plan is not None and not callable(plan):
         will_write(Path(plan), "--plan")
-    if plan is not None and not callable(plan) and Path(plan).suffix.lower() not in FORMATS:
-        raise InputError(f"--plan {plan}: the name must end in {' or '.join(FORMATS)}.")
+        if Path(plan).suffix.lower() not in FORMATS:
+            raise InputError(f"--plan {plan}: the name must end in {' or '.join(FORMATS)}.")
     seconds = declared(ShiftsOptions)["time_limit"].parse_or_default(options.get("time_limit"))
     name = str(rules) if isinstance(rules, str | Path) else "the rules"
     if teams.shares_agents(options):

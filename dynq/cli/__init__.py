@@ -13,6 +13,7 @@ from dynq.errors import InputError
 from dynq.io.files import keeping_inputs
 
 COMMANDS = (
+    "app",
     "staff",
     "evaluate",
     "sensitivity",

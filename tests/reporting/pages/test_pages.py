@@ -1,9 +1,7 @@
 import base64
 import re
-import shutil
 import subprocess
 import sys
-import warnings
 from html import unescape
 from xml.etree import ElementTree
 
@@ -70,18 +68,6 @@ def pages(tmp_path_factory):
     }
     sensitivity_page(levers()).write(folder / "sensitivity.html")
     return {name: (folder / f"{name}.html", table.attrs["summary"][0]) for name, table in tables.items()}
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if (chromium := shutil.which("chromium") or shutil.which("chromium-browser")) is None:
-        why = "SKIPPED the report's test in a browser: chromium is not on the PATH."
-        warnings.warn(why, stacklevel=1)  # A quiet run shows warnings, but not why a test was skipped.
-        pytest.skip(why)
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu", "--disable-quic"])
 
 
 @pytest.mark.parametrize("command", ["staff", "evaluate", "shifts", "sensitivity", "beds"])
