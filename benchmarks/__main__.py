@@ -5,7 +5,19 @@ import sys
 
 from benchmarks.timing import print_table
 
-PARTS = ("closures", "exact", "command", "app", "erlang", "simulation", "reading", "shifts", "teams", "beds")
+PARTS = (
+    "closures",
+    "exact",
+    "command",
+    "real_world",
+    "app",
+    "erlang",
+    "simulation",
+    "reading",
+    "shifts",
+    "teams",
+    "beds",
+)
 
 print_table(
     row for part in sys.argv[1:] or PARTS for row in importlib.import_module(f"benchmarks.{part}").rows()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dynq.control.evaluation.replications import Layout, periods_of
+from dynq.control.evaluation.replications import PeriodLayout, periods_of
 from dynq.errors import InputError
 from dynq.io import reader
 from dynq.io.actuals import match
@@ -11,7 +11,7 @@ from dynq.io.settings import place
 from dynq.text import count
 
 
-def as_it_was(problem: StaffingProblem, actuals: reader.Reading) -> tuple[Layout, list[str]]:
+def as_it_was(problem: StaffingProblem, actuals: reader.Reading) -> tuple[PeriodLayout, list[str]]:
     """Each interval that takes work is cut into the actuals' intervals, with their counts. The notes say how many."""
     timeline, forecast, found = problem.timeline, problem.forecast, match(problem.forecast, actuals)
     shut = timeline.closed & (timeline.volume == 0)
@@ -45,4 +45,4 @@ def as_it_was(problem: StaffingProblem, actuals: reader.Reading) -> tuple[Layout
     rows = np.flatnonzero(found.row >= 0)
     if shut_out := actual.volume[rows[0] : rows[-1] + 1].sum() - came:
         notes.append(f"Another {shut_out:,.0f} came while the plan is closed, and are left out.")
-    return Layout(periods.take(order), segment[order], len(order)), notes
+    return PeriodLayout(periods.take(order), segment[order], len(order)), notes

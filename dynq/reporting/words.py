@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dynq.control.evaluation.goal import UNSEEN, Goal
+from dynq.control.evaluation.simulated import why_simulated
 from dynq.control.evaluation.targets import Target
 from dynq.control.evaluation.timeline import Timeline
 from dynq.io.problem import StaffingProblem
@@ -73,6 +74,11 @@ def assumptions(problem: StaffingProblem) -> list[str]:
         lines = [f"{times}; nobody hangs up, since no --patience is given."]
     patience = f"; patience is {timeline.patience.description}" * ("patience" in settings)
     lines += [f"handle times are {timeline.service.description}{patience}.", *_start_and_closing(problem)]
+    if not (timeline.service.is_exponential or why_simulated(timeline)):
+        lines.append(
+            "the figures are for exponential handle times, since in so small a queue that law moves them less than "
+            "a simulation's own error. dynq simulate uses the law itself."
+        )
     if timeline.concurrency > 1:
         slower = f", and each takes {percent(timeline.chat_slowdown)} longer for every other one"
         lines.append(

@@ -10,6 +10,7 @@ from scipy.integrate import quad
 
 import dynq
 from dynq.control.evaluation.infinite_servers import extra_load
+from dynq.control.evaluation.simulated import why_simulated
 from dynq.io import reader
 from dynq.io.problem import make_problem
 from dynq.io.settings import parse_options
@@ -72,6 +73,20 @@ def test_agents_who_finish_their_calls_need_no_more_hours(goal):
     finishing = dynq.staff(calls, shift_end="finish", **options)
     assert finishing["agents"].sum() <= dynq.staff(calls, **options)["agents"].sum()
     assert "meet the target" in finishing.attrs["summary"][0]
+
+
+@pytest.mark.parametrize(
+    ("volumes", "law", "simulated"),
+    [
+        ([50] * 600, "lognormal:1.2", False),
+        ([50] * 600, "gamma:0.5", True),
+        ([50] * 60, "lognormal:1.2", True),
+    ],
+)
+def test_only_a_long_forecast_of_a_small_queue_is_spared_the_simulator(volumes, law, simulated):
+    options = parse_options(USUAL | {"service_distribution": law})
+    timeline = make_problem(reader.load(forecast(volumes)).forecasts[0], options).timeline
+    assert bool(why_simulated(timeline)) == simulated
 
 
 def test_slopes_say_how_they_were_got(plan):

@@ -23,7 +23,7 @@ _FEWEST_TO_STOP = 100
 _LEVELS = ("backlog", "oldest", "in_hand")
 
 
-class Layout(NamedTuple):
+class PeriodLayout(NamedTuple):
     """A timeline as the simulator's periods.
 
     Attributes:
@@ -37,15 +37,15 @@ class Layout(NamedTuple):
     measured: int
     laps: int = 1
 
-    def repeated(self, laps: int) -> "Layout":
+    def repeated(self, laps: int) -> "PeriodLayout":
         """A cycle several times over, so that the laps of a run share the cost of its warm-up."""
         lap, index = np.divmod(np.arange(laps * self.measured), self.measured)
         periods = self.periods.take(index)
         periods = periods._replace(day=periods.day + lap * (periods.day.max() + 1))
-        return Layout(periods, self.segment[index], len(index), laps)
+        return PeriodLayout(periods, self.segment[index], len(index), laps)
 
 
-def periods_of(timeline: Timeline, staff: Staff) -> Layout:
+def periods_of(timeline: Timeline, staff: Staff) -> PeriodLayout:
     """A period for each segment."""
     rates = timeline.at(slice(None), staff)._asdict()
     periods = Periods(
@@ -55,7 +55,7 @@ def periods_of(timeline: Timeline, staff: Staff) -> Layout:
         day=timeline.day,
         counted=~(timeline.closed & timeline.business_hours),
     )
-    return Layout(periods, np.arange(len(timeline)), len(timeline))
+    return PeriodLayout(periods, np.arange(len(timeline)), len(timeline))
 
 
 def population_of(timeline: Timeline, uncertainty: Uncertainty) -> Population:
@@ -70,8 +70,12 @@ def population_of(timeline: Timeline, uncertainty: Uncertainty) -> Population:
 
 
 def simulation_of(
-    timeline: Timeline, layout: Layout, uncertainty: Uncertainty, seed: Sequence[int], keep: bool = False
-) -> tuple[Simulation, Layout]:
+    timeline: Timeline,
+    layout: PeriodLayout,
+    uncertainty: Uncertainty,
+    seed: Sequence[int],
+    keep: bool = False,
+) -> tuple[Simulation, PeriodLayout]:
     """The simulation of a layout under the timeline's laws and rules, and the layout as it is simulated."""
     if timeline.carry and not timeline.cyclic:
         layout = _with_days_to_finish(timeline, layout)
@@ -87,7 +91,7 @@ def simulation_of(
     return Simulation(scenario, seed, keep), layout
 
 
-def _with_days_to_finish(timeline: Timeline, layout: Layout) -> Layout:
+def _with_days_to_finish(timeline: Timeline, layout: PeriodLayout) -> PeriodLayout:
     """Work left at the end meets the same staff again. Later arrivals stand behind it, so there need be none."""
     periods, count = layout.periods.take(slice(None)), layout.measured
     work = (periods.volume.sum() + timeline.present) / timeline.full_rate.min()
@@ -95,7 +99,7 @@ def _with_days_to_finish(timeline: Timeline, layout: Layout) -> Layout:
     index = np.append(np.arange((1 + laps) * count) % count, periods.servers.argmax())
     periods = periods.take(index)
     periods = periods._replace(volume=np.where(np.arange(len(index)) < count, periods.volume, 0))
-    return Layout(periods, layout.segment[index], count)
+    return PeriodLayout(periods, layout.segment[index], count)
 
 
 @dataclass(frozen=True)
@@ -126,7 +130,7 @@ class Replications:
 
 def replicate(
     simulation: Simulation,
-    layout: Layout,
+    layout: PeriodLayout,
     runs: int,
     timeline: Timeline,
     goal: Goal,
@@ -163,7 +167,7 @@ def replicate(
     return Replications(runs, Counts(*sums / runs), Counts(*after / runs), *estimates, day_levels, good_days)
 
 
-def _by_segment(counts: Counts, layout: Layout) -> Counts:
+def _by_segment(counts: Counts, layout: PeriodLayout) -> Counts:
     """The mean over a run's laps. A backlog is a level and not an amount, so a segment has its last period's."""
     table = np.array(counts)[..., : layout.measured]
     one_lap = Counts(*table.reshape(*table.shape[:2], layout.laps, -1).mean(2))

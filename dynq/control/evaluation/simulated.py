@@ -27,6 +27,7 @@ _LAPS_CUSTOMERS = 40_000
 SEARCH_SEED, CHECK_SEED = (0, 0, 1), (0, 0, 2)
 # The share of a check's runs that a comparison gets.
 _GLANCE = 0.1
+_NEAR_CV, _MANY_CALLS, _SMALL_LOAD = (0.9, 1.35), 25_000, 30
 # If a full agent's chats take more than this share longer, the chain may be over a point too hopeful.
 _MOST_STRETCH = 0.5
 
@@ -35,13 +36,23 @@ def why_simulated(timeline: Timeline) -> str | None:
     """What the chain leaves out of this timeline, to follow "because", or None if the chain can be trusted."""
     if timeline.carry:
         return "work is carried over"
-    if not timeline.service.is_exponential:
+    if not (timeline.service.is_exponential or service_is_near_enough(timeline)):
         return "handle times are not exponential"
     if timeline.finish_calls:
         return "agents who leave finish their calls"
     if timeline.chat_slowdown * (timeline.concurrency - 1) > _MOST_STRETCH:
         return "chats slow each other down so much that it matters who holds them"
     return timeline.doubt
+
+
+def service_is_near_enough(timeline: Timeline) -> bool:
+    """Whether taking handle times as exponential errs by less than a simulation of so many calls would.
+
+    That needs a small queue, and short calls that vary about as much as exponential ones: see docs/laws.md.
+    """
+    lowest, highest = _NEAR_CV
+    small_and_long = timeline.volume.sum() > _MANY_CALLS and timeline.rates.load.max() <= _SMALL_LOAD
+    return bool(small_and_long and lowest <= timeline.service.cv <= highest and not timeline.has_long_stays)
 
 
 class Experiment:

@@ -15,6 +15,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 from numpy.typing import ArrayLike, NDArray
 
 from dynq.reporting.plots.page import BLUE, GREY, INK, NARROW, ORANGE, PALE, RED, heading, panels, time_axis
+from dynq.reporting.plots.stairs import Stairs
 from dynq.reporting.wallclock import WallClock, wall_clock
 from dynq.reporting.wording import reworded, wording_of
 from dynq.schema.measures import MEASURES
@@ -77,16 +78,8 @@ def plan_figure(
     width: float = 8.0,
 ) -> Figure:
     """Calls, agents and each measure that has a target. `least` is the agents that shifts had to cover."""
-    clock, shown = wall_clock(plan["start"]), services(plan)
-    lengths = plan["interval_s"].to_numpy(float)
-    starts = np.maximum.accumulate(clock.starts)
-    ends = np.minimum(starts + lengths, np.append(starts[1:], np.inf))
-    times, gaps = np.column_stack([starts, ends, ends]).ravel(), np.append(starts[1:] > ends[:-1] + 1, True)
-    thin = 0.6 if len(plan) > 25 * width else 1.0
-
-    def steps(values: ArrayLike) -> NDArray[np.float64]:
-        values = np.asarray(values, float)
-        return np.column_stack([values, values, np.where(gaps, np.nan, values)]).ravel()
+    steps, shown, lengths = Stairs.of(plan), services(plan), plan["interval_s"].to_numpy(float)
+    times, thin = steps.times, 0.6 if len(plan) > 25 * width else 1.0
 
     def lines(axes: Axes, ours: ArrayLike, theirs: ArrayLike | None) -> None:
         axes.plot(times, steps(ours), color=BLUE, linewidth=1.8 * thin, label=name, zorder=3)
@@ -97,7 +90,7 @@ def plan_figure(
     figure, (calls, staff, *others) = panels(width, [1.3, 2.1] + [1.5] * len(backlogs) + [1.9] * len(shown))
     for title, values in backlogs.items():
         axes = others.pop(0)
-        axes.plot(ends, values, color=BLUE, linewidth=1.8 * thin)
+        axes.plot(steps.ends, values, color=BLUE, linewidth=1.8 * thin)
         axes.set_ylim(bottom=0)
         heading(axes, title)
     calls.fill_between(times, steps(plan["volume"]), color=PALE, linewidth=0)
@@ -111,9 +104,9 @@ def plan_figure(
         axes.yaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
     for axes, service in zip(others, shown, strict=True):
         lines(axes, service.values(plan, plan), None if erlang_c is None else service.values(erlang_c, plan))
-        _draw_targets(axes, service, plan)
+        draw_targets(axes, service, plan)
         heading(axes, service.named(plan))
-    time_axis(others[-1], clock, starts[0], ends[-1], width)
+    time_axis(others[-1], steps.clock, steps.starts[0], steps.ends[-1], width)
     return figure
 
 
@@ -131,7 +124,7 @@ def _calls_title(lengths: NDArray[np.float64]) -> str:
     return f"Calls per {format_duration(lengths[0]) if np.ptp(lengths) == 0 else 'interval'}"
 
 
-def _draw_targets(axes: Axes, service: Service, plan: pd.DataFrame) -> None:
+def draw_targets(axes: Axes, service: Service, plan: pd.DataFrame) -> None:
     daily = "target_per" in plan and plan["target_per"].iloc[0] == "day"
     floor = service._replace(target="target_floor").bound(plan) if service.more_is_better else None
     for label, bound, style in (

@@ -45,7 +45,7 @@ def shifts_figure(
         top += step
     for kind, colour in colours.items():
         if (lines["shift"] == kind).any():
-            axes.fill_between([], [], color=colour, label=_label(kind))
+            axes.fill_between([], [], color=colour, label=legend_label(kind))
     axes.set_ylim(top, -0.3)
     axes.grid(False)
     axes.grid(axis="x", color="#e4e8ee")
@@ -64,7 +64,7 @@ def daily_shifts_figure(
     below, days = np.zeros(len(counts)), counts.index.to_numpy(float)
     for kind, colour in _colours(kinds or counts.columns.tolist()).items():
         if kind in counts:
-            axes.bar(days * DAY, counts[kind], 0.75 * DAY, below, color=colour, label=_label(kind))
+            axes.bar(days * DAY, counts[kind], 0.75 * DAY, below, color=colour, label=legend_label(kind))
             below = below + counts[kind].to_numpy()
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
     time_axis(axes, clock, (days[0] - 0.6) * DAY, (days[-1] + 0.6) * DAY, width, dates=True)
@@ -76,6 +76,6 @@ def _colours(kinds: Sequence[str]) -> dict[str, str]:
     return {kind: COLOURS[index % len(COLOURS)] for index, kind in enumerate(kinds)}
 
 
-def _label(kind: str) -> str:
+def legend_label(kind: str) -> str:
     """Matplotlib leaves out a label that begins with an underscore."""
     return "\u200b" + (kind if len(kind) <= _LONGEST_NAME else kind[: _LONGEST_NAME - 1] + "…")

@@ -1,7 +1,5 @@
 """A plan for teams: the staff of each team, and the service of each queue."""
 
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -10,42 +8,13 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from dynq.reporting.plots.page import BLUE, COLOURS, INK, NARROW, PALE, heading, panels, time_axis
-from dynq.reporting.plots.plan import _draw_targets, services
-from dynq.reporting.plots.shifts import _label
-from dynq.reporting.wallclock import WallClock, wall_clock
+from dynq.reporting.plots.plan import draw_targets, services
+from dynq.reporting.plots.shifts import legend_label
+from dynq.reporting.plots.stairs import Stairs
 from dynq.reporting.wording import reworded, wording_of
 
 # The smaller teams are drawn as one, and only the busiest queues have a panel.
 MOST_TEAMS_DRAWN, MOST_PANELS = len(COLOURS), 12
-
-
-class Stairs(NamedTuple):
-    """Draws a value for each interval as a level line, with a break wherever the intervals have one."""
-
-    clock: WallClock
-    labels: pd.Index
-    starts: np.ndarray
-    ends: np.ndarray
-
-    @staticmethod
-    def of(rows: pd.DataFrame) -> "Stairs":
-        clock = wall_clock(rows["start"])
-        starts = np.maximum.accumulate(clock.starts)
-        ends = np.minimum(starts + rows["interval_s"].to_numpy(float), np.append(starts[1:], np.inf))
-        return Stairs(clock, pd.Index(rows["start"]), starts, ends)
-
-    def of_some(self, rows: pd.DataFrame) -> "Stairs":
-        """Those of its intervals that these rows have."""
-        kept = self.labels.isin(rows["start"])
-        return Stairs(self.clock, self.labels[kept], self.starts[kept], self.ends[kept])
-
-    @property
-    def times(self) -> np.ndarray:
-        return np.column_stack([self.starts, self.ends, self.ends]).ravel()
-
-    def __call__(self, values: ArrayLike) -> np.ndarray:
-        values, gaps = np.asarray(values, float), np.append(self.starts[1:] > self.ends[:-1] + 1, True)
-        return np.column_stack([values, values, np.where(gaps, np.nan, values)]).ravel()
 
 
 def staff_figure(plan: pd.DataFrame, apart: ArrayLike | None = None, *, width: float = 8.0) -> Figure:
@@ -60,7 +29,9 @@ def staff_figure(plan: pd.DataFrame, apart: ArrayLike | None = None, *, width: f
     below = np.zeros(len(steps.starts))
     for colour, (name, own) in zip(COLOURS, agents.items(), strict=False):
         bounds = steps(below), steps(below + own)
-        axes.fill_between(steps.times, *bounds, color=colour, alpha=0.8, linewidth=0, label=_label(name))
+        axes.fill_between(
+            steps.times, *bounds, color=colour, alpha=0.8, linewidth=0, label=legend_label(name)
+        )
         below = below + own
     if apart is not None:
         axes.plot(steps.times, steps(apart), color=INK, linewidth=1.2, label="Planned apart")
@@ -88,9 +59,9 @@ def service_figure(plan: pd.DataFrame, *, width: float = 8.0) -> Figure:
                 steps.times, steps(values - margin), steps(values + margin), color=PALE, linewidth=0
             )
         axes.plot(steps.times, steps(values), color=BLUE, linewidth=1.4 if len(rows) < 25 * width else 0.9)
-        _draw_targets(axes, service, rows)
+        draw_targets(axes, service, rows)
         time_axis(axes, whole.clock, whole.starts[0], whole.ends[-1], width / across)
-        _title(axes, f"{_label(rows['queue'].iloc[0])}: {service.named(rows).lower()}")
+        _title(axes, f"{legend_label(rows['queue'].iloc[0])}: {service.named(rows).lower()}")
     for axes in grid[len(shown) :]:
         axes.set_visible(False)
     return figure
