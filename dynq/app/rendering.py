@@ -87,12 +87,12 @@ def _labelled(text: str, form: Form) -> Markup:
 
 
 def _difference(figure: KeyFigure, old: KeyFigure | None) -> str:
+    """Between the figures as they are shown, so that the sum works out for a reader."""
     if old is None:
         return ""
-    change = format(figure.value - old.value, f"+{figure.form}")
-    if not re.search("[1-9]", change):
-        return "as before"
-    return f"{change.removesuffix('%').replace('-', '−')} from {old.value:{old.form}}{old.unit}"
+    now, before = (float(format(one.value, one.form).strip("%").replace(",", "")) for one in (figure, old))
+    change = f"{round(now - before, 6):+,.12g}".replace("-", "−")
+    return "as before" if now == before else f"{change} from {old.value:{old.form}}{old.unit}"
 
 
 def _changes(form: Form, now: Mapping[str, Any], before: Mapping[str, Any]) -> Iterator[str]:

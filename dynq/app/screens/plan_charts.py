@@ -46,7 +46,11 @@ def _service_chart(view: PlanView, service: Service) -> Chart:
             charts.level("Day's target" if view.has_daily_targets else "Target", traces[0]["x"], bound)
         )
     form, suffix = (".1%", "") if service.is_share else (",.1f", "s")
-    return _chart(view, service.named(view.rows), traces, form, ticksuffix=suffix)
+    # An axis that hugged the line would make a point or two of rounding to whole agents look like a swing.
+    reach = [max((bound or 1) - 0.1, 0), 1] if service.more_is_better else [0]
+    return _chart(
+        view, service.named(view.rows), traces, form, ticksuffix=suffix, autorangeoptions={"include": reach}
+    )
 
 
 def _shifts_chart(view: PlanView, shifts: pd.DataFrame) -> Chart:
