@@ -1,45 +1,64 @@
 """Run a loop over a few numbers as one native routine, where that is safe whatever a user put in it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax.extend.core import ClosedJaxpr, Jaxpr
+from jax import Array, lax
+from jax.extend.core import ClosedJaxpr, Jaxpr, Primitive, jaxpr_as_fun
 from jax.flatten_util import ravel_pytree
+from jax.interpreters import ad, batching, mlir
 
 from dynq.numerics.compiled import one_kernel
+from dynq.numerics.precision import is_traced
 
 # What XLA can put in one routine. Anything else, such as a sort or a callback, would fail to compile.
 _PLAIN = set(
     """abs acos add add_any and argmax argmin asin atan atan2 broadcast_in_dim cbrt ceil clamp closed_call
-    concatenate cond convert_element_type copy cos cosh custom_jvp_call div dot_general dynamic_slice eq erf
+    concatenate cond convert_element_type copy cos cosh custom_jvp_call div dynamic_slice eq erf
     erf_inv erfc exp exp2 expm1 floor gather ge gt integer_pow iota is_finite jit le le_to lgamma log log1p
     logistic lt lt_to max min mul ne neg not or pad pow reduce_and reduce_max reduce_min reduce_or reduce_sum
     rem reshape rev round rsqrt scan select_n sign sin sinh slice split sqrt square squeeze stack stop_gradient
     sub tan tanh transpose unstack while""".split()  # noqa: SIM905
 )
-# XLA hands larger sums and products to libraries that a routine cannot call.
+# XLA hands products of matrices, and larger sums, to libraries that a routine cannot call.
 _MOST_TERMS = 1024
 
 
+# A primitive, since `jax.hessian` strips a custom derivative rule and differentiates what lies beneath.
+_kernel = Primitive("kernel")
+_kernel.multiple_results = True
+
+
 def as_kernel(function: Callable[..., Any], *arguments: Any) -> Any:
-    """`function(*arguments)`, as one routine if it can be. No derivative may be taken through the result.
+    """`function(*arguments)`, as one routine if it can be.
 
-    Under `vmap` the cases then run one after another, each in its own number of steps.
+    Under `vmap` the cases then run one after another, each in its own number of steps. A derivative
+    is that of the plain function, and is no routine.
     """
-    traced = jax.jit(function)
+    program, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
     leaves = jax.tree.leaves(arguments)
-    if not (all(map(_is_real, leaves)) and _is_plain(traced.trace(*arguments).jaxpr.jaxpr)):
-        return traced(*arguments)
+    fits = all(map(_is_real, leaves)) and not is_traced(program.consts) and _is_plain(program.jaxpr)
+    results = _kernel.bind(*leaves, program=program) if fits else jaxpr_as_fun(program)(*leaves)
+    return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
-    @jax.custom_batching.sequential_vmap
-    def kernel(*arguments: Any) -> Any:
-        # XLA aborts if a routine has an argument that it finds no use for, so they all go in as one.
-        packed, unpack = ravel_pytree(arguments)
-        return one_kernel(lambda packed: traced(*unpack(packed)))(packed)
 
-    return kernel(*arguments)
+def _run(*leaves: Array, program: ClosedJaxpr) -> list[Array]:
+    # XLA aborts if a routine has an argument that it finds no use for, so they all go in as one.
+    packed, unpack = ravel_pytree(leaves)
+    return one_kernel(lambda packed: jaxpr_as_fun(program)(*unpack(packed)))(packed)
+
+
+def _jvp(leaves: Sequence[Array], dots: Sequence[Any], *, program: ClosedJaxpr) -> Any:
+    return jax.jvp(jaxpr_as_fun(program), tuple(leaves), tuple(map(ad.instantiate_zeros, dots)))
+
+
+def _one_by_one(leaves: Sequence[Array], axes: Sequence[Any], *, program: ClosedJaxpr) -> Any:
+    shared = dict(enumerate(leaves))
+    cases = {i: jnp.moveaxis(leaves[i], axis, 0) for i, axis in enumerate(axes) if axis is not None}
+    results = lax.map(lambda case: _kernel.bind(*(shared | case).values(), program=program), cases)
+    return results, [0] * len(results)
 
 
 def _is_real(leaf: Any) -> bool:
@@ -52,9 +71,16 @@ def _is_plain(program: Jaxpr) -> bool:
     for step in program.eqns:
         name = step.primitive.name
         terms = max((getattr(x.aval, "size", 0) for x in step.invars), default=0)
-        if name not in _PLAIN or (name.startswith(("dot", "reduce")) and terms > _MOST_TERMS):
+        if name not in _PLAIN or (name.startswith("reduce") and terms > _MOST_TERMS):
             return False
         inner = [part for part in jax.tree.leaves(step.params) if isinstance(part, Jaxpr | ClosedJaxpr)]
         if not all(_is_plain(part.jaxpr if isinstance(part, ClosedJaxpr) else part) for part in inner):
             return False
     return True
+
+
+_kernel.def_impl(_run)
+_kernel.def_abstract_eval(lambda *_, program: program.out_avals)
+mlir.register_lowering(_kernel, mlir.lower_fun(_run))
+ad.primitive_jvps[_kernel] = _jvp
+batching.primitive_batchers[_kernel] = _one_by_one

@@ -90,6 +90,8 @@ def by_tableau(
     # Column j says what stage j adds to each later stage's point, to the step, and to its error.
     rows: list[Any] = [[], *tableau.a_lower, tableau.b_sol, tableau.b_error]
     weights = np.array([np.pad(row, (0, stages - len(row))) for row in rows])
+    # A last stage that serves only to start the next step is not taken.
+    weights = weights[:, : stages - (not weights[:, -1].any())]
 
     def step(now: _Stepping) -> _Stepping:
         size = jnp.minimum(jnp.minimum(now.size, sizes.longest), 1 - now.done)
@@ -99,10 +101,11 @@ def by_tableau(
             point = now.y + size * lax.dynamic_index_in_dim(sums, index, keepdims=False)
             return sums + column[:, None] * slope(point), None
 
-        sums, _ = lax.scan(add_stage, jnp.zeros((len(rows), len(y))), (np.arange(stages), weights.T))
+        sums, _ = lax.scan(add_stage, jnp.zeros((len(rows), len(y))), (np.arange(len(weights.T)), weights.T))
         proposed, error = now.y + size * sums[-2], size * sums[-1]
         error = jnp.sqrt(jnp.mean((error / (atol + rtol * jnp.maximum(abs(now.y), abs(proposed)))) ** 2))
-        good, factor = error <= 1, jnp.where(error >= 0, jnp.clip(0.9 * error ** (-1 / order), 0.2, 10), 0.2)
+        error = lax.stop_gradient(error)
+        good, factor = error <= 1, jnp.where(error >= 0, jnp.clip(0.8 * error ** (-1 / order), 0.2, 10), 0.2)
         done = jnp.where(size < 1 - now.done, now.done + size, 1)
         return _Stepping(
             jnp.where(good, done, now.done), size * factor, jnp.where(good, proposed, now.y), now.steps + 1

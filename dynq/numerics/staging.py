@@ -62,6 +62,10 @@ def stage(function: Callable[[Array], Any]) -> tuple[Program, list[Any]]:
             "A rate function must map one time to one number with jax.numpy: use jnp.sin for math.sin "
             f"or np.sin, and jnp.where for `if`. JAX says: {str(error).splitlines()[0]}"
         ) from error
+    if any(isinstance(value, jax.Ref) for value in traced.consts):
+        raise InputError(
+            "A rate function reads a jax.Ref. Read it outside, and let the function hold the value."
+        )
     constants: dict[Var, Any] = {}
     equations: list[JaxprEqn] = []
 

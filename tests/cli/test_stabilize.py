@@ -68,3 +68,14 @@ def test_bad_input_touches_no_file(run, small, tmp_path, extra, options, message
     result = run("stabilize", small, "-o", tmp_path / "out.csv", *options)
     assert (result.exit_code, message in result.stderr) == (2, True), result.stderr
     assert not (tmp_path / "out.csv").exists()
+
+
+@pytest.mark.parametrize("command", [["solve"], ["stabilize", "--delay-probability", "20%"]])
+def test_a_forecast_that_the_model_names_is_not_written_over(run, tmp_path, command):
+    forecast = "start,calls\n08:00,10\n08:30,20\n"
+    (tmp_path / "calls.csv").write_text(forecast)
+    model = 'horizon = "1h"\narrival_rate = { file = "calls.csv" }\nservice_time = "4m"\nservers = 4'
+    (tmp_path / "model.toml").write_text(model)
+    result = run(*command, tmp_path / "model.toml", "-o", tmp_path / "calls.csv")
+    assert (result.exit_code, (tmp_path / "calls.csv").read_text()) == (2, forecast)
+    assert "write over" in result.stderr

@@ -1,3 +1,4 @@
+import jax
 import numpy as np
 import pytest
 from brute_force import Row, waiting
@@ -70,3 +71,13 @@ def test_the_fluid_wait_meets_a_change_of_staff():
     # With no abandonment, 30 fall by 10 a unit of time to 25, and then by 20 to 20.
     queue = dynq.Queue(0, 1, 0, dynq.Piecewise([0, 0.5], [10, 20]))
     assert dynq.virtual_delay(queue, 0, "fluid", initial=30) == pytest.approx(0.75)
+
+
+def test_the_moment_that_a_wait_ends_has_a_second_derivative(x64):
+    # A table of servers makes the solver look for that moment, which is log(1 + β (30 − 10) / 10) / β.
+    def delay(beta):
+        return dynq.virtual_delay(dynq.Queue(0, 1, beta, dynq.Piecewise([0], [10])), 0, "fluid", initial=30)
+
+    expected = jax.hessian(lambda beta: jax.numpy.log1p(2 * beta) / beta)(0.5)
+    hessian = jax.jit(jax.hessian(delay), compiler_options={"xla_backend_optimization_level": 0})
+    np.testing.assert_allclose(hessian(0.5), expected, rtol=1e-5)

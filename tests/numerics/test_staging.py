@@ -97,3 +97,9 @@ def test_a_jump_inside_a_jit_is_found(x64):
 def test_two_jitted_tables_give_two_answers():
     means = [dynq.solve(dynq.Queue(table(y), 1.0, 0.5, 200), 10.0, "gva").mean for y in (10.0, 100.0)]
     assert means == pytest.approx(np.array([10, 100]) * -np.expm1(-10), rel=1e-6)
+
+
+def test_a_value_that_can_change_under_the_solver_is_refused(x64):
+    level = jax.new_ref(10.0)
+    with pytest.raises(dynq.InputError, match="Read it outside"):
+        stage(lambda t: level[...] * t)

@@ -1,0 +1,40 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jax import lax
+from jax.scipy import special
+
+from dynq.numerics.kernels import as_kernel
+
+TABLE = np.linspace(0.1, 0.9, 900)
+
+
+def plain(x, unused):
+    """Much of what a rate function might hold."""
+    parts = [
+        f(x) for f in (jnp.tan, jnp.arcsin, jnp.cosh, jnp.cbrt, special.erfinv, special.gammaln, jnp.round)
+    ]
+    parts += [
+        (x * TABLE.reshape(30, 30)).sum(0).max(),
+        jnp.sin(x * TABLE).sum(),
+        jnp.argmax(x * TABLE[::-1]),
+        x % 0.2,
+    ]
+    return sum(parts) + jnp.interp(x, TABLE, TABLE**2) + lax.cond(x > 0.4, jnp.exp, jnp.log1p, x)
+
+
+def not_plain(x, unused):
+    return (
+        jnp.sort(jnp.sin(x * TABLE))[5]
+        + jnp.cos(x * TABLE) @ TABLE
+        + jnp.zeros(3).at[x.astype(int)].add(x)[0]
+    )
+
+
+@pytest.mark.parametrize(("function", "one_routine"), [(plain, True), (not_plain, False)])
+def test_any_function_gives_its_own_values(x64, function, one_routine):
+    xs = np.array([0.3, 0.5])
+    batch = jax.jit(jax.vmap(lambda x: as_kernel(function, x, jnp.ones(3)))).lower(xs)
+    assert ("xla_cpu_small_call" in batch.as_text()) == one_routine
+    np.testing.assert_allclose(batch.compile()(xs), jax.jit(jax.vmap(function))(xs, xs), rtol=1e-12)
