@@ -1,7 +1,7 @@
 """The exact model and the planner, beside SciPy's banded LSODA, Ciw and pyworkforce."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import ciw
 import jax
@@ -10,25 +10,32 @@ from pyworkforce.queuing import ErlangC
 from scipy.integrate import solve_ivp
 
 import dynq
-from benchmarks.days import AHT, LENGTH, OPTIONS, PATIENCE, THRESHOLD, days, volumes
-from benchmarks.timing import Row, best, costs, faster, paired, show, timed
-from dynq.control.evaluation.trajectory import solve_trajectory
-from dynq.control.staffing.least_plan import least_plan
-from dynq.io import reader
-from dynq.io.problem import make_problem
-from dynq.io.settings import parse_options
+from benchmarks.days import (
+    AHT,
+    EMERGENCY,
+    LENGTH,
+    OPTIONS,
+    PATIENCE,
+    THRESHOLD,
+    days,
+    emergency_week,
+    volumes,
+)
+from benchmarks.timing import Row, best, costs, faster, paired, timed
+
+# Enough for the day: a higher state is never more likely than 10⁻¹².
+STATES = 464
 
 
 def planner(forecast, **options):
-    problem = make_problem(reader.load(forecast).forecasts[0], parse_options(OPTIONS | options))
-    return lambda: least_plan(problem.timeline, problem.goal.each, problem.uncertainty)
+    return lambda: dynq.staff(forecast, **OPTIONS | options)
 
 
-def lsoda(staff: np.ndarray, states: int, tolerance: float) -> np.ndarray:
+def lsoda(staff: np.ndarray, tolerance: float) -> np.ndarray:
     """The law at the end of each interval, with the Jacobian given."""
-    n, laws = np.arange(states), [np.eye(1, states)[0]]
+    n, laws = np.arange(STATES), [np.eye(1, STATES)[0]]
     for rate, agents in zip(volumes() / LENGTH, staff, strict=True):
-        up = np.where(n < states - 1, rate, 0)
+        up = np.where(n < STATES - 1, rate, 0)
         down = np.minimum(n, agents) / AHT + np.maximum(n - agents, 0) / PATIENCE
         band = np.array([down, -up - down, up])
 
@@ -63,55 +70,59 @@ def runs_for_half_a_point(staff: np.ndarray) -> float:
     return 400 * (runs["service_level_ci"].max() / 0.005) ** 2
 
 
-def gradient_row(staff: np.ndarray, states: int) -> Row:
+def queue_of(calls, staff: np.ndarray) -> dynq.Queue:
+    starts = LENGTH * np.arange(len(staff))
+    return dynq.Queue(
+        dynq.Piecewise(starts, calls / LENGTH), 1 / AHT, 1 / PATIENCE, dynq.Piecewise(starts, staff)
+    )
+
+
+def one_pass(staff: np.ndarray) -> tuple[Callable[[], object], float]:
+    """LSODA at the loosest tolerance that matches dynq's error in the delay probability, and that error."""
+
+    def delay_probability(laws: np.ndarray) -> np.ndarray:
+        return (laws * (np.arange(STATES) >= staff[:, None])).sum(1)
+
+    just_before_ends = LENGTH * np.arange(1, len(staff) + 1) - 1e-9
+    ours = dynq.solve(queue_of(volumes(), staff), just_before_ends, "exact").delay_probability
+    truth = delay_probability(lsoda(staff, 1e-12))
+    error = np.abs(ours - truth).max()
+    for tolerance in 10.0 ** -np.arange(4, 13):
+        if np.abs(delay_probability(lsoda(staff, tolerance)) - truth).max() <= error:
+            break
+    return functools.partial(lsoda, staff, tolerance), error
+
+
+def gradient_row(staff: np.ndarray) -> Row:
     edges = LENGTH * np.arange(len(staff) + 1)
 
     def service(calls):
-        rate, servers = dynq.Piecewise(edges[:-1], calls / LENGTH), dynq.Piecewise(edges[:-1], staff)
-        queue = dynq.Queue(rate, 1 / AHT, 1 / PATIENCE, servers)
-        return (
-            dynq.interval_measures(queue, edges, THRESHOLD, states=states).service_level @ calls / calls.sum()
-        )
+        measures = dynq.interval_measures(queue_of(calls, staff), edges, THRESHOLD, states=512)
+        return measures.service_level @ calls / calls.sum()
 
     with jax.enable_x64(True):
         calls, slope, value = volumes(), jax.jit(jax.grad(service)), jax.jit(service)
-        compiling = timed(lambda: slope(calls))
         ours, one = (best(lambda f=f: jax.block_until_ready(f(calls))) for f in (slope, value))
-    work = f"Gradient of the day's service level in all 56 volumes (compiles in {show(compiling)})"
-    return costs(work, "one evaluation", ours, one, 5)
+    return costs("Gradient of the day's service level in all 56 volumes", "one evaluation", ours, one, 5)
 
 
 def rows() -> Iterator[Row]:
     plan = planner(days())
-    compiling = timed(plan) - (planning := best(plan))
-    trajectory = plan()
-    staff, ours = trajectory.staff, np.array([step.end[0] for _, step in sorted(trajectory.solved.items())])
-
-    # LSODA gets only the states that are ever reached, and the loosest tolerance that matches dynq's error.
-    states = int(np.flatnonzero(ours.max(0) > 1e-12)[-1]) + 1
-    truth = lsoda(staff, states, 1e-12).cumsum(1)
-    error = np.abs(ours[:, :states].cumsum(1) - truth).max()
-    tolerance = next(
-        (
-            t
-            for t in 10.0 ** -np.arange(4, 12)
-            if np.abs(lsoda(staff, states, t).cumsum(1) - truth).max() <= error
-        ),
-        1e-12,
-    )
-    one_pass = functools.partial(lsoda, staff, states, tolerance)
-    evaluating, theirs = paired(lambda: solve_trajectory(trajectory.timeline, staff), one_pass)
-    work = f"Exact evaluation of a day, every measure (compiles in {show(compiling)})"
-    yield faster(work, f"one banded LSODA pass, both within {error:.0e}", evaluating, theirs, 20)
+    staff = (planned := plan())["agents"].to_numpy()
+    lsoda_pass, error = one_pass(staff)
+    against = f"one banded LSODA pass, both within {error:.0e}"
+    yield faster("`dynq.staff` on the day, summary and all", against, *paired(plan, lsoda_pass), 3)
+    evaluating, theirs = paired(lambda: dynq.evaluate(planned), lsoda_pass)
+    yield faster("`dynq.evaluate`, likewise", "the same", evaluating, theirs, 6)
     runs = runs_for_half_a_point(staff)
     against = f"Ciw, {runs:,.0f} runs for ±0.5 points (extrapolated from one)"
     yield faster("The same", against, evaluating, runs * timed(lambda: ciw_day(staff, 0)), 10_000)
-    yield faster("The least plan for a day", "one banded LSODA pass", *paired(plan, one_pass), 3)
+    week = planner(emergency_week(), **EMERGENCY)
+    yield costs("`dynq.staff` on the emergency week", "the day's LSODA pass", *paired(week, lsoda_pass, 3), 2)
     erlang = best(lambda: [ErlangC(v, 4, 1 / 3, 15).required_positions(0.8) for v in volumes().tolist()])
-    yield costs("The same", "pyworkforce's Erlang C, a simpler job", planning, erlang)
-    yield costs("Ten times the intervals", "the day", *paired(planner(days(10)), plan), 11)
-    yield costs("Ten times the calls", "the day", *paired(planner(days(scale=10)), plan), 15)
-    yield costs(
-        "A plan with 6% forecast error", "the day", *paired(planner(days(), forecast_error="6%"), plan), 12
-    )
-    yield gradient_row(staff, trajectory.solver.states)
+    yield costs("`dynq.staff` on the day", "pyworkforce's Erlang C, a simpler job", best(plan), erlang)
+    yield costs("Ten times the intervals", "the day", *paired(planner(days(10)), plan, 3), 11)
+    yield costs("Ten times the calls", "the day", *paired(planner(days(scale=10)), plan, 3), 6)
+    uncertain = planner(days(), forecast_error="6%")
+    yield costs("A plan with 6% forecast error", "the day", *paired(uncertain, plan, 3), 12)
+    yield gradient_row(staff)

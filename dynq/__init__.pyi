@@ -14,8 +14,10 @@ from .api.staff import staff as staff
 from .control.beds import plan_beds as plan_beds
 from .control.stabilize import Schedule as Schedule
 from .control.stabilize import stabilize as stabilize
+from .errors import CacheWarning as CacheWarning
 from .errors import InputError as InputError
 from .errors import QueueWarning as QueueWarning
+from .io.cache import use_cache as use_cache
 from .io.reader import read as read
 from .models.delay import virtual_delay as virtual_delay
 from .models.delay import virtual_delay_cdf as virtual_delay_cdf

@@ -18,3 +18,7 @@ class InputError(ValueError):
 
 class QueueWarning(UserWarning):
     """One queue of several had bad input, and is left out of the result."""
+
+
+class CacheWarning(UserWarning):
+    """Compiled code could not be kept, so the next run will compile it again. The results are not affected."""

@@ -4,6 +4,7 @@ A command's module imports what is slow inside its function, so that `--help` an
 """
 
 import importlib
+import warnings
 from typing import Any
 
 import click
@@ -40,6 +41,7 @@ class Commands(click.Group):
 
     def main(self, *arguments: Any, **options: Any) -> Any:
         escape_what_cannot_be_encoded()
+        warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
         return super().main(*arguments, **options)
 
     def invoke(self, ctx: click.Context) -> Any:

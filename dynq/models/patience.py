@@ -48,15 +48,12 @@ class OfferedWaits(NamedTuple):
     Attributes:
         deaths: The death rate once this arrival has joined, with j + 1 waiting.
         in_time: Of those answered, the share who waited no longer than the threshold.
-        answered_wait: The mean wait of those answered.
-        offered_in_time, offered_wait: The same two for a customer who never hangs up.
+        wait: The mean wait of those answered.
     """
 
     deaths: Any
     in_time: Any
-    answered_wait: Any
-    offered_in_time: Any
-    offered_wait: Any
+    wait: Any
 
 
 @functools.lru_cache(64)
@@ -89,9 +86,15 @@ def survival(table: PatienceTable, x: Any) -> tuple[Any, Any]:
 
 
 def offered_waits(
-    table: PatienceTable, capacity: Any, abandon_rate: Any, places: int, threshold: Any = 0.0
+    table: PatienceTable,
+    capacity: Any,
+    abandon_rate: Any,
+    places: int,
+    threshold: Any = 0.0,
+    *,
+    patient: bool = False,
 ) -> OfferedWaits:
-    """The outcomes for each j below `places`, at a `capacity` above 0."""
+    """The outcomes for each j below `places`, at a `capacity` above 0. A `patient` arrival never hangs up."""
     xp = namespace(capacity, abandon_rate, threshold)
     # Time is counted in services, z = Cx. In √z each density is about 1 wide, whatever j is.
     patience = capacity / xp.maximum(abandon_rate, _TINY)
@@ -100,23 +103,33 @@ def offered_waits(
     still_there, log_mean = survival(table, z / patience)
     log_h = xp.log(z) + log_mean
 
-    # Hʲ is a product of two factors, so that few exponentials are needed and each sum is a matrix product.
-    exponents = np.arange(0, places, _POWERS)[:, None] * log_h - z
-    coarse = xp.exp(exponents - exponents.max(1, keepdims=True))
-    fine = weight * xp.exp(np.arange(_POWERS)[:, None] * log_h)
+    answered = xp.ones_like(z) if patient else still_there
+    columns = [xp.ones_like(z), xp.exp(log_h), answered, answered * (z <= threshold * capacity), answered * z]
+    total, with_h, of_answered, in_time, services = _integrals(weight * xp.stack(columns), log_h, z, places)
+    of_answered = xp.maximum(of_answered, _TINY)
+    deaths = capacity * np.arange(1, places + 1) * total / with_h
+    return OfferedWaits(deaths, in_time / of_answered, services / capacity / of_answered)
 
-    def integral(values: Any) -> Any:
-        return xp.ravel(coarse @ (fine * values).T)[:places]
 
-    everyone, answered = integral(1.0), xp.maximum(integral(still_there), _TINY)
-    in_time, wait = z <= threshold * capacity, z / capacity
-    return OfferedWaits(
-        deaths=capacity * np.arange(1, places + 1) * everyone / integral(xp.exp(log_h)),
-        in_time=integral(still_there * in_time) / answered,
-        answered_wait=integral(still_there * wait) / answered,
-        offered_in_time=integral(in_time) / everyone,
-        offered_wait=integral(wait) / everyone,
-    )
+def _integrals(values: Any, log_h: Any, z: Any, places: int) -> Any:
+    """For each row of `values` and each j, the sum over the nodes of values × Hʲ exp(−z), times a factor for that j.
+
+    Hʲ is split into a coarse power and a fine one, so that few exponentials are needed.
+    """
+    xp = namespace(values)
+    exponents = log_h[:, None] * np.arange(0, places, _POWERS) - z[:, None]
+    coarse = xp.exp(exponents - exponents.max(0))
+    fine = values.T[:, :, None] * xp.exp(log_h[:, None] * np.arange(_POWERS))[:, None]
+    fine = fine.reshape(len(z), -1)
+    if xp is np:
+        sums = coarse.T @ fine
+    else:
+        from jax import lax
+
+        # The same product. XLA's own is three times slower on matrices this small.
+        nothing = xp.zeros((coarse.shape[1], fine.shape[1]))
+        sums = lax.scan(lambda sums, node: (sums + xp.outer(*node), None), nothing, (coarse, fine))[0]
+    return sums.reshape(-1, len(values), _POWERS).transpose(1, 0, 2).reshape(len(values), -1)[:, :places]
 
 
 def _rule(splits: Any, places: int) -> tuple[Any, Any]:

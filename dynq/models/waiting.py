@@ -72,7 +72,7 @@ def waiting_line(
         waits = offered_waits(patience, capacity, rates.abandon_rate, places, threshold)
         found = line(waits.deaths)
         return found._replace(
-            in_time=found.answered * waits.in_time, answered_wait=found.answered * waits.answered_wait
+            in_time=found.answered * waits.in_time, answered_wait=found.answered * waits.wait
         )
 
     return (
@@ -104,8 +104,10 @@ def virtual_wait(
 ) -> tuple[ByPlace, ByPlace]:
     """The mean wait of a customer who never hangs up, and the chance that it is longer than `time`."""
     if patience is not None:
-        waits = offered_waits(patience, jnp.maximum(rates.capacity, 1e-30), rates.abandon_rate, places, time)
-        return waits.offered_wait, 1 - waits.offered_in_time
+        waits = offered_waits(
+            patience, jnp.maximum(rates.capacity, 1e-30), rates.abandon_rate, places, time, patient=True
+        )
+        return waits.wait, 1 - waits.in_time
     line = waiting_line(rates, None, places)
     fewer_ways = _log(jnp.append(1.0, line.answered[:-1])) + rates.abandon_rate * time
     moves = _moves(line._replace(log_ways=line.log_ways + fewer_ways), None, time)

@@ -1,9 +1,9 @@
 """Compile a function once for each shape of its arguments, and keep it: in memory, and in a store if one is set."""
 
-import contextlib
 import functools
 import io
 import pickle
+import warnings
 from collections.abc import Callable, Hashable
 from typing import Any, Protocol, TypeVar, cast
 
@@ -12,6 +12,7 @@ import numpy as np
 from jax.experimental import serialize_executable
 from jax.experimental.xla_metadata import set_xla_metadata
 
+from dynq.errors import CacheWarning
 from dynq.numerics.precision import eagerly
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -27,7 +28,8 @@ class Store(Protocol):
 
     def load(self, key: bytes) -> bytes | None: ...
 
-    def save(self, key: bytes, content: bytes) -> None: ...
+    def save(self, key: bytes, content: bytes) -> None:
+        """Raise the reason if it cannot be kept."""
 
 
 store: Store | None = None
@@ -84,7 +86,7 @@ def compiler_options() -> dict[str, Any]:
 def _compile(
     function: Callable, settings: Settings, tree: Any, arrays: tuple[tuple[Shape, str], ...]
 ) -> Callable[..., Any]:
-    key = _key(function, settings, tree, arrays) if store else None
+    key = _key(function, settings, tree, arrays, jax.default_backend()) if store else None
     with eagerly():
         executable = _load(key)
         if executable is None:
@@ -93,8 +95,7 @@ def _compile(
             executable = flat.lower(*(jax.ShapeDtypeStruct(*x) for x in arrays)).compile(compiler_options())
             # Code that came out of JAX's own cache is written without its kernels, and could not be run again.
             if store and key and hits == len(_jax_cache_hits):
-                with contextlib.suppress(Exception):  # Code that calls back into Python cannot be kept.
-                    store.save(key, pickle.dumps(serialize_executable.serialize(executable)))
+                _save(store, key, executable)
 
     def call(*leaves: Any) -> Any:
         with jax.enable_x64(True):
@@ -121,6 +122,18 @@ def _key(*parts: Any) -> bytes | None:
     except (pickle.PicklingError, AttributeError, TypeError, ValueError):
         return None
     return written.getvalue()
+
+
+def _save(store: Store, key: bytes, executable: Any) -> None:
+    try:
+        store.save(key, pickle.dumps(serialize_executable.serialize(executable)))
+    except Exception as error:  # The answer does not depend on it, so whatever went wrong is only a warning.
+        warnings.warn(
+            f"Compiled code could not be kept, so the next run will be as slow as this one: {error}. "
+            "Set DYNQ_CACHE to a folder of your own, or to off.",
+            CacheWarning,
+            stacklevel=1,
+        )
 
 
 def _load(key: bytes | None) -> Any:

@@ -1,6 +1,13 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
+from plans import forecast
 
+import dynq
 from dynq.io.cache import Cache
 from dynq.numerics import compiled
 
@@ -45,9 +52,59 @@ def test_a_damaged_file_is_replaced(cache, damage):
 def test_a_folder_that_others_can_write_is_not_trusted(cache):
     run_afresh()
     cache.folder.chmod(0o777)
-    assert run_afresh()
+    with pytest.warns(dynq.CacheWarning, match="other users may be able to write"):
+        assert run_afresh()
 
 
 def test_a_folder_that_cannot_be_made_is_harmless(cache):
     cache.folder.parent.write_text("in the way")
+    with pytest.warns(dynq.CacheWarning, match="Set DYNQ_CACHE"):
+        assert [run_afresh(), run_afresh()] == [True, True]
+
+
+def test_with_no_owners_only_the_users_profile_is_trusted(cache, tmp_path, monkeypatch):
+    monkeypatch.delattr(os, "getuid")
+    monkeypatch.setattr(Path, "home", lambda: tmp_path)
+    assert [run_afresh(), run_afresh()] == [True, False]
+    monkeypatch.setattr(Path, "home", lambda: tmp_path / "someone")
+    with pytest.warns(dynq.CacheWarning):
+        assert run_afresh()
+
+
+def test_a_users_function_is_never_kept_under_its_name(cache, monkeypatch):
+    monkeypatch.setattr(compiled, "_VERSIONED", {"dynq", "builtins", "jax", "jaxlib"})
     assert [run_afresh(), run_afresh()] == [True, True]
+    assert not cache.folder.exists()
+
+
+def test_python_users_can_switch_it_on_and_off(cache, tmp_path):
+    dynq.use_cache(tmp_path / "mine")
+    assert [run_afresh(), run_afresh()] == [True, False]
+    dynq.use_cache("off")
+    assert run_afresh()
+
+
+RUNS = """
+import sys, dynq
+from dynq.cli import main
+
+main(["staff", "day.csv", "--aht", "3m", "--patience", "4m", "--asa", "20s", "-o", "plan.csv"], standalone_mode=False)
+for command in ["evaluate"], ["sensitivity"], ["simulate", "--runs", "20"]:
+    main([*command, "plan.csv"], standalone_mode=False)
+"""
+
+
+def test_a_real_second_run_compiles_nothing_even_on_two_devices(tmp_path):
+    """The first run shares the suite's cache, so it has little to compile that another test does not need."""
+    environment = {name: value for name, value in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
+
+    def run(name, **more):
+        (folder := tmp_path / name).mkdir()
+        forecast([20, 30]).to_csv(folder / "day.csv", index=False)
+        command = [sys.executable, "-W", "error::UserWarning", "-c", RUNS]
+        return subprocess.run(command, cwd=folder, env=environment | more, capture_output=True, text=True)
+
+    first, second = run("first"), run("second", JAX_LOG_COMPILES="1", JAX_NUM_CPU_DEVICES="2")
+    assert (first.returncode, second.returncode) == (0, 0), first.stderr + second.stderr
+    assert "ompil" not in second.stderr
+    assert second.stdout == first.stdout != ""
