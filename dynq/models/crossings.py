@@ -205,8 +205,11 @@ class Fates(NamedTuple):
     succeeded: Any = True
 
 
-def correct_fates(crossing: Crossing, arrivals: Arrivals) -> Fates:
-    """Follow those who are waiting at the interval's end until the last of them is gone."""
+def correct_fates(crossing: Crossing, arrivals: Arrivals, *, long_waits: bool) -> Fates:
+    """Follow those who are waiting at the interval's end until the last of them is gone.
+
+    Without `long_waits`, none of them may outlast the next interval.
+    """
 
     def outlast(window: Window, fates: Fates) -> Fates:
         band = fates.line.band
@@ -219,7 +222,10 @@ def correct_fates(crossing: Crossing, arrivals: Arrivals) -> Fates:
     window, interval = crossing.window, crossing.interval
     deadline = window.end[crossing.row] - interval.length + window.threshold
     fates = Fates(crossing.row, interval.line, arrivals.waiting, arrivals.waited, lax.stop_gradient(deadline))
-    return repeat(lambda _, fates: fates.outlasts, outlast, window, _meet(window, fates, crossing.next_line))
+    fates = _meet(window, fates, crossing.next_line)
+    if not long_waits:
+        return fates._replace(succeeded=~fates.outlasts)
+    return repeat(lambda _, fates: fates.outlasts, outlast, window, fates)
 
 
 def _meet(window: Window, fates: Fates, new: WaitingLine) -> Fates:

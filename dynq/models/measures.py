@@ -56,11 +56,20 @@ class IntervalOutcome(NamedTuple):
 
 
 def solve_interval(
-    method: Method, window: Window, row: Row, state: Array, n: ByState, places: int, *, crosses_several: bool
+    method: Method,
+    window: Window,
+    row: Row,
+    state: Array,
+    n: ByState,
+    places: int,
+    *,
+    crosses_several: bool,
+    long_waits: bool = True,
 ) -> tuple[Array, IntervalOutcome]:
     """The method's state at the end of a row of the window, and that interval's outcome.
 
     The law of the number present is laid out on the consecutive states `n`, and the line has `places`.
+    The two flags leave out code that is slow to compile: see `correct_in_time` and `correct_fates`.
     """
     lines = lax.map(lambda row: window.line(row, places), row + jnp.arange(2))
     line, next_line = (jax.tree.map(operator.itemgetter(k), lines) for k in range(2))
@@ -72,14 +81,14 @@ def solve_interval(
         (early, arrivals), advanced = advance(
             method, interval, state, jnp.stack([first, interval.length - first])
         )
-        fates = correct_fates(crossing, arrivals)
+        fates = correct_fates(crossing, arrivals, long_waits=long_waits)
         some_late = fates.late > _NEGLIGIBLY_LATE
         in_time, sampled = correct_in_time(method, crossing, early, crosses_several=True, needed=some_late)
     else:
         (early,), advanced = advance(method, interval, state, first[None])
         in_time, sampled = correct_in_time(method, crossing, early, crosses_several=False)
         arrivals, some_late = in_time.arrivals, jnp.array(True)
-        fates = correct_fates(crossing, arrivals)
+        fates = correct_fates(crossing, arrivals, long_waits=long_waits)
 
     rates, found, queuing = line.rates, arrivals.found, interval.queuing(arrivals.found)
     at_once, joined = found @ (n < rates.servers), found @ interval.joins(n)

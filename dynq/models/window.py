@@ -36,6 +36,7 @@ class Layout(NamedTuple):
         rows: How many intervals it has room for.
         crosses_several: Whether a wait as short as the threshold can cross more than one boundary.
         tabulated: Whether it can take any law of patience.
+        long_waits: Whether it can follow a wait that outlasts the next interval.
     """
 
     method: str
@@ -44,6 +45,7 @@ class Layout(NamedTuple):
     rows: int
     crosses_several: bool
     tabulated: bool
+    long_waits: bool = True
 
 
 class Header(NamedTuple):
@@ -77,7 +79,11 @@ def solve_window(layout: Layout, packed: Array, patience: Array) -> Array:
 def pull_window(layout: Layout, packed: Array, patience: Array, weights: Array) -> Array:
     """The gradient of `weights @ solve_window(...)` in the table and then the state, and last whether it succeeded."""
 
-    def pull(packed: Array, patience: Array, weights: Array) -> Array:
+    # XLA aborts on a kernel that has an argument it finds no use for, as `patience` may be.
+    joined, split = ravel_pytree((packed, patience, weights))
+
+    def pull(joined: Array) -> Array:
+        packed, patience, weights = split(joined)
         header, table, state = _unpack(layout, packed)
 
         def solve(rates: Array, state: Array) -> Array:
@@ -86,7 +92,7 @@ def pull_window(layout: Layout, packed: Array, patience: Array, weights: Array) 
         result, pull_back = jax.vjp(solve, table[:, :LENGTH], state)
         return ravel_pytree((pull_back(weights), result[-1]))[0]
 
-    return pull(packed, patience, weights)
+    return one_kernel(pull)(joined)
 
 
 def balanced_state(layout: Layout, packed: Array, patience: Array) -> tuple[Array, Array]:
@@ -114,6 +120,7 @@ def _solve(layout: Layout, header: Header, table: Array, state: Array, patience:
         _states(layout, header),
         layout.places,
         crosses_several=layout.crosses_several,
+        long_waits=layout.long_waits,
     )
     return jnp.append(state, jnp.array(jax.tree.leaves(outcome), float))
 

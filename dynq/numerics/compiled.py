@@ -21,6 +21,7 @@ Settings = tuple[Hashable, ...]
 
 # The store knows which version of these is installed, so a name in one of them always means the same code.
 _VERSIONED = {"dynq", "builtins", "numpy", "jax", "jaxlib", "equinox", "diffrax", "optimistix"}
+_HASTY = {"xla_backend_optimization_level": 1, "xla_cpu_prefer_vector_width": 128}
 
 
 class Store(Protocol):
@@ -47,10 +48,17 @@ def run_compiled(function: Callable, settings: Settings, *arguments: Any) -> Any
 
 
 @functools.cache
-def compiled(function: Callable, settings: Settings, *shapes: Shape) -> Callable[..., Any]:
-    """`function(*settings, *arrays)` as a function of float64 arrays of these shapes, for calling often."""
+def compiled(
+    function: Callable, settings: Settings, *shapes: Shape, hasty: bool = False
+) -> Callable[..., Any]:
+    """`function(*settings, *arrays)` as a function of float64 arrays of these shapes, for calling often.
+
+    A `hasty` compilation takes a third less time, and its code runs a third longer.
+    """
     tree = jax.tree.structure((0,) * len(shapes))
-    return _compile.__wrapped__(function, settings, tree, tuple((shape, "float64") for shape in shapes))
+    return _compile.__wrapped__(
+        function, settings, tree, tuple((shape, "float64") for shape in shapes), hasty
+    )
 
 
 def one_kernel(function: F) -> F:
@@ -69,22 +77,34 @@ def one_kernel(function: F) -> F:
 @functools.cache
 def compiler_options() -> dict[str, Any]:
     """The options that suit small arrays, while XLA has them. Each compiles sooner, and runs no slower."""
-    options: dict[str, Any] = {
+    wanted: dict[str, Any] = {
         "xla_cpu_use_fusion_emitters": False,
         "xla_llvm_disable_expensive_passes": True,
         "xla_disable_hlo_passes": "tree_reduction_rewriter",
         "xla_cpu_experimental_ynn_fusion_type": "",  # `one_kernel` cannot hand a sum to that library.
     }
+    return (
+        wanted
+        if _accepts(wanted)
+        else {name: value for name, value in wanted.items() if _accepts({name: value})}
+    )
+
+
+def _accepts(options: dict[str, Any]) -> bool:
     try:
         jax.jit(lambda: 0).lower().compile(options)
     except jax.errors.JaxRuntimeError:
-        return {}
-    return options
+        return False
+    return True
 
 
 @functools.lru_cache(256)
 def _compile(
-    function: Callable, settings: Settings, tree: Any, arrays: tuple[tuple[Shape, str], ...]
+    function: Callable,
+    settings: Settings,
+    tree: Any,
+    arrays: tuple[tuple[Shape, str], ...],
+    hasty: bool = False,
 ) -> Callable[..., Any]:
     key = _key(function, settings, tree, arrays, jax.default_backend()) if store else None
     with eagerly():
@@ -92,7 +112,8 @@ def _compile(
         if executable is None:
             hits = len(_jax_cache_hits)
             flat = jax.jit(lambda *leaves: function(*settings, *tree.unflatten(leaves)))
-            executable = flat.lower(*(jax.ShapeDtypeStruct(*x) for x in arrays)).compile(compiler_options())
+            options = compiler_options() | (_HASTY if hasty and _accepts(_HASTY) else {})
+            executable = flat.lower(*(jax.ShapeDtypeStruct(*x) for x in arrays)).compile(options)
             # Code that came out of JAX's own cache is written without its kernels, and could not be run again.
             if store and key and hits == len(_jax_cache_hits):
                 _save(store, key, executable)

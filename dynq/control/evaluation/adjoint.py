@@ -108,10 +108,12 @@ def _pull(
 
 
 def _run(solver: IntervalSolver, pull: Callable, packed: Floats, weights: Floats) -> Floats:
-    """A gradient takes long to compile, so it leaves out the tables of patience where it can."""
-    layout = solver.layout._replace(tabulated=not solver.timeline.patience.is_exponential)
+    """A gradient takes long to compile, so it leaves out whatever this timeline has not needed."""
+    layout = solver.layout._replace(
+        tabulated=not solver.timeline.patience.is_exponential, long_waits=solver.longest_reach > 1
+    )
     arrays = packed, solver.patience, weights
-    return compiled(pull, (layout,), *(array.shape for array in arrays))(*arrays)
+    return compiled(pull, (layout,), *(array.shape for array in arrays), hasty=True)(*arrays)
 
 
 def _pull_average(outcomes: Any, factors: Any, chances: Any, weights: Any) -> Any:

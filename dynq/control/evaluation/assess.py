@@ -110,16 +110,21 @@ def assess(
     goal: Goal,
     uncertainty: Uncertainty = CERTAIN,
     method: str = "exact",
-    states: int = 0,
+    like: Trajectory | int = 0,
 ) -> Assessment:
-    """Follow a staff afresh, so that its figures do not depend on how it was found."""
-    trajectory = solve_trajectory(timeline, staff, uncertainty, method, states)
-    bad_day, rest = uncertainty.judged(timeline)
-    judged = (
-        trajectory
-        if bad_day is timeline
-        else solve_trajectory(bad_day, staff, rest, method, trajectory.solver.states)
-    )
+    """What a staff delivers.
+
+    `like` is the trajectory that a search ended on, which is used as it is where it fits, or only its number of states.
+    """
+    states = like if isinstance(like, int) else like.solver.states
+
+    def solved(timeline: Timeline, uncertainty: Uncertainty, states: int) -> Trajectory:
+        if isinstance(like, Trajectory) and like.is_of(timeline, staff, uncertainty, method):
+            return like
+        return solve_trajectory(timeline, staff, uncertainty, method, states)
+
+    trajectory, (bad_day, rest) = solved(timeline, uncertainty, states), uncertainty.judged(timeline)
+    judged = trajectory if bad_day is timeline else solved(bad_day, rest, trajectory.solver.states)
     return Assessment(trajectory, judged, goal)
 
 

@@ -94,6 +94,8 @@ class IntervalSolver:
         self.layout = Layout(method, states, states // 2, rows, timeline.crossings > 1, not self.cumulants)
         # The length of the method's whole state. The chain's starts at 0 customers, and grows as needed.
         self.size = self.cumulants or max(states, timeline.present + 1)
+        # The most later segments that any one's measures have depended on.
+        self.longest_reach = 0
         self._loads, self._hangs_up = timeline.rates.load.tolist(), timeline.rates.abandon_rate.any()
 
     @property
@@ -146,6 +148,7 @@ class IntervalSolver:
             return SolvedSegment(index, staff[index : index + 1].copy(), None, self.initial(), OVERLOADED)
         if self.timeline.cyclic and not (stay_on or staff[index] or staff.any()):
             # Nobody ever comes on, so following the waits round the cycle would never end.
+            self.longest_reach = max(self.longest_reach, len(staff) - 1)
             return self.solve(index, staff, start, stay_on=True)._replace(staff=staff.copy())
         while True:
             segments = self.ahead(index, 1 if stay_on else self.layout.rows)
@@ -156,6 +159,7 @@ class IntervalSolver:
             elif outcome.reach >= self.layout.rows - 1:
                 self.layout = self.layout._replace(rows=8 * self.layout.rows)
             else:
+                self.longest_reach = max(self.longest_reach, int(outcome.reach))
                 met = staff[segments[: int(outcome.reach) + 1]]
                 return SolvedSegment(index, met, start, self._merge(index, ends), outcome.measures)
 

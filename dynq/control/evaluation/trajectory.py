@@ -42,11 +42,15 @@ class Trajectory:
         self.solved: dict[int, SolvedSegment] = {}
         # The step last set aside for each segment. A search often comes back to it.
         self._spare: dict[int, SolvedSegment] = {}
-        self._reach = 0
 
     def measures(self) -> Measures:
         """Arrays with a value for each segment."""
         return Measures(*np.array([self.solved[i].measures for i in range(len(self.timeline))]).T)
+
+    def is_of(self, timeline: Timeline, staff: Staff, uncertainty: Uncertainty, method: str) -> bool:
+        """Whether it solves exactly this problem."""
+        same = (self.solver.uncertainty, self.solver.method) == (uncertainty, method)
+        return same and self.timeline is timeline and np.array_equal(self.staff, staff)
 
     def start_of(self, index: int) -> Floats | None:
         last = len(self.timeline) - 1
@@ -144,9 +148,7 @@ class Trajectory:
                 staff = self.staff[self.solver.ahead(index, len(known.staff))]
                 if staff.tobytes() == known.staff.tobytes():
                     return known
-        solved = self.solver.solve(index, self.staff, start)
-        self._reach = max(self._reach, len(solved.staff) - 1)
-        return solved
+        return self.solver.solve(index, self.staff, start)
 
     def is_same(self, one: Floats | None, other: Floats | None) -> bool:
         if one is other or one is None or other is None:
@@ -185,7 +187,7 @@ class Trajectory:
         for first in sorted(changes):
             if refresh(first):
                 yield self.solved[first]
-            for back in range(1, 1 + min(self._reach, count - 1 if cyclic else first)):
+            for back in range(1, 1 + min(self.solver.longest_reach, count - 1 if cyclic else first)):
                 if refresh(index := (first - back) % count):
                     yield self.solved[index]
             for later in range(first + 1, first + 1 + count if cyclic else count):

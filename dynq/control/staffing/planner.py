@@ -11,6 +11,7 @@ from dynq.control.evaluation.performance import Performance, SolvedPerformance
 from dynq.control.evaluation.simulated import SimulatedPerformance, why_simulated
 from dynq.control.evaluation.targets import Target
 from dynq.control.evaluation.timeline import Staff, Timeline
+from dynq.control.evaluation.trajectory import Trajectory
 from dynq.control.evaluation.uncertainty import Uncertainty
 from dynq.control.staffing.by_simulation import corrected_plan
 from dynq.control.staffing.level_plan import can_wait, level_plan, level_plan_within
@@ -26,16 +27,16 @@ def performance_of(
     goal: Goal,
     uncertainty: Uncertainty,
     method: str = "exact",
-    states: int = 0,
+    like: Trajectory | int = 0,
 ) -> Performance:
     """What a staff delivers: by `method`, or by simulation where the exact chain cannot be trusted.
 
-    `states` is how many the chain is known to need, if any. A queue with no state to start from is refused.
+    `like` is as for `assess`. A queue with no state to start from is refused.
     """
     if why_simulated(timeline):
         _refuse_a_closure(timeline, method)
         return SimulatedPerformance(timeline, staff, goal, uncertainty).played()
-    found = assess(timeline, staff, goal, uncertainty, method, states)
+    found = assess(timeline, staff, goal, uncertainty, method, like)
     if found.overloaded:
         where = "over the whole cycle" if timeline.cyclic else "in the first interval"
         raise InputError(
@@ -62,7 +63,7 @@ def cheapest_plan(
     judged, rest = uncertainty.judged(as_the_chain_sees(timeline))
     found = best_plan(judged, goal, rest, method)
     staff = timeline.staffed(judged.agents(found.staff))
-    plan = performance_of(timeline, staff, goal, uncertainty, states=found.solver.states)
+    plan = performance_of(timeline, staff, goal, uncertainty, like=found)
     return corrected_plan(plan.timeline, staff, goal, uncertainty) if plan.timeline.doubt else plan
 
 
@@ -90,7 +91,7 @@ def plan_within(
     judged, rest = uncertainty.judged(as_the_chain_sees(timeline))
     found = budget_plan(judged, hours, aims, floor, rest, method)
     return performance_of(
-        timeline, timeline.staffed(judged.agents(found.staff)), goal, uncertainty, states=found.solver.states
+        timeline, timeline.staffed(judged.agents(found.staff)), goal, uncertainty, like=found.solver.states
     )
 
 
