@@ -1,6 +1,7 @@
 """The chain's error against simulation, by size and law: the tables in docs/model.md.
 
-Run `python docs/scripts/chain_errors.py [FORECAST [EFFORT]]`. It takes about ten minutes at an effort of 1.
+Run `python docs/scripts/chain_errors.py [FORECAST [CALL_LOG]]`, which takes a few minutes. A call log adds its own
+law of patience.
 """
 
 import sys
@@ -12,16 +13,19 @@ import pandas as pd
 import dynq
 
 FORECAST = sys.argv[1] if len(sys.argv) > 1 else Path(__file__).parents[2] / "examples" / "forecast.csv"
-CUSTOMERS = 6e7 * float(sys.argv[2] if len(sys.argv) > 2 else 1)
 CALLS = {"aht": "4m", "patience": "5m", "service_level": "80/20s"}
 CHATS = {"aht": "8m", "patience": "5m", "service_level": "80/30s", "concurrency": 3}
-LAWS = "hyperexponential:2", "lognormal:1.23", "gamma:0.5"
+LAWS = {
+    f"`{law}`": {"patience_distribution": law}
+    for law in ("hyperexponential:2", "lognormal:1.23", "gamma:0.5")
+}
 
 
 def row(label: str, forecast: pd.DataFrame, **options: object) -> None:
     """The least plan's promise less what a simulation finds, in points of service level."""
     plan = dynq.staff(forecast, **options)
-    played = dynq.simulate(plan, runs=round(CUSTOMERS / plan.volume.sum()), seed=1)
+    played = dynq.simulate(plan, runs=round(2e6 / plan.volume.sum() ** 0.7), seed=1)
+    assert "service_level_ci" not in plan, "The plan's figures should be the chain's."
     gap, margin = 100 * (plan.service_level - played.service_level), 100 * played.service_level_ci
     worst = gap.abs().idxmax()
     cells = (
@@ -41,11 +45,17 @@ def scaled(share: float) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
+    if len(sys.argv) > 2:
+        fitted = dynq.fit(sys.argv[2]).iloc[0]
+        LAWS["The call log's"] = {
+            "patience": f"{fitted.patience_s}s",
+            "patience_distribution": fitted.patience_distribution,
+        }
     print("| Case | Peak agents | Whole day | Worst interval | Beyond the simulation's error | Occupancy |")
     print("| --- " * 6 + "|")
     for share in 1, 0.1, 0.02:
-        for law in LAWS:
-            row(f"`{law}`", scaled(share), patience_distribution=law, **CALLS)
-    for share in 0.5, 0.05, 0.01:
-        for slowdown in "15%", "40%":
+        for label, law in LAWS.items():
+            row(label, scaled(share), **CALLS | law)
+    for share in 0.1, 0.02:
+        for slowdown in "15%", "25%":
             row(f"3 chats, {slowdown} slower", scaled(share), chat_slowdown=slowdown, **CHATS)

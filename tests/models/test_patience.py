@@ -60,6 +60,6 @@ def test_a_queue_follows_those_rates_and_has_their_gradient(x64):
     with_slope = jax.jit(
         lambda x: jax.jvp(mean, (x,), (1.0,)), compiler_options={"xla_backend_optimization_level": 0}
     )
-    (value, slope), (above, _), (below, _) = (with_slope(1 + step) for step in (0, 1e-3, -1e-3))
+    (value, slope), (above, _), (below, _) = (with_slope(1.0 + step) for step in (0, 1e-3, -1e-3))
     assert value == pytest.approx(expected, rel=1e-5)
-    assert slope == pytest.approx((above - below) / 2e-3, rel=1e-3)
+    assert float(slope) == pytest.approx(float(above - below) / 2e-3, rel=1e-3)

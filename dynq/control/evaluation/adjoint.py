@@ -1,7 +1,7 @@
 """Reverse-mode derivatives through a settled trajectory, one segment at a time.
 
-Each step is differentiated by JAX, and the chain rule is applied here. That compiles once for a
-timeline of any length, and holds only one step's intermediate values.
+Each segment's solve is differentiated by JAX, and the chain rule is applied here. That compiles once for a
+timeline of any length, and holds only one segment's intermediate values.
 """
 
 from collections import defaultdict
@@ -14,6 +14,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from dynq.control.evaluation.interval_solver import IntervalSolver, SolvedSegment, pooled
+from dynq.control.evaluation.sizing import enough_states
 from dynq.control.evaluation.timeline import Floats
 from dynq.control.evaluation.trajectory import Trajectory
 from dynq.errors import InputError
@@ -21,18 +22,21 @@ from dynq.models.measures import IntervalOutcome, Measures
 from dynq.models.window import ARRIVALS, LENGTH, pull_balanced, pull_window
 from dynq.numerics.compiled import compiled
 from dynq.progress import track
+from dynq.schema.option import flag
 
 _MEASURES = len(Measures._fields)
+# Weights of zero on a state, which `widened` takes to any size.
 _NOTHING = np.zeros((1, 0))
+# The fields of an outcome that say how far it can be trusted, and have no derivative.
 _TRUST = len(IntervalOutcome._fields) - 1
 _UNSETTLED = (
     "The derivatives do not settle, because some interval is far too long or too short of agents. "
-    "Use shorter intervals, add agents, or give --patience."
+    f"Use shorter intervals, add agents, or give {flag('patience')}."
 )
 
 
 class Term(NamedTuple):
-    """`weights` times the measures of a step, which is in the trajectory or starts where that one does."""
+    """`weights` times the measures of a solved segment, which is in the trajectory or starts where that one does."""
 
     solved: SolvedSegment
     weights: Floats
@@ -71,7 +75,7 @@ def own_gradient(solver: IntervalSolver, terms: Iterable[Term], segment: int) ->
 def _pull(
     solver: IntervalSolver, solved: SolvedSegment, on_measures: Floats, on_end: Any, total: Floats
 ) -> Any:
-    """Add a step's part to `total`, given the weights on its results, and return those on its start."""
+    """Add a segment's part to `total`, given the weights on its results, and return those on its start."""
     if not (on_measures.any() or np.any(on_end)):
         return _NOTHING
     assert solved.start is not None
@@ -108,9 +112,13 @@ def _pull(
 
 
 def _run(solver: IntervalSolver, pull: Callable, packed: Floats, weights: Floats) -> Floats:
-    """A gradient takes long to compile, so it leaves out whatever this timeline has not needed."""
+    """A gradient takes long to compile, so it leaves out whatever this timeline has not needed.
+
+    Most of the smallest queues have long waits, and they all share one compilation.
+    """
+    long_waits = solver.longest_reach > 1 or solver.states == enough_states(0)
     layout = solver.layout._replace(
-        tabulated=not solver.timeline.patience.is_exponential, long_waits=solver.longest_reach > 1
+        tabulated=not solver.timeline.patience.is_exponential, long_waits=long_waits
     )
     arrays = packed, solver.patience, weights
     return compiled(pull, (layout,), *(array.shape for array in arrays), hasty=True)(*arrays)

@@ -19,6 +19,8 @@ UNSEEN = 5e-7
 
 @dataclass(frozen=True)
 class Goal:
+    """The targets for `each` interval, and the `daily` ones."""
+
     each: tuple[Target, ...] = ()
     daily: tuple[Target, ...] = ()
 
@@ -30,13 +32,13 @@ class Goal:
         return Goal(self.each or tuple(target.loosened() for target in self.daily), self.daily)
 
     def holds(self, timeline: Timeline, solved: SolvedSegment) -> bool:
-        """Whether one step meets the targets for each interval."""
+        """Whether one segment meets the targets for each interval."""
         return solved.measures is not OVERLOADED and (
             timeline.volume[solved.segment] == 0 or slack(self.each, solved.measures) >= 0
         )
 
     def allows(self, trajectory: Trajectory, changes: dict[int, int]) -> StaffChange | None:
-        """The trial of a change to a trajectory that meets the goal, if the goal is still met after it."""
+        """What a change does to a trajectory that meets the goal, or None if the goal would then be missed."""
         change = trajectory.try_change(changes, lambda solved, _: self.holds(trajectory.timeline, solved))
         if change.failed:
             return None
@@ -69,14 +71,14 @@ def busy_days(timeline: Timeline) -> list[int]:
 
 
 def over(trajectory: Trajectory, segments: Iterable[int], change: StaffChange | None = None) -> Measures:
-    """The measures over all the calls of some segments, as they are or as a trial would leave them."""
+    """The measures over all the calls of some segments, as they are or as a change would leave them."""
     timeline, changed = trajectory.timeline, change.solved if change else {}
-    solved = [changed.get(i) or trajectory.solved[i] for i in segments if not timeline.closed[i]]
-    if any(solved.measures is OVERLOADED for solved in solved):
+    parts = [changed.get(i) or trajectory.solved[i] for i in segments if not timeline.closed[i]]
+    if any(part.measures is OVERLOADED for part in parts):
         return OVERLOADED
-    where = [solved.segment for solved in solved]
-    time = timeline.length[where] * [solved.staff[0] for solved in solved]
-    table = np.array([solved.measures for solved in solved]).reshape(-1, len(Measures._fields))
+    where = [part.segment for part in parts]
+    time = timeline.length[where] * [part.staff[0] for part in parts]
+    table = np.array([part.measures for part in parts]).reshape(-1, len(Measures._fields))
     return pooled(Measures(*table.T), timeline.volume[where], time)
 
 

@@ -9,6 +9,7 @@ from dynq.control.evaluation.timeline import Floats, Staff, Timeline
 from dynq.errors import InputError
 from dynq.models.birth_death import Rates, birth_lines, death_lines
 from dynq.models.transient import MOST_STATES, padded
+from dynq.schema.option import flag
 
 
 def offered_load(timeline: Timeline) -> tuple[Floats, float]:
@@ -65,7 +66,7 @@ def enough_states(states: float) -> int:
     if not states <= 2 * MOST_STATES:
         raise InputError(
             f"The queue could hold more than {MOST_STATES:,} customers at once, which is dynq's limit. "
-            "Check the volumes, the handle time and the agents, or give a patience."
+            f"Check the volumes, the handle time and the agents, or give {flag('patience')}."
         )
     return 2 * padded(states / 2)
 

@@ -1,4 +1,4 @@
-"""A staff followed through a whole timeline, in a form that is cheap to change.
+"""A staff solved through a whole timeline, in a form that is cheap to change.
 
 A queue forgets. A change to one segment's staff reaches back only to callers who are still waiting,
 and forward only until the state is as it was, so its cost does not grow with the timeline.
@@ -18,6 +18,7 @@ from dynq.models.birth_death import birth_lines
 from dynq.models.measures import Measures
 from dynq.progress import track
 from dynq.schema.measures import MEASURES
+from dynq.schema.option import flag
 
 # States this close, summed over their entries, count as the same.
 SAME_STATE = 2e-8
@@ -28,7 +29,13 @@ _ROUGH_REMAINDER = 0.05
 
 
 class StaffChange(NamedTuple):
-    """What a change would do: its new steps by segment, unless it was given up at the step that `failed`."""
+    """What a change of staff would do.
+
+    Attributes:
+        staff: The new number of agents, by segment.
+        solved: The segments that it reaches, solved again.
+        failed: The one at which it was given up, if any.
+    """
 
     staff: Mapping[int, int]
     solved: dict[int, SolvedSegment]
@@ -36,11 +43,13 @@ class StaffChange(NamedTuple):
 
 
 class Trajectory:
+    """A staff and its solved segments. It is settled when each starts where the one before it ends."""
+
     def __init__(self, solver: IntervalSolver, staff: Staff) -> None:
-        """Nothing is followed until `settle` or `refresh`."""
+        """Nothing is solved until `settle` or `refresh`."""
         self.solver, self.timeline, self.staff = solver, solver.timeline, staff.copy()
         self.solved: dict[int, SolvedSegment] = {}
-        # The step last set aside for each segment. A search often comes back to it.
+        # The solution last set aside for each segment. A search often comes back to it.
         self._spare: dict[int, SolvedSegment] = {}
 
     def measures(self) -> Measures:
@@ -53,6 +62,7 @@ class Trajectory:
         return same and self.timeline is timeline and np.array_equal(self.staff, staff)
 
     def start_of(self, index: int) -> Floats | None:
+        """The state in which a segment starts, or None if it should be steady and cannot be."""
         last = len(self.timeline) - 1
         if index > 0 or (self.timeline.cyclic and last in self.solved):
             return self.solved[index - 1 if index else last].end
@@ -61,7 +71,7 @@ class Trajectory:
         return self.solver.initial()
 
     def refresh(self, index: int) -> bool:
-        """Bring one step into line with the staff and with the step before it. Say if it changed."""
+        """Bring one segment into line with the staff and with the segment before it. Say if it changed."""
         old, solved = self.solved.get(index), self._solve(index, self.start_of(index))
         if old is not None and old is not solved:
             self._spare[index] = old
@@ -69,7 +79,7 @@ class Trajectory:
         return old is not solved
 
     def settle(self) -> "Trajectory":
-        """Bring every step into line."""
+        """Bring every segment into line."""
         for index in track(range(len(self.timeline)), "Checking"):
             self.refresh(index)
         if self.timeline.cyclic:
@@ -87,7 +97,7 @@ class Trajectory:
         return self
 
     def solve_alone(self, index: int, agents: int) -> SolvedSegment:
-        """The step of one segment with another number of agents, and its start as it is."""
+        """One segment solved with another number of agents, and its start as it is."""
         with self._changed(dict.fromkeys(self.timeline.shift(index, self.staff), agents)):
             solved = self._solve(index, self.start_of(index))
         if solved is not self.solved.get(index):
@@ -101,10 +111,10 @@ class Trajectory:
         *,
         rough: bool = False,
     ) -> StaffChange:
-        """Follow a change of staff in a settled trajectory until `holds(new step, old step)` is false.
+        """Solve again each segment that a change of staff reaches, until `holds(new, old)` is false for one.
 
-        The trajectory stays as it is. A `rough` trial stops once most of the effect is past, and cannot be kept.
-        A closed segment does not follow the one before it by itself: see `Timeline.shift`.
+        The trajectory must be settled, and stays as it is. A `rough` try stops once most of the effect is past, and
+        cannot be committed. A closed segment does not take the new staff by itself: see `Timeline.shift`.
         """
         before: dict[int, SolvedSegment] = {}
         with self._changed(changes):
@@ -120,13 +130,13 @@ class Trajectory:
         return StaffChange(changes, after, failed)
 
     def commit(self, change: StaffChange) -> None:
-        """Keep a trial that did not fail, made since the last change."""
+        """Keep a change that was tried since the last one, and did not fail."""
         self.staff[list(change.staff)] = list(change.staff.values())
         self._spare |= {index: self.solved[index] for index in change.solved}
         self.solved |= change.solved
 
     def refined(self) -> "Trajectory | None":
-        """This staff under a finer quadrature of the forecast error, not yet followed, if that makes a difference."""
+        """This staff under a finer quadrature of the forecast error, not yet solved, if that makes a difference."""
         old = self.solver
         if not old.uncertainty:
             return None
@@ -172,7 +182,7 @@ class Trajectory:
     def _ripple(
         self, changes: Mapping[int, int], before: dict[int, SolvedSegment], rough: bool
     ) -> Iterator[SolvedSegment]:
-        """Refresh each step that a change reaches, those likeliest to fail first, and note the old ones."""
+        """Refresh each segment that a change reaches, those likeliest to fail first, and note the old ones."""
         count, cyclic = len(self.timeline), self.timeline.cyclic
 
         def refresh(index: int) -> bool:
@@ -193,9 +203,7 @@ class Trajectory:
             for later in range(first + 1, first + 1 + count if cyclic else count):
                 if refresh(index := later % count):
                     yield self.solved[index]
-                elif not (
-                    cyclic and index in before
-                ):  # Round a short cycle, looking back has been here already.
+                elif not (cyclic and index in before):  # Looking back round a cycle may have been here.
                     break
                 if index in changes and index > first:
                     break  # Its own turn carries the change on.
@@ -227,8 +235,8 @@ class Trajectory:
             for index in range(1, count):
                 self.refresh(index)
         raise InputError(
-            "With --start cyclic the queue does not settle into a cycle: the staff barely keeps up. "
-            "Give --patience, add agents, or use --start empty."
+            f"With {flag('start')} cyclic the queue does not settle into a cycle: the staff barely keeps up. "
+            f"Give {flag('patience')}, add agents, or use {flag('start')} empty."
         )
 
 

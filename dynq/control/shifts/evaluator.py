@@ -92,7 +92,7 @@ class ScheduleEvaluator:
         return found
 
     def _with_one_more(self, agents: Staff, row: int) -> Iterable[SolvedSegment]:
-        """The steps that change, as far as the change is more than faint."""
+        """The segments that change, as far as the change is more than faint."""
         more, largest = agents.copy(), 0.0
         more[row] += 1
 

@@ -17,7 +17,7 @@ class FractionalAgents(NamedTuple):
 
     Attributes:
         target: The one that binds, or None where the need is a whole number.
-        fewer, enough: The step whose measure binds, under each number.
+        fewer, enough: The segment whose measure binds, solved under each number.
     """
 
     agents: float
@@ -27,7 +27,7 @@ class FractionalAgents(NamedTuple):
 
 
 def fractional_agents(trajectory: Trajectory, goal: Goal) -> dict[int, FractionalAgents]:
-    """The need of each segment with calls."""
+    """The unrounded agents that each segment with calls needs."""
     searches = AgentSearch(goal.each), AgentSearch(goal.daily)
     missed, found = set(goal.missed_days(trajectory)), {}
     for index in track(trajectory.timeline.busy if goal else [], "Working out the need"):

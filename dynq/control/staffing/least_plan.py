@@ -32,7 +32,7 @@ class AgentSearch:
     slope: float = 0.0
 
     def fewest(self, attempt: Callable[[int], SolvedSegment], guess: int, too_few: int = 0) -> SolvedSegment:
-        """The step of the fewest agents above `too_few` that meet the targets."""
+        """The segment solved with the fewest agents above `too_few` that meet the targets."""
         best: SolvedSegment | None = None
         enough, agents, stride = MOST_AGENTS, max(guess, too_few + 1), 1
         last: tuple[int, float] | None = None

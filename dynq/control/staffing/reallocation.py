@@ -21,44 +21,48 @@ from dynq.control.evaluation.uncertainty import CERTAIN, Uncertainty
 from dynq.control.staffing.least_plan import MOST_AGENTS, add, least_plan, moved, trim
 from dynq.errors import InputError
 from dynq.progress import track
+from dynq.schema.option import flag
 from dynq.schema.planning import BOUNDS
 
 # A gain smaller than this is rounding error.
 _WORTHWHILE = 1e-8
-# Every interval trades with every other, so the work grows faster than their number.
+# Agents can move between any two intervals, so the work grows faster than their number.
 MOST_FOR_BUDGET = 10_000
 
 
 @dataclass
 class Reallocation:
-    """The segments that trade agents, the targets whose margin over them is the score, and what must hold."""
+    """Moves agents among some `segments` to raise the score, which is their overall margin on `targets`.
+
+    No move may break the `goal`.
+    """
 
     trajectory: Trajectory
     segments: Sequence[int]
     targets: tuple[Target, ...]
     goal: Goal
-    _worth: dict[tuple[int, int, bytes], float] = field(default_factory=dict)
+    _known: dict[tuple[int, int, bytes], float] = field(default_factory=dict)
 
     def score(self, change: StaffChange | None = None) -> float:
         return slack(self.targets, over(self.trajectory, self.segments, change))
 
-    def offers(self, agents: int) -> list[tuple[float, int]]:
+    def marginal_values(self, agents: int) -> list[tuple[float, int]]:
         """For each segment that may change by `agents`, the score that an hour is worth there, best first."""
         trajectory, now, found = self.trajectory, self.score(), []
         for index in self.segments:
             if trajectory.timeline.volume[index] > 0 and trajectory.staff[index] + agents >= 1:
-                # An offer is only a guide, so it stands until the staff there or next door changes.
+                # A marginal value is only a guide, so it stands until the staff there or next door changes.
                 key = index, agents, trajectory.staff[max(index - 1, 0) : index + 2].tobytes()
-                if key not in self._worth:
+                if key not in self._known:
                     changes = moved(trajectory, index, agents)
                     change = trajectory.try_change(
                         changes, lambda solved, _: self.goal.holds(trajectory.timeline, solved), rough=True
                     )
-                    self._worth[key] = (
+                    self._known[key] = (
                         math.nan if change.failed else (self.score(change) - now) / self.hours(changes)
                     )
-                if math.isfinite(self._worth[key]):
-                    found.append((self._worth[key], index))
+                if math.isfinite(self._known[key]):
+                    found.append((self._known[key], index))
         return sorted(found, reverse=agents > 0)
 
     def hours(self, changes: dict[int, int]) -> float:
@@ -67,7 +71,9 @@ class Reallocation:
         open_ = [index for index in changes if not timeline.closed[index]]
         return sum((changes[i] - trajectory.staff[i]) * timeline.length[i] for i in open_) / 3600
 
-    def take(self, changes: dict[int, int], worth_it: Callable[[StaffChange], bool] = lambda _: True) -> bool:
+    def move_if_allowed(
+        self, changes: dict[int, int], worth_it: Callable[[StaffChange], bool] = lambda _: True
+    ) -> bool:
         change = self.goal.allows(self.trajectory, changes) if min(changes.values()) >= 1 else None
         if change is None or not worth_it(change):
             return False
@@ -79,27 +85,26 @@ class Reallocation:
 
     def exchange(self, stride: int) -> bool:
         """Pair the best places to add with the cheapest places to cut. Say if any pair was worth it."""
-        sellers, traded = self.offers(-stride), False
-        for gain, buyer in self.offers(stride):
-            for loss, seller in sellers[:3]:
-                changes = moved(self.trajectory, buyer, stride) | moved(self.trajectory, seller, -stride)
-                fair = gain > loss and seller != buyer and self.hours(changes) < 1e-9
-                if fair and self.take(changes, self.improves):
-                    sellers.remove((loss, seller))
-                    traded = True
+        cuts, improved = self.marginal_values(-stride), False
+        for gain, add_at in self.marginal_values(stride):
+            for loss, cut_at in cuts[:3]:
+                changes = moved(self.trajectory, add_at, stride) | moved(self.trajectory, cut_at, -stride)
+                fair = gain > loss and cut_at != add_at and self.hours(changes) < 1e-9
+                if fair and self.move_if_allowed(changes, self.improves):
+                    cuts.remove((loss, cut_at))
+                    improved = True
                     break
-        return traded
+        return improved
 
     def shed(self, stride: int, going: Callable[[], bool] = lambda: True) -> bool:
         """Cut where it costs least, once in each segment at most. Say if anything went."""
-        offers = self.offers(-stride)
-        return sum(going() and self.take(moved(self.trajectory, index, -stride)) for _, index in offers) > 0
+        cuts = (moved(self.trajectory, index, -stride) for _, index in self.marginal_values(-stride))
+        return sum(going() and self.move_if_allowed(cut) for cut in cuts) > 0
 
     def spend(self, stride: int, left: Callable[[], float]) -> bool:
-        def take(changes: dict[int, int]) -> bool:
-            return self.hours(changes) <= left() and self.take(changes, self.improves)
-
-        return sum(take(moved(self.trajectory, index, stride)) for _, index in self.offers(stride)) > 0
+        """Add where it gains most, while hours are `left`, once in each segment at most. Say if anything came."""
+        adds = (moved(self.trajectory, index, stride) for _, index in self.marginal_values(stride))
+        return sum(self.hours(add) <= left() and self.move_if_allowed(add, self.improves) for add in adds) > 0
 
     def strides(self) -> list[int]:
         """Powers of two down to one. Service changes over about √c agents."""
@@ -114,7 +119,7 @@ def best_plan(
     goal = goal.guarded()
     trajectory = least_plan(timeline, goal.each + goal.daily, uncertainty, method)
     if goal.daily:
-        for day in track(busy_days(timeline), "Trading hours"):
+        for day in track(busy_days(timeline), "Moving agents"):
             reallocation = Reallocation(
                 trajectory, np.flatnonzero(timeline.day == day).tolist(), goal.daily, goal
             )
@@ -141,11 +146,15 @@ def budget_plan(
     allowed to become more than twice as bad as the service that the hours give when spread evenly.
     """
     if len(timeline.busy) > MOST_FOR_BUDGET:
-        raise InputError(f"--budget covers {MOST_FOR_BUDGET:,} intervals at most. Give each month its own.")
+        raise InputError(
+            f"{flag('budget')} covers {MOST_FOR_BUDGET:,} intervals at most. Give each month its own."
+        )
     staff = _spread(timeline, hours)
     trajectory = Trajectory(IntervalSolver(timeline, uncertainty, method, staff), staff).settle()
     if math.isinf(slack(targets, even := over(trajectory, timeline.busy))):
-        raise InputError(f"--budget {hours:g} cannot keep up with the calls. Raise it, or use --start empty.")
+        raise InputError(
+            f"{flag('budget')} {hours:g} cannot keep up with the calls. Raise it, or use {flag('start')} empty."
+        )
     limits = (floor,) if floor else tuple(_guard(target, even) for target in targets)
 
     def left() -> float:
@@ -162,13 +171,13 @@ def budget_plan(
         if left() < 0:
             needed = timeline.hours(trajectory.staff)
             raise InputError(
-                f"--floor needs {needed:,.10g} agent hours, more than --budget. Change one of them."
+                f"{flag('floor')} needs {needed:,.10g} agent hours, more than {flag('budget')}. Change one of them."
             )
     elif left() < 0:  # The hours cannot even hold that limit, so they stay spread evenly.
         trajectory = Trajectory(trajectory.solver, staff).settle()
         Reallocation(trajectory, reallocation.segments, targets, Goal()).spend(1, left)
         return trajectory
-    for stride in track(reallocation.strides(), "Trading hours"):
+    for stride in track(reallocation.strides(), "Moving agents"):
         while reallocation.spend(stride, left) | reallocation.exchange(stride):
             pass
     return trajectory
@@ -194,6 +203,6 @@ def _spread(timeline: Timeline, hours: float) -> Staff:
     if not affordable:
         least = timeline.hours(staff(margins[0]))
         raise InputError(
-            f"--budget is {hours:g}, but one agent in each open interval takes {least:,.10g} hours."
+            f"{flag('budget')} is {hours:g}, but one agent in each open interval takes {least:,.10g} hours."
         )
     return staff(margins[affordable - 1])

@@ -100,10 +100,10 @@ def test_slower_chats_match_brute_force():
 
 def test_a_census_far_from_zero_drains_as_with_infinite_servers():
     """With patience as long as service the number present is binomial plus Poisson, whatever the staff."""
-    found = by_the_chain([4.0] * 3, [900] * 3, 6.0, 600, 600, present=900)
+    found = by_the_chain([4.0] * 3, [150] * 3, 6.0, 600, 600, present=120)
     law, staying = found.trajectory.solved[2].end[0], np.exp(-18 / 600)
     n = np.arange(len(law))
-    expected = np.convolve(binom.pmf(n, 900, staying), poisson.pmf(n, 400 * (1 - staying)))[: len(n)]
+    expected = np.convolve(binom.pmf(n, 120, staying), poisson.pmf(n, 400 * (1 - staying)))[: len(n)]
     np.testing.assert_allclose(law, expected, atol=1e-7)
 
 
