@@ -111,9 +111,11 @@ def plan_beds(
         max_occupancy: A limit on the share of the beds in use.
         admitted_within: A share and a time: at least that share of applicants gets a bed within that time.
         limit_period: The limits hold in each span of this length, such as a year, and not only over the horizon.
-        stay_distribution, patience_distribution: Their laws, such as "lognormal:1.2". The queue gives their means.
+        stay_distribution: The law of stays, such as "lognormal:1.2". The queue gives its mean.
+        patience_distribution: The law of patience, likewise.
         ages: How long each of the `residents` has stayed so far.
-        runs, seed: For a simulation: how many futures, and which.
+        runs: How many futures a simulation has.
+        seed: Which futures they are.
     """
     share, threshold = _share_and_time(admitted_within)
     given = {
