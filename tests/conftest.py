@@ -1,6 +1,7 @@
 import os
 import shutil
 import warnings
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
@@ -29,6 +30,14 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 # Two test processes share two cores, where handing work between threads only costs time.
 os.environ.setdefault("PJRT_NPROC", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# A test's own jit or grad runs once or twice, so optimising it costs more than it saves. What dynq compiles for
+# itself keeps its own options. XLA aborts at a flag that it does not know, so other versions get none.
+if version("jaxlib").startswith("0.10."):
+    os.environ.setdefault(
+        "XLA_FLAGS",
+        "--xla_backend_optimization_level=0 --xla_llvm_disable_expensive_passes=true "
+        "--xla_cpu_use_fusion_emitters=false",
+    )
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -78,6 +78,7 @@ def one_kernel(function: F) -> F:
 def compiler_options() -> dict[str, Any]:
     """The options that suit small arrays, while XLA has them. Each compiles sooner, and runs no slower."""
     wanted: dict[str, Any] = {
+        "xla_backend_optimization_level": 3,  # The default, whatever XLA_FLAGS says: this code runs often.
         "xla_cpu_use_fusion_emitters": False,
         "xla_llvm_disable_expensive_passes": True,
         "xla_disable_hlo_passes": "tree_reduction_rewriter",
