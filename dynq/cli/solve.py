@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -53,16 +54,22 @@ def command(file: str, method: str, virtual_delay: bool, output: Path | None, pl
 
     use_cache()
     table = solve_file(file, method, virtual_delay=virtual_delay)
-    if plot:
-        from dynq.reporting.plots import save
-        from dynq.reporting.plots.solve import paths_figure
+    show(table, output, plot, "paths_figure", _for_terminal)
 
-        save(paths_figure(table), plot)
+
+def show(
+    table: pd.DataFrame, output: Path | None, plot: Path | None, figure: str, for_terminal: Callable
+) -> None:
+    """Draw the `figure` of that name if a plot is asked for, and then write the table or print a part of it."""
+    if plot:
+        from dynq.reporting.plots import save, solve
+
+        save(getattr(solve, figure)(table), plot)
         table.attrs["summary"].append(f"Wrote {plot}.")
     if output:
         emit(table, output)
     else:
-        emit(*_for_terminal(table))
+        emit(*for_terminal(table))
 
 
 def screenful(table: pd.DataFrame, most: int) -> pd.DataFrame:

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from dynq.cli import options
-from dynq.cli.printing import emit
-from dynq.cli.solve import METHOD_HELP, MOST_ROWS, screenful
+from dynq.cli.solve import METHOD_HELP, MOST_ROWS, screenful, show
 from dynq.text import percent
 
 if TYPE_CHECKING:
@@ -43,16 +42,7 @@ def command(
 
     use_cache()
     table = stabilize_file(file, targets or None, method)
-    if plot:
-        from dynq.reporting.plots import save
-        from dynq.reporting.plots.solve import schedules_figure
-
-        save(schedules_figure(table), plot)
-        table.attrs["summary"].append(f"Wrote {plot}.")
-    if output:
-        emit(table, output)
-    else:
-        emit(*_for_terminal(table))
+    show(table, output, plot, "schedules_figure", _for_terminal)
 
 
 def _for_terminal(table: pd.DataFrame) -> tuple[pd.DataFrame, None, dict[str, str]]:

@@ -12,7 +12,7 @@ from dynq.errors import InputError
 from dynq.io import toml
 from dynq.io.files import File
 from dynq.io.model.clock import Clock, Files, share, unit_of
-from dynq.io.model.rates import Form, Quantity, Steps, Volumes, Wave, extremes, read_rate
+from dynq.io.model.rates import Quantity, RateForm, Steps, Volumes, Wave, extremes, read_rate
 from dynq.models.distributions import EXPONENTIAL, parse_distribution
 from dynq.models.methods import METHODS, MethodLike
 from dynq.models.methods.base import Method
@@ -32,7 +32,7 @@ def by_clock(read: Callable[[Clock, Any], Any]) -> Any:
     return PlainValidator(lambda value, info: read(info.context, value))
 
 
-def changing(read: Callable[[Clock, Any], float], *forms: type[Form]) -> Any:
+def changing(read: Callable[[Clock, Any], float], *forms: type[RateForm]) -> Any:
     """A validator for a key whose value may change through time, in one of `forms`."""
 
     def validate(value: Any, info: ValidationInfo) -> Any:

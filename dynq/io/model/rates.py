@@ -25,7 +25,7 @@ class Quantity:
 
     clock: Clock
     read: Callable[[Any], float]
-    forms: tuple[type["Form"], ...]
+    forms: tuple[type["RateForm"], ...]
 
 
 def _reads(read: Callable[[Any, Any], Any]) -> Any:
@@ -54,12 +54,12 @@ def _trend(value: Any, info: ValidationInfo) -> float:
     return quantity.clock.per_time(value, lambda amount: _of_mean(amount, info))
 
 
-class Form(Table):
+class RateForm(Table):
     def rate(self, clock: Clock) -> Any:
         raise NotImplementedError
 
 
-class Wave(Form):
+class Wave(RateForm):
     """mean + trend · t + amplitude · sin(2π t / period + phase). `peak` is another way to give the phase."""
 
     near_misses: ClassVar = {"growth": "trend", "slope": "trend", "season": "amplitude", "rate": "mean"}
@@ -83,7 +83,7 @@ class Wave(Form):
         return Sinusoid(self.mean, self.amplitude, period, phase, self.trend)
 
 
-class Steps(Form):
+class Steps(RateForm):
     """Each of `values` holds from its entry in `starts`, or for `every`."""
 
     near_misses: ClassVar = {"times": "starts", "interval": "every", "step": "every", "rates": "values"}
@@ -122,7 +122,7 @@ class Steps(Form):
         return _cover(clock, starts, self.values, self.period or math.inf, self.period is not None)
 
 
-class Volumes(Form):
+class Volumes(RateForm):
     """The volumes in a forecast file. Time 0 is the start of its first row."""
 
     near_misses: ClassVar = {"path": "file", "csv": "file"}
@@ -191,7 +191,7 @@ def read_rate(quantity: Quantity, value: Any) -> Any:
         )
     if not isinstance(value, Mapping):
         return quantity.read(value)
-    forms: tuple[type[Form], ...] = (Wave, Steps, Volumes)
+    forms: tuple[type[RateForm], ...] = (Wave, Steps, Volumes)
     form = max(forms, key=lambda form: len(value.keys() & form.model_fields.keys()))
     if form not in quantity.forms:
         if value.keys() & form.model_fields.keys():

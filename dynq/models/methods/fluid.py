@@ -106,7 +106,7 @@ class _Spell(NamedTuple):
         return Activity(joining, jnp.where(self.stuck, joining - climb, served), q, waiting, full)
 
 
-class _Spells(NamedTuple):
+class _SpellsSoFar(NamedTuple):
     """How far the spells so far have come."""
 
     time: Scalar
@@ -169,19 +169,21 @@ class Fluid(Closure):
             held = jnp.where(jnp.abs(gap) < AT_C, grip, -1)
             return jnp.where(spell.stuck, held, jnp.where(spell.above, gap, -gap)) + OVERSHOOT
 
-        def next_spell(so_far: _Spells) -> _Spells:
+        def next_spell(so_far: _SpellsSoFar) -> _SpellsSoFar:
             spell, state = self._enter(stretch.queue, so_far.time, so_far.reached.state)
             y = jnp.append(state, so_far.reached.totals)
             stop = self.run(field, spell, stretch._replace(start=so_far.time), y, guard)
             state, totals = jnp.split(stop.state, [self.cumulants])
             state = self._leave(spell, stop.time, state, stop.guarded)
-            return _Spells(stop.time, Reached(state, totals, stop.succeeded), stop.guarded, so_far.spells + 1)
+            return _SpellsSoFar(
+                stop.time, Reached(state, totals, stop.succeeded), stop.guarded, so_far.spells + 1
+            )
 
-        def going(so_far: _Spells) -> Array:
+        def going(so_far: _SpellsSoFar) -> Array:
             return so_far.unfinished & so_far.reached.succeeded & (so_far.spells < MOST_SPELLS)
 
         start = Reached(state, self.no_totals(stretch, tally), jnp.array(True))
-        end = lax.while_loop(going, next_spell, _Spells(stretch.start, start, jnp.array(True), 0))
+        end = lax.while_loop(going, next_spell, _SpellsSoFar(stretch.start, start, jnp.array(True), 0))
         return end.reached._replace(succeeded=end.reached.succeeded & ~end.unfinished)
 
     def _enter(self, queue: Any, t: Scalar, state: Cumulants) -> tuple[_Spell, Cumulants]:

@@ -56,7 +56,7 @@ def schedules_figure(table: pd.DataFrame) -> Figure:
             delay.plot(rows["t"], rows["delay_probability"], label=percent(target), **style)
             staff.step(rows["t"], rows["servers"], where="post", **style)
         delay.set_title(f"Exact delay probability with {method}'s servers", loc="left")
-        delay.set_ylim(0, min(1, 1.25 * targets.max() + 0.05))
+        delay.set_ylim(0, min(1, 1.1 * table[["target", "delay_probability"]].to_numpy().max()))
         delay.yaxis.set_major_formatter(PercentFormatter(1))
         staff.set_title(f"Servers by {method}", loc="left")
     for axis in axes:
