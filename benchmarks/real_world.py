@@ -10,7 +10,7 @@ from benchmarks.command import python
 from benchmarks.days import EXAMPLE, OPTIONS, days, emergency_week
 from benchmarks.timing import Row, best, costs, paired, timed
 
-EMERGENCY = ["--aht", "3h", "--patience", "4h", "--service-level", "90/30m", "--start", "empty"]
+_EMERGENCY = ["--aht", "3h", "--patience", "4h", "--service-level", "90/30m", "--start", "empty"]
 EMAIL = [EXAMPLE.with_name("email-week.csv"), "--aht", "10m", "--open", "Mon-Fri 08:00-18:00"]
 
 
@@ -24,7 +24,7 @@ def rows() -> Iterator[Row]:
         importing = best(lambda: python("-c", "import jax, diffrax", cache="off"), 3)
         plans = {
             "The emergency week with lognormal stays": (
-                [week, *EMERGENCY, "--service-distribution", "lognormal:0.6"],
+                [week, *_EMERGENCY, "--service-distribution", "lognormal:0.6"],
                 15,
             ),
             "A week of e-mail, 90/3d by the clock": ([*EMAIL, "--service-level", "90/3d"], 8),

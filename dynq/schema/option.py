@@ -132,7 +132,7 @@ def takes_options(function: F) -> F:
     @functools.wraps(function)
     def checked(*arguments: Any, **given: Any) -> Any:
         for name in sorted(given.keys() - set(known)):
-            raise InputError(f"There is no option {name}. {suggest(name, sorted(known))}")
+            raise InputError(f"There is no option {name}. {suggest(name, sorted(known[1:]))}")
         return function(*arguments, **given)
 
     checked.__signature__ = signature.replace(parameters=own + keywords)  # type: ignore[attr-defined]

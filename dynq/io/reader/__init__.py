@@ -29,19 +29,30 @@ def load(
 
     `ignore_aht` and `ignore_agents` leave those columns unread, for a caller who has no use for them.
     """
-    unwanted = ("handle", *PARTS) * ignore_aht + ("agents",) * ignore_agents
+    unwanted = _unwanted(ignore_aht, ignore_agents)
     return read_with(functools.partial(read_forecasts, unwanted=unwanted), source, ReadSettings(**options))
 
 
 @takes_options
-def read(source: Source, **options: Unpack[ReadOptions]) -> pd.DataFrame:
+def read(
+    source: Source, *, ignore_aht: bool = False, ignore_agents: bool = False, **options: Unpack[ReadOptions]
+) -> pd.DataFrame:
     """A forecast in its clean form: `queue` (if several), `start`, `volume`, `aht_s` and what a plan carries.
 
     `source` is a file's name, an open file or a data frame. The options are those of `dynq read`, such as
     `interval="30m"` or `date_order="dmy"`. `attrs["summary"]` says how it was read.
+    `ignore_aht` and `ignore_agents` leave those columns unread.
     """
-    reading = read_with(functools.partial(read_forecasts, strict=True), source, ReadSettings(**options))
+    unwanted = _unwanted(ignore_aht, ignore_agents)
+    reading = read_with(
+        functools.partial(read_forecasts, unwanted=unwanted, strict=True), source, ReadSettings(**options)
+    )
     table = clean_form(reading.forecasts)
     table.attrs["summary"] = [overview(reading.forecasts), *reading.account, *reading.assumptions]
     table.attrs["assumptions"] = reading.assumptions
     return table
+
+
+def _unwanted(ignore_aht: bool, ignore_agents: bool) -> tuple[str, ...]:
+    """The roles of the columns to leave unread."""
+    return ("handle", *PARTS) * ignore_aht + ("agents",) * ignore_agents
