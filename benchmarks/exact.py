@@ -23,19 +23,18 @@ from benchmarks.days import (
 )
 from benchmarks.timing import Row, best, costs, faster, paired, timed
 
-# Enough for the day: a higher state is never more likely than 10⁻¹².
-STATES = 464
+STATES = 512
 
 
 def planner(forecast, **options):
     return lambda: dynq.staff(forecast, **OPTIONS | options)
 
 
-def lsoda(staff: np.ndarray, tolerance: float) -> np.ndarray:
+def lsoda(staff: np.ndarray, states: int, tolerance: float) -> np.ndarray:
     """The law at the end of each interval, with the Jacobian given."""
-    n, laws = np.arange(STATES), [np.eye(1, STATES)[0]]
+    n, laws = np.arange(states), [np.eye(1, states)[0]]
     for rate, agents in zip(volumes() / LENGTH, staff, strict=True):
-        up = np.where(n < STATES - 1, rate, 0)
+        up = np.where(n < states - 1, rate, 0)
         down = np.minimum(n, agents) / AHT + np.maximum(n - agents, 0) / PATIENCE
         band = np.array([down, -up - down, up])
 
@@ -78,26 +77,27 @@ def queue_of(calls, staff: np.ndarray) -> dynq.Queue:
 
 
 def one_pass(staff: np.ndarray) -> tuple[Callable[[], object], float]:
-    """LSODA at the loosest tolerance that matches dynq's error in the delay probability, and that error."""
+    """LSODA on only the states that are reached, at the loosest tolerance that matches dynq's error, and that error."""
 
     def delay_probability(laws: np.ndarray) -> np.ndarray:
-        return (laws * (np.arange(STATES) >= staff[:, None])).sum(1)
+        return (laws * (np.arange(laws.shape[1]) >= staff[:, None])).sum(1)
 
     just_before_ends = LENGTH * np.arange(1, len(staff) + 1) - 1e-9
     ours = dynq.solve(queue_of(volumes(), staff), just_before_ends, "exact").delay_probability
-    truth = delay_probability(lsoda(staff, 1e-12))
+    laws = lsoda(staff, STATES, 1e-12)
+    truth, reached = delay_probability(laws), int(np.flatnonzero(laws.max(0) > 1e-12)[-1]) + 1
     error = np.abs(ours - truth).max()
     for tolerance in 10.0 ** -np.arange(4, 13):
-        if np.abs(delay_probability(lsoda(staff, tolerance)) - truth).max() <= error:
+        if np.abs(delay_probability(lsoda(staff, reached, tolerance)) - truth).max() <= error:
             break
-    return functools.partial(lsoda, staff, tolerance), error
+    return functools.partial(lsoda, staff, reached, tolerance), error
 
 
 def gradient_row(staff: np.ndarray) -> Row:
     edges = LENGTH * np.arange(len(staff) + 1)
 
     def service(calls):
-        measures = dynq.interval_measures(queue_of(calls, staff), edges, THRESHOLD, states=512)
+        measures = dynq.interval_measures(queue_of(calls, staff), edges, THRESHOLD, states=STATES)
         return measures.service_level @ calls / calls.sum()
 
     with jax.enable_x64(True):

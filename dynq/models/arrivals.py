@@ -109,8 +109,10 @@ def sample(
 ) -> tuple[Arrivals, Laws, Scalar, Scalar]:
     """The arrivals after one more `span`, the laws at `fractions` of it, and the error of each of the two."""
     if method.counts_states:
-        vectors, laws, *errors = exponential.sample(_system(interval), _vectors(arrivals), span, fractions)
-        return Arrivals(*vectors), laws, *errors
+        vectors, laws, end_error, blur = exponential.sample(
+            _system(interval), _vectors(arrivals), span, fractions
+        )
+        return Arrivals(*vectors), laws, end_error, blur
 
     def law(time: Scalar) -> ByState:
         assert arrivals.path is not None
@@ -151,7 +153,8 @@ def _by_closure(method: Method, interval: OpenInterval, start: Arrivals) -> tupl
         now = Arrivals(state, so_far.found + law, waiting + interval.queuing(law), waited)
         return now, (state, moved & moved_up)
 
-    end, (path, succeeded) = lax.scan(visit, start, (np.diff(_KEPT) * interval.length, _KEPT_WEIGHTS[1:]))
+    nodes = jnp.diff(_KEPT) * interval.length, jnp.asarray(_KEPT_WEIGHTS[1:])
+    end, (path, succeeded) = lax.scan(visit, start, nodes)
     return end._replace(path=jnp.vstack([start.state, path])), succeeded.all()
 
 

@@ -46,7 +46,9 @@ def steady_law(chain: Band) -> ByState:
     rising = jnp.arange(len(ratio)) < mode
 
     def products(factors: Array, reverse: bool) -> Array:
-        return lax.scan(lambda total, factor: (total * factor,) * 2, 1.0, factors, reverse=reverse)[1]
+        return lax.scan(lambda total, factor: (total * factor,) * 2, jnp.ones(()), factors, reverse=reverse)[
+            1
+        ]
 
     above = products(jnp.where(rising, 1, ratio), reverse=False)
     below = products(1 / jnp.where(rising, ratio, 1), reverse=True)

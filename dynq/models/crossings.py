@@ -5,7 +5,7 @@ boundary, those who still wait then gain what the new line offers them, and lose
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -23,7 +23,8 @@ from dynq.numerics.banded import shifted
 from dynq.numerics.exponential import Block, advance
 from dynq.numerics.loops import adaptive, repeat
 
-Row, Flag = Int[Array, ""], Bool[Array, ""]
+Row: TypeAlias = Int[Array, ""]
+Flag: TypeAlias = Bool[Array, ""]
 
 # Lobatto's rule on four nodes and its Kronrod extension (Gander and Gautschi 2000). Having nodes at
 # the ends, they notice a narrow feature at a change of staff.

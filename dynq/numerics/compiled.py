@@ -21,7 +21,7 @@ Settings = tuple[Hashable, ...]
 
 # The store knows which version of these is installed, so a name in one of them always means the same code.
 _VERSIONED = {"dynq", "builtins", "numpy", "jax", "jaxlib", "equinox", "diffrax", "optimistix"}
-_HASTY = {"xla_backend_optimization_level": 1, "xla_cpu_prefer_vector_width": 128}
+_HASTY: dict[str, Any] = {"xla_backend_optimization_level": 1, "xla_cpu_prefer_vector_width": 128}
 
 
 class Store(Protocol):
@@ -59,6 +59,12 @@ def compiled(
     return _compile.__wrapped__(
         function, settings, tree, tuple((shape, "float64") for shape in shapes), hasty
     )
+
+
+def on_device(array: np.ndarray) -> jax.Array:
+    """An argument that is passed often and never changes, so that it is not copied at each call."""
+    with eagerly():
+        return jax.device_put(array)
 
 
 def one_kernel(function: F) -> F:
@@ -163,8 +169,9 @@ def _load(key: bytes | None) -> Any:
     if content is None:
         return None
     try:
-        return serialize_executable.deserialize_and_load(
-            *pickle.loads(content), execution_devices=jax.devices()[:1]
-        )
+        code, in_tree, out_tree = pickle.loads(content)
+        # It was compiled for one device, and would otherwise be spread over them all.
+        device = jax.devices()[:1]
+        return serialize_executable.deserialize_and_load(code, in_tree, out_tree, execution_devices=device)
     except Exception:  # Whatever is wrong with it, compiling again puts it right.
         return None

@@ -16,6 +16,8 @@ from dynq.models.patience import offered_waits, tabulate
 
 # The queue that an interval may inherit under a law of patience, as a share of its calls, and in any case.
 _MOST_LEFT, _MOST_LEFT_IF_REGULAR, _FEW = 0.15, 0.04, 0.5
+# A longer one does no harm if it changes by less than this share of the interval's calls.
+_MOST_CHANGE = 0.12
 
 
 @dataclass(frozen=True)
@@ -70,31 +72,37 @@ class Assessment:
     def left_waiting(self) -> float:
         """The mean number still waiting after the last interval."""
         timeline = self.trajectory.timeline
-        return 0.0 if timeline.cyclic else self._waiting_after(len(timeline) - 1)
+        return 0.0 if timeline.cyclic else self._waiting(self._last_law[None], self._places(-1))
 
     @cached_property
     def doubt(self) -> str | None:
         """Why these figures may be more than a point out, to follow "because", or None if they can be trusted.
 
         Under a law of patience the chain takes those who wait to have waited as long as they would in
-        steady state. That is wrong for a queue that one interval leaves to the next, and most wrong when
-        patience varies little. docs/model.md gives the errors behind the limits.
+        steady state. That is wrong for a queue that one interval leaves to the next to clear, and most wrong
+        when patience varies little. docs/model.md gives the errors behind the limits.
         """
         timeline = self.trajectory.timeline
         if timeline.patience.is_exponential or not timeline.rates.abandon_rate.any() or self.overloaded:
             return None
         share = _MOST_LEFT_IF_REGULAR if timeline.patience.cv < 1 else _MOST_LEFT
         for index in timeline.busy:
-            left = self._waiting_after(index - 1) if index else timeline.present - self._places(0)
-            if left > max(share * timeline.volume[index], _FEW):
+            solved, places, volume = (
+                self.trajectory.solved[index],
+                self._places(index),
+                timeline.volume[index],
+            )
+            left = self._waiting(solved.start, self._places(max(index - 1, 0)))
+            change = abs(self._waiting(solved.end, places) - self._waiting(solved.start, places))
+            if left > max(share * volume, _FEW) and change > _MOST_CHANGE * volume:
                 return "patience is not exponential and a long queue passes from one interval to the next"
         return None
 
-    def _waiting_after(self, index: int) -> float:
-        """The mean number waiting as a segment ends."""
-        laws, chances = self.trajectory.solved[index].end, self.trajectory.solver.level.weights
-        waiting = laws @ np.maximum(np.arange(laws.shape[1]) - self._places(index), 0)
-        return float(waiting @ chances if len(waiting) > 1 else waiting[0])
+    def _waiting(self, laws: Floats | None, places: int) -> float:
+        """The mean number who have no place, from a law for each factor of the day."""
+        assert laws is not None
+        waiting = laws @ np.maximum(np.arange(laws.shape[1]) - places, 0)
+        return float(waiting @ self.trajectory.solver.level.weights if len(waiting) > 1 else waiting[0])
 
     def _places(self, index: int) -> int:
         return int(self.trajectory.staff[index]) * self.trajectory.timeline.concurrency

@@ -37,9 +37,13 @@ class Goal:
             timeline.volume[solved.segment] == 0 or slack(self.each, solved.measures) >= 0
         )
 
-    def allows(self, trajectory: Trajectory, changes: dict[int, int]) -> StaffChange | None:
+    def allows(
+        self, trajectory: Trajectory, changes: dict[int, int], *, rough: bool = False
+    ) -> StaffChange | None:
         """What a change does to a trajectory that meets the goal, or None if the goal would then be missed."""
-        change = trajectory.try_change(changes, lambda solved, _: self.holds(trajectory.timeline, solved))
+        change = trajectory.try_change(
+            changes, lambda solved, _: self.holds(trajectory.timeline, solved), rough=rough
+        )
         if change.failed:
             return None
         days = {trajectory.timeline.day[index] for index in change.solved} if self.daily else ()

@@ -26,7 +26,7 @@ from dynq.models.window import (
     pack_patience,
     solve_window,
 )
-from dynq.numerics.compiled import compiled
+from dynq.numerics.compiled import compiled, on_device
 from dynq.schema.measures import MEASURES
 
 _MEASURES, _ABANDONMENT = len(Measures._fields), Measures._fields.index("abandonment")
@@ -87,7 +87,7 @@ class IntervalSolver:
             np.outer(*pair).ravel() for pair in zip(self.level, self.shape, strict=True)
         )
         self.table = np.column_stack([*timeline.rates, timeline.length])
-        self.patience = pack_patience(tabulate(timeline.patience))
+        self.patience = on_device(pack_patience(tabulate(timeline.patience)))
         error = math.hypot(uncertainty.level, uncertainty.shape)
         states = max(states, likely_states(timeline, staff, error, from_empty=bool(self.cumulants)))
         rows = max(_FIRST_ROWS, 2 ** (2 * timeline.crossings - 1).bit_length())

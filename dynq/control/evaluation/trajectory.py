@@ -114,7 +114,8 @@ class Trajectory:
         """Solve again each segment that a change of staff reaches, until `holds(new, old)` is false for one.
 
         The trajectory must be settled, and stays as it is. A `rough` try stops once most of the effect is past, and
-        cannot be committed. A closed segment does not take the new staff by itself: see `Timeline.shift`.
+        if it is committed the later segments have to be refreshed.
+        A closed segment does not take the new staff by itself: see `Timeline.shift`.
         """
         before: dict[int, SolvedSegment] = {}
         with self._changed(changes):

@@ -121,6 +121,8 @@ def add(trajectory: Trajectory, targets: tuple[Target, ...]) -> None:
 
 def trim(trajectory: Trajectory, goal: Goal) -> None:
     """Take agents away, in time order, until no single one can go without a miss."""
+    if not (trajectory.timeline.cyclic or goal.daily):
+        _trim_in_one_sweep(trajectory, goal)
     trimmed = True
     while trimmed:
         trimmed = False
@@ -130,6 +132,30 @@ def trim(trajectory: Trajectory, goal: Goal) -> None:
             ):
                 trajectory.commit(change)
                 trimmed = True
+
+
+def _trim_in_one_sweep(trajectory: Trajectory, goal: Goal) -> None:
+    """Most of `trim`, without solving each cut's long faint tail: the sweep catches up with them all at once.
+
+    If it then finds a miss, it puts the last cut back and goes on from there.
+    """
+    timeline, index = trajectory.timeline, 0
+    cuts: list[int] = []
+    put_back: set[int] = set()
+    while index < len(timeline):
+        trajectory.refresh(index)
+        if cuts and not goal.holds(timeline, trajectory.solved[index]):
+            put_back.add(last := cuts.pop())
+            trajectory.staff[timeline.shift(last, trajectory.staff)] += 1
+            index = max(min(last, index) - trajectory.solver.longest_reach, 0)
+            continue
+        while timeline.volume[index] > 0 and trajectory.staff[index] > 1 and index not in put_back:
+            change = goal.allows(trajectory, moved(trajectory, index, -1), rough=True)
+            if change is None:
+                break
+            trajectory.commit(change)
+            cuts.append(index)
+        index += 1
 
 
 def moved(trajectory: Trajectory, index: int, agents: int) -> dict[int, int]:
