@@ -117,7 +117,11 @@ class RecordReader:
         ended, total = int(records.ended.sum()), len(records.ended)
         kind, ending = ("stay", "have ended") if key == "stay" else ("wait", "ended in giving up")
         mean, seen = (self.clock.show(time / (self.clock.unit or 1)) for time in (fit.mean, fit.seen_until))
-        sentence = f"The mean {key} is {mean}, from {count(total, kind)} in {named.name}, of which {ended:,} {ending}."
+        margin = 1.96 * fit.distribution.cv / math.sqrt(ended)
+        sentence = (
+            f"The mean {key} is {mean} (± about {margin:.0%}), from {count(total, kind)} in {named.name}, "
+            f"of which {ended:,} {ending}."
+        )
         if fit.tail_share >= 0.005:
             pace = (
                 "at the late rate" if tail == 1 else f"after {tail:g} times as long as the late rate implies"
@@ -129,8 +133,8 @@ class RecordReader:
         found.findings.append(sentence)
         if ended < FEW_ENDED:
             found.warnings.append(
-                f"Only {count(ended, kind)} in {named.name} {ending}, so the mean {key} could be off by "
-                f"{min(1.96 * max(fit.distribution.cv, 0.5) / math.sqrt(ended), 1):.0%} or more. Try it in scenarios."
+                f"Only {count(ended, kind)} in {named.name} {ending}, so the mean {key} and its law are rough. "
+                "Try other means as scenarios."
             )
         return records, fit
 

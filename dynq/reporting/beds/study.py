@@ -14,7 +14,7 @@ from dynq.errors import InputError
 from dynq.io import bed_file, model
 from dynq.io.bed_file import BASE, BedScenario
 from dynq.io.model.clock import Files
-from dynq.models.methods import METHODS
+from dynq.models.methods import METHODS, find_method
 from dynq.schema.planning import CONTROLS
 
 # The factors by which the unseen tail of the stays is shortened and lengthened.
@@ -69,6 +69,8 @@ class BedStudy:
         self.case, self.clock = self.file.cases[BASE], self.file.clock
         self.limits = self.case.limits
         methods = self._methods(method)
+        for name in set(methods) - {SIMULATION}:
+            find_method(name)  # Threads must not race to import it.
 
         def attempt(name: str) -> MethodAnswer | str:
             try:

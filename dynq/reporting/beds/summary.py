@@ -22,7 +22,7 @@ class BedSummary(NamedTuple):
 
     Attributes:
         warnings: What a reader must know before acting on the answer.
-        methods: For specialists: how the paper's methods compare.
+        methods: For specialists: how the methods compare.
     """
 
     answer: str
@@ -78,9 +78,13 @@ def _result(study: BedStudy, profit: float) -> str:
 
 
 def _wait(study: BedStudy, wait: float) -> str:
+    """A wait to two digits."""
     if not math.isfinite(wait):
         return "for ever"
-    return "no time" if wait * (study.clock.unit or math.inf) < 30 or not wait else study.clock.show(wait)
+    if not wait or wait * (study.clock.unit or math.inf) < 30:
+        return "no time"
+    number, _, unit = study.clock.show(wait).partition(" ")
+    return f"{float(f'{float(number):.2g}'):g} {unit}".strip()
 
 
 def _measures(study: BedStudy, outcome: BedOutcome) -> str:
@@ -102,9 +106,13 @@ def _within(study: BedStudy) -> str:
 def _in_words(study: BedStudy, name: str, value: float, *, asked: bool = False) -> str:
     """A limit, or a figure that it bounds, as in `10% going elsewhere`."""
     bound = BED_LIMITS[name]
-    shown = _wait(study, value) if name == "max_wait" else percent(value) if asked else f"{value:.1%}"
+    if name == "max_wait":
+        shown = study.clock.show(value) if asked else _wait(study, value)
+    else:
+        shown = percent(value) if asked else f"{value:.1%}"
     words = bound.got.format(value=shown, threshold=_within(study) if study.case.admitted_within else "")
-    return f"at {'least' if bound.at_least else 'most'} {words}" if asked else words
+    limit = f"at {'least' if bound.at_least else 'most'} {shown}"
+    return words.replace(shown, limit, 1) if asked else words
 
 
 def _figures(study: BedStudy, outcome: BedOutcome, names: Iterable[str]) -> str:
@@ -114,7 +122,9 @@ def _figures(study: BedStudy, outcome: BedOutcome, names: Iterable[str]) -> str:
 def _service(study: BedStudy) -> list[str]:
     if not study.recommended or not study.chooses:
         return []
-    return [f"With them, {_measures(study, study.home.outcome(study.recommended))}."]
+    return [
+        f"With {count(study.recommended, 'bed')}, {_measures(study, study.home.outcome(study.recommended))}."
+    ]
 
 
 def _range(study: BedStudy) -> list[str]:
@@ -279,7 +289,7 @@ def _methods(study: BedStudy) -> list[str]:
     exact, fluid, lines = study.answers.get("exact"), study.answers.get("fluid"), []
     if exact and exact.whole_limited is not None and not study.case.is_exponential:
         lines.append(
-            "The paper's methods take stays and patience to be exponential. With the same means, the exact one "
+            "The other methods take stays and patience to be exponential. With the same means, the exact one "
             f"would choose {count(exact.whole_limited, 'bed')}."
         )
     if fluid and fluid.best and study.best is not None and study.method != "fluid":

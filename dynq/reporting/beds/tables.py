@@ -15,7 +15,7 @@ from dynq.control.beds.simulated import SIMULATION
 from dynq.errors import InputError
 from dynq.models.distributions import Distribution
 from dynq.reporting.beds.study import BedStudy
-from dynq.schema.beds import LAW, BedKeys
+from dynq.schema.beds import BedKeys
 from dynq.schema.option import declared
 from dynq.schema.planning import CONTROLS
 from dynq.text import listed
@@ -199,14 +199,7 @@ def _inputs(study: BedStudy) -> pd.DataFrame:
             value = f"{mean}from {case.records.files[key]}" + (f", with {_written(others)}" if others else "")
         elif key == "residents" and key not in written:
             value += f", from {case.records.files['stay']}"
-        meaning = options[key].help if key in options else ""
-        rows.append(
-            (
-                key,
-                value,
-                meaning.partition(":")[0].rstrip(".") if meaning and options[key].kind is LAW else meaning,
-            )
-        )
+        rows.append((key, value, options[key].help.partition(":")[0].rstrip(".") if key in options else ""))
     for name, changes in zip(list(study.file.cases)[1:], written.get("scenario", ()), strict=True):
         rows.append(
             ("scenario", _written({key: value for key, value in changes.items() if key != "name"}), name)

@@ -7,7 +7,7 @@ import pandas as pd
 from dynq.reporting.beds.money import money_format, rounded
 from dynq.reporting.beds.study import BedStudy
 from dynq.reporting.beds.summary import summarize
-from dynq.reporting.beds.tables import table
+from dynq.reporting.beds.tables import in_days, table
 from dynq.reporting.pages.page import Heading, Page, PageTable, Part, Picture
 from dynq.reporting.plots.beds import choice_figure, history_figure, regret_figure
 
@@ -32,11 +32,12 @@ def beds_page(study: BedStudy) -> Page:
 
 
 def _measures(study: BedStudy) -> dict[str, Heading]:
+    is_short = in_days(study, study.home.outcome(study.recommended).wait) < 1
     return {
         "profit": Heading("Profit", money_format(study)),
         "occupancy": Heading("Beds in use", ".1%"),
         "waiting": Heading("Waiting list", ",.1f", minor=True),
-        "wait_days": Heading("Wait (days)", ",.1f"),
+        "wait_days": Heading("Wait (days)", ",.2f" if is_short else ",.1f"),
         "wait": Heading("Wait", ".3g"),
         "admitted_in_time": Heading("Admitted in time", ".1%"),
         **({"lost": Heading("Go else\u00adwhere", ".1%")} if study.can_lose else {}),
@@ -48,7 +49,8 @@ def _marked(
 ) -> PageTable:
     """A table with its money rounded, and a mark on each row that breaks a limit."""
     broken = list(frame["within_limits"] == "no") if "within_limits" in frame else []
-    note += " ✗ marks a broken limit." * any(broken)
+    in_some_year = " in some year" * (study.limits.every_year and "year" not in frame)
+    note += f" ✗ marks a limit that is broken{in_some_year}." * any(broken)
     return PageTable(title, rounded(study, frame), columns, marked=broken, note=note.strip())
 
 
@@ -102,9 +104,9 @@ def _what_ifs(study: BedStudy) -> list[PageTable]:
         )
         columns = {"change": Heading("Change"), "beds": Heading("Beds", "+z.2f")}
         columns["profit"] = Heading("Profit", f"+{money_format(study)}")
-        tables.append(
-            PageTable(title, rounded(study, table(study, "sensitivity"), differences=True), columns)
-        )
+        effects = rounded(study, table(study, "sensitivity"), differences=True)
+        note = "These come from simulation, so the smallest may be chance." * study.is_simulated
+        tables.append(PageTable(title, effects, columns, note=note))
     return tables
 
 

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
+from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator
 
 from dynq.reporting.beds.study import BedStudy
 from dynq.reporting.beds.tables import choices, in_days, table, wait_column
 from dynq.reporting.plots.page import BLUE, COLOURS, GREEN, GREY, INK, ORANGE, RED, heading, panels
 from dynq.schema.beds import BED_LIMITS
+from dynq.text import percent
 
 _COLOUR_OF = {"recommended": BLUE, "most profitable": ORANGE, "today": GREEN}
 Panel = Callable[[Axes, BedStudy], str]
@@ -129,7 +130,7 @@ def _finish_service(axes: Axes, study: BedStudy, name: str) -> str:
     if name in ("max_wait", "max_lost"):
         axes.set_ylim(0, max(1.05 * axes.get_ylim()[1], 0.01))
     if not is_wait:
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda share, _: percent(round(share, 8))))
     time = study.case.admitted_within and study.case.admitted_within.time
     title = bound.title.format(threshold=f"within {study.clock.show(time)}" if time else "at once")
     return title + ", in days" * bool(is_wait and study.clock.unit)
