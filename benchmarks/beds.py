@@ -1,23 +1,24 @@
-"""Bed planning against direct searches with SciPy, and the memory of a large study."""
+"""The command, bed planning against direct searches with SciPy, and the memory of a large study."""
 
-import resource
-import subprocess
-import sys
+import tempfile
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.optimize import minimize_scalar
 
 import dynq
-from benchmarks.timing import Row, best, faster, print_table
+from benchmarks.command import python
+from benchmarks.timing import Row, best, costs, faster, print_table, timed
 
 MU, BETA, HORIZON, REVENUE, COST, INITIAL = 1 / 18, 0.5, 60, 135_000, 5_200, 80
 QUEUE = dynq.Queue(dynq.Sinusoid(5, 1.5, 12), MU, BETA)
+SHIPPED = Path(__file__).parent.parent / "control/nursing-home.toml"
 LARGE = {
     "horizon": "10y",
-    "arrival_rate": {"mean": "190/month", "trend": "1%/year", "amplitude": "15%", "period": "1y"},
-    "stay": "302d",
+    "arrival_rate": {"mean": "130/month", "trend": "1%/year", "amplitude": "15%", "period": "1y"},
+    "stay": "445d",
     "patience": "45d",
     "residents": 1950,
     "revenue_per_resident": "260/day",
@@ -52,7 +53,28 @@ def exact_profit(beds: int) -> float:
     return REVENUE * stays - COST * beds * HORIZON
 
 
+def command_rows() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        exponential = Path(folder) / "home.toml"
+        lines = SHIPPED.read_text("utf-8").splitlines(keepends=True)
+        exponential.write_text(
+            "".join(line for line in lines if not line.startswith("stay_distribution")), "utf-8"
+        )
+
+        def study(source: Path) -> float:
+            return timed(lambda: python("-m", "dynq", "beds", source, cache=folder))
+
+        importing = best(lambda: python("-c", "import jax, diffrax", cache=folder), 3)
+        work, against = "`dynq beds` on the shipped study", '`python -c "import jax, diffrax"`'
+        yield costs(f"{work} with exponential stays, first run", against, study(exponential), importing, 8)
+        later = min(study(exponential) for _ in range(3))
+        yield costs("The same, later runs", "the same", later, importing, 2.5)
+        yield costs("The same with its real stays, by simulation", "the same", study(SHIPPED), importing)
+
+
 def rows() -> Iterator[Row]:
+    yield from command_rows()
+
     def plan(method: str) -> float:
         return best(lambda: dynq.plan_beds(QUEUE, HORIZON, REVENUE, COST, method, INITIAL), 2)
 
@@ -65,10 +87,7 @@ def rows() -> Iterator[Row]:
         "Exact beds, with 10 neighbours", "SciPy on 70 to 100 beds, profit alone", plan("exact"), scan
     )
 
-    subprocess.run([sys.executable, "-c", f"import dynq; dynq.beds({LARGE})"], check=True)
-    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / (
-        2**30 if sys.platform == "darwin" else 2**20
-    )
+    peak = python("-c", f"import dynq; dynq.beds({LARGE})", cache="off")
     verdict = "met" if peak <= 1.5 else "MISSED"
     yield Row("2,000 beds over ten years, every method", "", f"{peak:.2f} GB", "", "", f"1.5 GB: {verdict}")
 

@@ -170,7 +170,7 @@ class BedScenario(_DeclaredKeys):
             "year": _year(clock),
         }
         if method != SIMULATION:
-            return Home(**question, method=method, sensitivity=sensitivity)
+            return Home(**question, method=method, sensitivity=sensitivity, autodiff=False)
         return SimulatedHome(
             **question,
             stay=self.stay_distribution,

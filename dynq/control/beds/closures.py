@@ -46,7 +46,7 @@ class _Phase(NamedTuple):
         return jnp.stack(flows)
 
 
-class _Progress(NamedTuple):
+class _SoFar(NamedTuple):
     """The closure's state, which leaves out the surplus residents alone, and the tally so far."""
 
     cumulants: Array
@@ -61,8 +61,8 @@ def tally(method: Closure, queue: Queue, levers: Levers, start: Start, ts: Array
     surplus = jnp.where(residents > levers.beds, residents - levers.beds, 0)
     fits = jnp.log1p(surplus / (levers.beds + 1e-30)) / levers.rates(queue, 0.0).service_rate
 
-    def advance(stretch: Stretch, old: _Progress) -> tuple[_Progress, Array]:
-        def move() -> tuple[_Progress, Array]:
+    def advance(stretch: Stretch, old: _SoFar) -> tuple[_SoFar, Array]:
+        def move() -> tuple[_SoFar, Array]:
             shut = stretch.start < fits
             phase, shift = (
                 _Phase(stretch.queue, levers, jnp.where(shut, residents, 0.0)),
@@ -74,14 +74,14 @@ def tally(method: Closure, queue: Queue, levers: Levers, start: Start, ts: Array
             rates = phase.at(stretch.end)
             waiting = method.law(reached.state, rates).mean_queue(rates.servers)
             occupied = reached.state[0] - waiting + phase.staying(stretch.end)
-            new = _Progress(reached.state.at[0].add(shift), old.totals + reached.totals, occupied, waiting)
+            new = _SoFar(reached.state.at[0].add(shift), old.totals + reached.totals, occupied, waiting)
             return new, reached.succeeded
 
         # Times are padded by repeating the horizon.
         return lax.cond(stretch.start < horizon, move, lambda: (old, jnp.array(True)))
 
     zero = jnp.zeros(())
-    first = _Progress(method.begin(start.present - surplus, 0), jnp.zeros(len(Flows._fields)), zero, zero)
+    first = _SoFar(method.begin(start.present - surplus, 0), jnp.zeros(len(Flows._fields)), zero, zero)
     visited, succeeded = advance_through(
         advance, queue, first, jnp.append(ts, jnp.where(fits < horizon, fits, horizon))
     )

@@ -41,13 +41,11 @@ class BedTally(NamedTuple):
     in_time: Any = None
 
 
-class Derivatives(NamedTuple):
-    """A tally, and its derivatives along a first direction, along a second, and along both."""
+class TallyAndChange(NamedTuple):
+    """A tally, and its derivative along some direction if one was given."""
 
     value: BedTally
-    first: Any = None
-    second: Any = None
-    both: Any = None
+    change: Any = None
 
 
 class Levers(NamedTuple):
@@ -89,3 +87,12 @@ class Start(NamedTuple):
     residents: Any
     lowest: Any = 0.0
     step: Any = None
+
+
+def sides(beds: Any, *, hair: bool = False) -> tuple[Any, Any]:
+    """Just under and just over a number of beds: far enough apart for a difference to outweigh the solver's error.
+
+    With `hair` they are as close as will still show the two sides of a corner.
+    """
+    reach = 1e-5 * (1 + beds) if hair else 1e-3 * (1 + beds) ** 0.5
+    return (beds - reach) * (beds > reach) + 1e-9, beds + reach

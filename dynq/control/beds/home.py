@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dynq.control.beds.counting import count
-from dynq.control.beds.flows import Derivatives, Levers, Start
+from dynq.control.beds.flows import Levers, Start, TallyAndChange, sides
 from dynq.control.beds.outcomes import BedOutcome, Prices, outcomes
 from dynq.control.beds.survey import MOST_PERIODS, distinct, never_full, pad, survey
 from dynq.errors import InputError
@@ -44,6 +44,8 @@ class Home:
     Attributes:
         year: The length of the spans in `yearly`.
         levers: Changes to the queue, for a what-if.
+        autodiff: If false, a closure's slope is a central difference. That finds the peak to about 1e-4 beds, and
+            compiles in a third of the time. The fluid's profit has corners, so it never does that.
         states: The fewest that the exact method follows. Numbers of beds that fit in them share compiled code.
     """
 
@@ -59,6 +61,7 @@ class Home:
     sensitivity: bool = False
     year: float | None = None
     levers: Levers = UNCHANGED
+    autodiff: bool = True
 
     def __post_init__(self) -> None:
         self.queue = float64(bare_rates)(self.queue)
@@ -70,7 +73,7 @@ class Home:
         self.stops = distinct(np.append(self.times, self.years))
         self.survey = survey(self.queue, self.horizon, self.initial)
         self.has_lagrangian, self.states, self._widening = False, 0, 1
-        self._known: dict[float, Derivatives] = {}
+        self._known: dict[float, TallyAndChange] = {}
         self._prepare()
 
     def outcome(self, beds: float) -> BedOutcome:
@@ -89,15 +92,10 @@ class Home:
         return self.earned(self._remembered(beds).value)
 
     def slope(self, beds: float) -> float:
-        """The derivative of the profit by the number of beds, for a method that takes a real number.
-
-        A closure's profit is smooth, so a central difference finds its peak to 1e-4 beds, and compiles in a third of
-        the time that autodiff takes. The fluid's has corners.
-        """
-        if self._order():
-            return self.earned(self._remembered(beds).first)
-        reach = 2e-3 * math.sqrt(1 + beds)
-        low, high = max(beds - reach, 1e-9), beds + reach
+        """The derivative of the profit by the number of beds, for a method that takes a real number."""
+        if self._always_differentiates:
+            return self.earned(self._remembered(beds).change)
+        low, high = sides(beds)
         return (self.profit(high) - self.profit(low)) / (high - low)
 
     def earned(self, tally: Any) -> float:
@@ -143,8 +141,10 @@ class Home:
         """The mean remaining stay of a resident."""
         return float(1 / self.survey.rates.service_rate[0])
 
-    def tally(self, beds: float, *directions: Levers, times: NDArray | None = None) -> Derivatives:
-        """The tally at `times`, by default `stops`, with its derivatives along up to two directions."""
+    def tally(
+        self, beds: float, direction: Levers | None = None, *, times: NDArray | None = None
+    ) -> TallyAndChange:
+        """The tally at `times`, by default `stops`, with its derivative along `direction`."""
         times = self.stops if times is None else times
         # The fluid's one length serves its multiplier too.
         ts = pad(times, len(self.survey.times) if self.method == "fluid" else PERIODS)
@@ -153,10 +153,8 @@ class Home:
             states, start = (
                 self._window(beds) if self.whole_beds else (0, Start(self.initial, self.residents))
             )
-            padding = (UNCHANGED,) * (self._order() - len(directions)) if start.step is None else ()
-            tallies, succeeded, leak = count(
-                self.method, states, self.queue, start, ts, levers, *directions, *padding
-            )
+            along = direction or (UNCHANGED if start.step is None and self._always_differentiates else None)
+            tallies, succeeded, leak = count(self.method, states, self.queue, start, ts, levers, along)
             if not (succeeded and all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(tallies))):
                 raise InputError(f"By the method {self.method}, with {beds:,.6g} beds: {FAILED}")
             if leak <= MOST_LEAK:
@@ -208,19 +206,19 @@ class Home:
         if self.whole_beds:
             self.states = padded(self.survey.width * 8 / 7)
 
-    def _order(self) -> int:
-        """How many derivatives every run carries. One form, compiled once, then serves all questions."""
+    @property
+    def _always_differentiates(self) -> bool:
+        """Whether every count carries a derivative, so that one form, compiled once, serves all questions."""
         if not self.prices:
-            return 0
+            return False
         if self.whole_beds:
-            return int(self.sensitivity and self.states <= FEW_STATES)
-        return 2 if self.sensitivity else int(self.method == "fluid" and not self.has_lagrangian)
+            return self.sensitivity and self.states <= FEW_STATES
+        return self.sensitivity or (not self.has_lagrangian if self.method == "fluid" else self.autodiff)
 
-    def _count(self, beds: float) -> Derivatives:
-        with_slope = self._order() and not self.whole_beds
-        return self.tally(beds, ONE_MORE_BED) if with_slope else self.tally(beds)
+    def _count(self, beds: float) -> TallyAndChange:
+        return self.tally(beds, ONE_MORE_BED if self._always_differentiates and not self.whole_beds else None)
 
-    def _remembered(self, beds: float) -> Derivatives:
+    def _remembered(self, beds: float) -> TallyAndChange:
         if beds not in self._known:
             self._known[beds] = self._count(beds)
         return self._known[beds]

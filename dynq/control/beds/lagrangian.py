@@ -36,7 +36,7 @@ class Lagrangian(NamedTuple):
     slope: float
 
 
-class _Spells(NamedTuple):
+class _Paths(NamedTuple):
     """q and p at `times`, the time spent full, and the integral of p over that time."""
 
     times: NDArray
@@ -48,24 +48,24 @@ class _Spells(NamedTuple):
 
 def slope(home: Home, beds: float) -> float:
     """The profit's derivative by the beds, from the proof of Theorem 8: zero where (135) and (137) hold."""
-    return _slope(home, _spells(home, beds))
+    return _slope(home, _paths(home, beds))
 
 
 def lagrangian(home: Home, beds: float) -> Lagrangian:
     r, mu, beta = _terms(home)
-    spells = _spells(home, beds)
-    elapsed = spells.times - spells.times[0]
-    spent, levels = rearrange(elapsed, spells.customers, beds)
+    paths = _paths(home, beds)
+    elapsed = paths.times - paths.times[0]
+    spent, levels = rearrange(elapsed, paths.customers, beds)
     outlay = home.cost * float(elapsed[-1])
 
     def rearranged(time: float) -> float:
         return max(float(np.interp(time, spent, levels, right=0)), 0.0)
 
-    tau = (outlay + (beta - mu) * spells.integral) / (r * mu)
+    tau = (outlay + (beta - mu) * paths.integral) / (r * mu)
     low, high = sorted(rearranged(outlay / (r * rate) if rate else math.inf) for rate in (mu, beta))
     decreasing = np.interp(elapsed, spent, levels)
-    paths = spells.times, spells.customers, spells.multiplier
-    return Lagrangian(*paths, decreasing, tau, rearranged(tau), (low, high), _slope(home, spells))
+    curves = paths.times, paths.customers, paths.multiplier
+    return Lagrangian(*curves, decreasing, tau, rearranged(tau), (low, high), _slope(home, paths))
 
 
 def rearrange(times: NDArray, values: NDArray, level: float) -> tuple[NDArray, NDArray]:
@@ -87,12 +87,12 @@ def _terms(home: Home) -> tuple[float, float, float]:
     return home.revenue + home.occupied_revenue / mu, mu, beta
 
 
-def _slope(home: Home, spells: _Spells) -> float:
+def _slope(home: Home, paths: _Paths) -> float:
     r, mu, beta = _terms(home)
-    return r * mu * spells.full - home.cost * np.ptp(spells.times).item() - (beta - mu) * spells.integral
+    return r * mu * paths.full - home.cost * np.ptp(paths.times).item() - (beta - mu) * paths.integral
 
 
-def _spells(home: Home, beds: float) -> _Spells:
+def _paths(home: Home, beds: float) -> _Paths:
     """Follow q forwards, and then p backwards from p(T) = 0. Between crossings p is an exponential."""
     r, mu, beta = _terms(home)
     fits = math.log(home.residents / max(beds, 1e-100)) / mu if home.residents > beds else 0.0
@@ -120,7 +120,7 @@ def _spells(home: Home, beds: float) -> _Spells:
 
     # A long spell with room takes p nearer to -r than rounding can tell, but never onto it.
     multiplier = np.maximum(p[::-1], np.nextafter(-r, 0))
-    return _Spells(
+    return _Paths(
         with_crossings(grid, grid[:-1] + first),
         with_crossings(q, np.full(len(spans), beds)),
         with_crossings(multiplier[::2], multiplier[1::2]),

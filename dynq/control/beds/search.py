@@ -4,7 +4,6 @@ import bisect
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -16,16 +15,10 @@ from dynq.errors import InputError
 
 MOST_RIVALS = 16
 # Both are shares of one bed's cost. Fewer beds than will still be in use at the horizon are all alike, and the tilt
-# takes a search off that plain. A fall in the profit's slope of more than CORNER between `sides` is a corner.
+# takes a search off that plain. A fall in the profit's slope of more than CORNER within a hair is a corner.
 TILT, CORNER = 1e-12, 0.01
 # A real answer is kept this far inside a limit, wherever rounding leaves it.
 INSIDE = 1e-6
-
-
-def sides(beds: Any) -> tuple[Any, Any]:
-    """A hair fewer beds, and a hair more."""
-    hair = 1e-5 * (1 + beds)
-    return (beds - hair) * (beds > hair), beds + hair
 
 
 def nearest_peak(home: Home, start: float, least: float = 0) -> float:
@@ -127,7 +120,8 @@ def crossing(
 ) -> float:
     """Where a function stops being positive, between `low` and `high`. The bracket grows from `start`."""
     falling = functools.cache(falling)
-    near = min(max(round(start), low), high)
+    # A real search keeps off whole numbers: with just as many beds as people at the start, the fluid has no slope.
+    near = min(max(round(start) + (0 if whole else 0.382), low), high)
     upwards = falling(near) > 0
     step = math.ceil(math.sqrt(1 + near) / 4) * (1 if upwards else -1)
     while (falling(far := min(max(near + step, low), high)) > 0) == upwards:

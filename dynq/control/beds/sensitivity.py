@@ -1,8 +1,8 @@
 """How the best number of beds and its profit move with each input, by implicit differentiation.
 
-At the optimum the profit's slope G(c, θ) is zero, so dc/dθ = -(∂G/∂θ) / (∂G/∂c). Every derivative of
-the profit comes from forward-mode autodiff. A simulation has none, and nor has the fewest whole number
-within limits, so those are found again with each input changed.
+At the optimum the profit's slope G(c, θ) is zero, so dc/dθ = -(∂G/∂θ) / (∂G/∂c). Each of those is the change,
+from one side of the optimum to the other, in a derivative of the profit that autodiff gives. A simulation has no
+derivatives, and nor has the fewest whole number within limits, so those are found again with each input changed.
 """
 
 import dataclasses
@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dynq.control.beds.flows import Levers
-from dynq.control.beds.home import ONE_MORE_BED, Home
+from dynq.control.beds.flows import Levers, sides
+from dynq.control.beds.home import Home
 from dynq.control.beds.limits import Limits
-from dynq.control.beds.search import CORNER, excess, fewest_within, nearest_peak, sides
+from dynq.control.beds.search import CORNER, excess, fewest_within, nearest_peak
 from dynq.control.beds.simulated import SimulatedHome
 
 LEVERS = tuple(name for name in Levers._fields if name != "beds")
@@ -73,16 +73,13 @@ def effects(home: Home, beds: float) -> dict[str, Effect]:
     elif home.whole_beds:
         moves = _between_neighbours(home, beds, profit)
     else:
-        left, right = sides(beds)
-        drop = home.slope(left) - home.slope(right)
-        if drop > CORNER * home.cost * home.horizon:
-            # The fluid's profit has a corner where demand is steady. There the lines from each side meet.
-            profit = _gradient(home, left)
-            moves = (_gradient(home, right) - profit) / drop
-            profit += home.slope(left) * moves
-        else:
-            curvature = home.earned(home.tally(beds, ONE_MORE_BED, ONE_MORE_BED).both)
-            moves = _over(_gradient(home, beds, ONE_MORE_BED), -curvature)
+        left, right = sides(beds, hair=True)
+        # The fluid's profit has a corner where demand is steady. There the lines from each side meet.
+        corner = home.slope(left) - home.slope(right) > CORNER * home.cost * home.horizon
+        left, right = sides(beds, hair=corner)
+        at_left = _gradient(home, left)
+        moves = _over(_gradient(home, right) - at_left, home.slope(left) - home.slope(right))
+        profit = at_left + home.slope(left) * moves if corner else profit
     return {name: Effect(*pair) for name, *pair in zip(INPUTS, moves.tolist(), profit.tolist(), strict=True)}
 
 
@@ -99,13 +96,12 @@ def _over(changes: NDArray, bend: float) -> NDArray:
     return changes / bend if bend > 0 else np.zeros_like(changes)
 
 
-def _gradient(home: Home, beds: float, *first: Levers) -> NDArray:
-    """The derivatives by `INPUTS` of the profit, or of its derivative along `first`."""
-    runs = [home.tally(beds, *first, Levers(**{name: 1.0})) for name in LEVERS]
-    tally = runs[0].first if first else runs[0].value
+def _gradient(home: Home, beds: float) -> NDArray:
+    """The derivatives of the profit by `INPUTS`."""
+    runs = [home.tally(beds, Levers(**{name: 1.0})) for name in LEVERS]
+    tally = runs[0].value
     outlay = home.cost * tally.totals.beds[-1]
-    by_levers = [home.earned(run.both if first else run.first) for run in runs]
-    return np.array([*by_levers, home.earned(tally) + outlay, -outlay])
+    return np.array([*(home.earned(run.change) for run in runs), home.earned(tally) + outlay, -outlay])
 
 
 def _by_differences(home: Home, optimum: Callable[[Home], tuple[float, Any]]) -> dict[str, Effect]:

@@ -14,7 +14,7 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from dynq.control.beds.flows import BedTally, Derivatives, Flows
+from dynq.control.beds.flows import BedTally, Flows, TallyAndChange
 from dynq.control.beds.home import Home
 from dynq.control.beds.outcomes import BedOutcome, outcomes
 from dynq.errors import InputError
@@ -131,7 +131,7 @@ class SimulatedHome(Home):
                 runs=self.runs,
             )
 
-    def _count(self, beds: float) -> Derivatives:
+    def _count(self, beds: float) -> TallyAndChange:
         simulation, sums, finals = self._simulation, [], []
         for number, runs in simulation.batches(self.runs):
             tally = self._tally(simulation.play(number, runs, int(beds)), beds)
@@ -139,7 +139,7 @@ class SimulatedHome(Home):
             finals.append(jax.tree.map(lambda values: values[:, -1:].copy(), tally))
         self._by_run[beds] = jax.tree.map(lambda *parts: np.concatenate(parts), *finals)
         stops = np.searchsorted(self._edges[1:], self.stops * (1 - 1e-12))
-        return Derivatives(jax.tree.map(lambda *parts: np.sum(parts, 0)[stops] / self.runs, *sums))
+        return TallyAndChange(jax.tree.map(lambda *parts: np.sum(parts, 0)[stops] / self.runs, *sums))
 
     @functools.cached_property
     def _simulation(self) -> Simulation:

@@ -2,7 +2,8 @@
 
 The optimum c is where a *pull* G(c, θ) towards more beds falls through zero. The pull is the slope of the profit,
 or the excess over a limit if that is greater. The search for that point is never differentiated: by the implicit
-function theorem, dc/dθ = -(∂G/∂θ) / (∂G/∂c). All else is an ordinary function of c and θ.
+function theorem, dc/dθ = -(∂G/∂θ) / (∂G/∂c). For the profit, each of those is the change, from one side of the
+optimum to the other, in a derivative that autodiff gives. All else is an ordinary function of c and θ.
 
 Compiling is most of the cost, and each place that calls the solver is compiled apart. So there are few such places,
 and batches and directions go through them one at a time.
@@ -22,12 +23,13 @@ from jax.custom_batching import sequential_vmap
 from jax.flatten_util import ravel_pytree
 
 from dynq.control.beds import closures
-from dynq.control.beds.flows import BedTally, Levers, Start
+from dynq.control.beds.flows import BedTally, Levers, Start, sides
 from dynq.control.beds.limits import Limits
 from dynq.control.beds.outcomes import BedOutcome, Prices, outcomes
-from dynq.control.beds.search import CORNER, INSIDE, TILT, sides
+from dynq.control.beds.search import CORNER, INSIDE, TILT
 from dynq.control.beds.survey import distinct, never_full, sample_rates
 from dynq.errors import InputError
+from dynq.models.methods.fluid import Fluid
 from dynq.models.queue import Queue
 from dynq.models.transient import FAILED
 from dynq.numerics.loops import with_derivative
@@ -78,16 +80,16 @@ class _Optimum(NamedTuple):
     tally: BedTally
 
 
-class _Pull(NamedTuple):
-    """At one number of beds: G, which is NaN if the solver failed, and what it is made of.
+class _Tried(NamedTuple):
+    """What one number of beds gives.
 
     Attributes:
-        profit, slope: The profit and its derivative by the beds, in units of one bed's cost.
+        profit: In units of one bed's cost. It is NaN if the solver failed, and 0 with no prices.
+        excess: The most by which it is past any limit, as in `Limits.excess`.
     """
 
-    pull: Array
     profit: Array
-    slope: Array
+    excess: Array
     tally: BedTally
 
 
@@ -114,7 +116,7 @@ def solve_traced(home: TracedHome) -> tuple[BedOutcome, BedOutcome, BedOutcome]:
     else:
         found = jax.tree.map(lambda values: values[None], optimum(home))
     found = require_all(found, {_NO_OPTIMUM: ~jnp.isnan(found.beds)})
-    chosen, unlimited = (jax.tree.map(lambda values, i=i: values[i], found) for i in (0, -1))
+    chosen, unlimited = _rows(found)[0], _rows(found)[-1]
 
     def overall(one: _Optimum) -> BedOutcome:
         return jax.tree.map(lambda values: values[0], home.outcomes(one.beds, one.tally, home.times[-1:]))
@@ -143,40 +145,46 @@ def _optimum(home: TracedHome) -> _Optimum:
 
 
 @jax.jit
-def _pull(home: TracedHome, beds: Array) -> _Pull:
-    tally, slopes, succeeded = jax.jvp(home.tally, (beds,), (jnp.ones(()),), has_aux=True)
-    profit, slope, horizon = jnp.zeros(()), -jnp.ones(()), home.times[-1]
+def _try(home: TracedHome, beds: Array) -> _Tried:
+    tally, succeeded = home.tally(beds)
+    profit, excess = jnp.zeros(()), jnp.array(-jnp.inf)
     if prices := home.prices:
-        outlay, rates = lax.stop_gradient(prices.cost) * horizon, sample_rates(home.queue, horizon)
-        pays = prices.margin(jnp.max(rates.service_rate * (1 + jnp.maximum(rates.speedup, 0)))) > 0
-        profit = prices.profit(tally.totals)[-1] / outlay
-        slope = jnp.where(pays, prices.profit(slopes.totals)[-1] / outlay + TILT, slope)
-    pull = slope
-    for excess in Limits(home.limits).excess(home.outcomes(beds, tally, home.years)).values():
-        pull = jnp.where(excess.max() + INSIDE > pull, excess.max() + INSIDE, pull)
-    return _Pull(jnp.where(succeeded, pull, jnp.nan), profit, slope, tally)
+        profit = prices.profit(tally.totals)[-1] / (lax.stop_gradient(prices.cost) * home.times[-1])
+    for over in Limits(home.limits).excess(home.outcomes(beds, tally, home.years)).values():
+        excess = jnp.where(over.max() + INSIDE > excess, over.max() + INSIDE, excess)
+    return _Tried(jnp.where(succeeded, profit, jnp.nan), excess, tally)
+
+
+def _rows(tree: Any) -> list[Any]:
+    """A tree of arrays, as a tree for each of their rows."""
+    count = len(jax.tree.leaves(tree)[0])
+    return [jax.tree.map(lambda rows, i=i: rows[i], tree) for i in range(count)]
 
 
 @jax.jit
 def _search(home: TracedHome) -> Array:
     """Scan for the most profitable cell in which the pull falls through zero, and then bisect it."""
-    load = jnp.maximum(home.initial, sample_rates(home.queue, home.times[-1]).load.max())
-    most = never_full(load) / jnp.minimum(home.limits.get("max_occupancy", 1.0), 1.0)
+    rates = sample_rates(home.queue, home.times[-1])
+    occupancy = jnp.minimum(home.limits.get("max_occupancy", 1.0), 1.0)
+    most = never_full(jnp.maximum(home.initial, rates.load.max())) / occupancy
+    turnover = jnp.max(rates.service_rate * (1 + jnp.maximum(rates.speedup, 0)))
+    pays = home.prices.margin(turnover) > 0 if home.prices else False
 
     def step(index: Array, old: _Bracket) -> _Bracket:
         scanning = index <= _CELLS
         beds = jnp.where(scanning, most * index / _CELLS, (old.low + old.high) / 2)
-        found = _pull(home, beds)
-        higher_peak = (old.last_pull > 0) & (found.pull <= 0) & (found.profit > old.profit)
+        found, change = jax.jvp(functools.partial(_try, home), (beds,), (jnp.ones(()),))
+        pull = jnp.maximum(jnp.where(pays, change.profit + TILT, -1), found.excess)
+        higher_peak = (old.last_pull > 0) & (pull <= 0) & (found.profit > old.profit)
         return _Bracket(
             low=jnp.where(
-                scanning, jnp.where(higher_peak, old.last, old.low), jnp.where(found.pull > 0, beds, old.low)
+                scanning, jnp.where(higher_peak, old.last, old.low), jnp.where(pull > 0, beds, old.low)
             ),
-            high=jnp.where(jnp.where(scanning, higher_peak, found.pull <= 0), beds, old.high),
+            high=jnp.where(jnp.where(scanning, higher_peak, pull <= 0), beds, old.high),
             profit=jnp.where(scanning & higher_peak, found.profit, old.profit),
             last=beds,
-            last_pull=found.pull,
-            failed=old.failed | jnp.isnan(found.pull),
+            last_pull=pull,
+            failed=old.failed | jnp.isnan(found.profit + change.profit),
         )
 
     # The first pull is made up, so that 0 beds count as a peak if the pull is not positive even there.
@@ -208,32 +216,35 @@ def _implicit(home_of: Callable[[list], TracedHome], values: list, dots: list) -
 def _linearize(home: TracedHome, directions: TracedHome) -> tuple[_Optimum, _Optimum]:
     """The optimum, and its derivative along each of some directions."""
     beds = _search(home)
-    left, right = sides(jnp.nan_to_num(beds))
     numbers, rest = eqx.partition(home, eqx.is_inexact_array)
     # One more direction comes first: that of the beds.
     directions = jax.tree.map(lambda rows: jnp.concatenate([jnp.zeros_like(rows[:1]), rows]), directions)
-    count = len(jax.tree.leaves(directions)[0])
+    by_beds = jnp.eye(len(jax.tree.leaves(directions)[0]))[0]
 
-    def along(point: Array, direction: tuple[TracedHome, Array]) -> tuple[_Pull, _Pull]:
+    def along(point: Array, direction: tuple[TracedHome, Array]) -> tuple[_Tried, _Tried]:
         return jax.jvp(
-            lambda numbers, beds: _pull(eqx.combine(numbers, rest), beds), (numbers, point), direction
+            lambda numbers, beds: _try(eqx.combine(numbers, rest), beds), (numbers, point), direction
         )
 
-    def at_point(point: Array) -> tuple[_Pull, _Pull]:
-        values, changes = lax.map(functools.partial(along, point), (directions, jnp.eye(count)[0]))
-        return jax.tree.map(lambda same: same[0], values), changes
+    def linearized(point: Array) -> tuple[_Tried, _Tried]:
+        values, changes = lax.map(functools.partial(along, point), (directions, by_beds))
+        return _rows(values)[0], changes
 
-    values, changes = lax.map(at_point, jnp.stack([left, jnp.nan_to_num(beds), right]))
+    at = jnp.nan_to_num(beds)
+    points = [at, *sides(at), *sides(at, hair=True)] if isinstance(home.method, Fluid) else [at, *sides(at)]
+    values, changes = lax.map(linearized, jnp.stack(points))
+    value, (change, *around) = _rows(values)[0], _rows(changes)
+    # Along the beds, `across` is the change in the profit's slope, and along each input that in its derivative.
+    across, across_a_hair = around[1].profit - around[0].profit, around[-1].profit - around[-2].profit
+    limited = value.excess > -INSIDE
     # The fluid's profit has a corner where demand is steady. There the lines from each side meet.
-    drop = values.slope[0] - values.slope[2]
-    corner = (drop > CORNER) & (values.pull[0] == values.slope[0])
-    rise = jnp.where(corner, changes.profit[2, 1:] - changes.profit[0, 1:], changes.pull[1, 1:])
-    fall = jnp.where(corner, drop, -changes.pull[1, 0])
-    free = (beds > 0) & (fall > 0)
-    moves = jnp.where(free, rise / jnp.where(free, fall, 1), 0)
-    partial = jax.tree.map(lambda rows: rows[jnp.where(corner, 0, 1)], changes.tally)
+    corner = isinstance(home.method, Fluid) & (-across_a_hair[0] > CORNER) & ~limited
+    pull = jnp.where(limited, change.excess, jnp.where(corner, across_a_hair, across))
+    free = (beds > 0) & (pull[0] < 0)
+    moves = jnp.where(free, -pull[1:] / jnp.where(free, pull[0], 1), 0)
+    partial = jax.tree.map(functools.partial(jnp.where, corner), around[-2].tally, change.tally)
     whole = jax.tree.map(lambda rows: rows[1:] + moves[:, None] * rows[0], partial)
-    return _Optimum(beds, jax.tree.map(lambda rows: rows[1], values.tally)), _Optimum(moves, whole)
+    return _Optimum(beds, value.tally), _Optimum(moves, whole)
 
 
 def _no_second_derivative(*_: Any) -> NoReturn:

@@ -1,7 +1,6 @@
 """A bed study in plain sentences."""
 
 import math
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import jax
@@ -12,9 +11,10 @@ from dynq.control.beds.outcomes import BedOutcome
 from dynq.control.beds.plan import notes
 from dynq.control.beds.search import keeps_to
 from dynq.reporting.beds.money import difference, in_words, total
+from dynq.reporting.beds.phrases import limit_words, limited_words, profit_words, service_words, wait_words
 from dynq.reporting.beds.study import BedStudy
 from dynq.schema.beds import BED_LIMITS
-from dynq.text import count, listed, percent
+from dynq.text import count, listed
 
 
 class BedSummary(NamedTuple):
@@ -53,11 +53,11 @@ def _answer(study: BedStudy) -> str:
     beds, outcome = count(study.recommended, "bed"), study.home.outcome(study.recommended)
     over = study.clock.show(study.home.horizon) + ("" if study.clock.unit else " units of time")
     if not study.chooses:
-        return f"With {beds}, {_measures(study, outcome)} over {over}."
+        return f"With {beds}, {service_words(study, outcome)} over {over}."
     if study.best is None:
         when = f"in every year of the next {over}" if _yearly(study) else f"over {over}"
         return f"Choose {beds}: the fewest that keep to the limits {when}."
-    result = _result(study, outcome.profit)
+    result = profit_words(study, outcome.profit)
     if not study.recommended:
         rest = f" Seeing out today's residents brings {result}." if study.case.residents else ""
         return f"Plan no beds: no number earns more over {over}.{rest}"
@@ -71,59 +71,11 @@ def _yearly(study: BedStudy) -> bool:
     return study.limits.every_year and len(study.home.years) > 1
 
 
-def _result(study: BedStudy, profit: float) -> str:
-    if not (amount := total(study, profit)):
-        return "about as much revenue as cost"
-    return f"a {'profit' if amount > 0 else 'loss'} of about {in_words(study, abs(amount))}"
-
-
-def _wait(study: BedStudy, wait: float) -> str:
-    """A wait to two digits."""
-    if not math.isfinite(wait):
-        return "for ever"
-    if not wait or wait * (study.clock.unit or math.inf) < 30:
-        return "no time"
-    number, _, unit = study.clock.show(wait).partition(" ")
-    return f"{float(f'{float(number):.2g}'):g} {unit}".strip()
-
-
-def _measures(study: BedStudy, outcome: BedOutcome) -> str:
-    """What a number of beds delivers, as a clause."""
-    parts = [
-        f"{outcome.occupancy:.1%} of the beds are in use",
-        f"an applicant waits {_wait(study, outcome.wait)} on average",
-    ]
-    if outcome.admitted_in_time is not None:
-        parts.append(f"{outcome.admitted_in_time:.1%} get a bed {_within(study)}")
-    return listed(parts + [f"{outcome.lost:.1%} go elsewhere"] * study.can_lose)
-
-
-def _within(study: BedStudy) -> str:
-    time = study.case.admitted_within.time
-    return f"within {study.clock.show(time)}" if time else "at once"
-
-
-def _in_words(study: BedStudy, name: str, value: float, *, asked: bool = False) -> str:
-    """A limit, or a figure that it bounds, as in `10% going elsewhere`."""
-    bound = BED_LIMITS[name]
-    if name == "max_wait":
-        shown = study.clock.show(value) if asked else _wait(study, value)
-    else:
-        shown = percent(value) if asked else f"{value:.1%}"
-    words = bound.got.format(value=shown, threshold=_within(study) if study.case.admitted_within else "")
-    limit = f"at {'least' if bound.at_least else 'most'} {shown}"
-    return words.replace(shown, limit, 1) if asked else words
-
-
-def _figures(study: BedStudy, outcome: BedOutcome, names: Iterable[str]) -> str:
-    return listed(_in_words(study, name, BED_LIMITS[name].of(outcome)) for name in names)
-
-
 def _service(study: BedStudy) -> list[str]:
     if not study.recommended or not study.chooses:
         return []
     return [
-        f"With {count(study.recommended, 'bed')}, {_measures(study, study.home.outcome(study.recommended))}."
+        f"With {count(study.recommended, 'bed')}, {service_words(study, study.home.outcome(study.recommended))}."
     ]
 
 
@@ -139,7 +91,7 @@ def _range(study: BedStudy) -> list[str]:
     if study.can_lose:
         parts.append(f"{low.lost:.1%} to {high.lost:.1%} go elsewhere")
     elif math.isfinite(high.wait):
-        parts.append(f"the mean wait is from {_wait(study, low.wait)} to {_wait(study, high.wait)}")
+        parts.append(f"the mean wait is from {wait_words(study, low.wait)} to {wait_words(study, high.wait)}")
     return [f"Chance alone moves the result. In eight futures out of ten, {listed(parts)}."]
 
 
@@ -150,8 +102,8 @@ def _today(study: BedStudy) -> list[str]:
     if today == study.recommended:
         return ["That is the number there is today, so nothing needs to change."]
     now, then = study.home.outcome(today), study.home.outcome(study.recommended)
-    said = f"With today's {count(today, 'bed')}, {_measures(study, now)}"
-    said += f", for {_result(study, now.profit)}." if study.best is not None else "."
+    said = f"With today's {count(today, 'bed')}, {service_words(study, now)}"
+    said += f", for {profit_words(study, now.profit)}." if study.best is not None else "."
     if study.limits.values:
         said += f" That {'keeps to' if keeps_to(study.home, study.limits, today) else 'breaks'} the limits."
     gains = []
@@ -163,8 +115,10 @@ def _today(study: BedStudy) -> list[str]:
         gains.append(
             f"admits about {abs(more):,.0f} {'more' if more > 0 else 'fewer'} people over the horizon"
         )
-    if _wait(study, now.wait) != _wait(study, then.wait):
-        gains.append(f"takes the mean wait from {_wait(study, now.wait)} to {_wait(study, then.wait)}")
+    if wait_words(study, now.wait) != wait_words(study, then.wait):
+        gains.append(
+            f"takes the mean wait from {wait_words(study, now.wait)} to {wait_words(study, then.wait)}"
+        )
     gains = gains or [f"takes the share of beds in use from {now.occupancy:.1%} to {then.occupancy:.1%}"]
     change = f"{'Adding' if study.recommended > today else 'Closing'} {count(abs(study.recommended - today), 'bed')}"
     return [said, f"{change} {listed(gains)}."]
@@ -173,7 +127,7 @@ def _today(study: BedStudy) -> list[str]:
 def _limits(study: BedStudy) -> list[str]:
     if not study.limits.values:
         return []
-    asked = listed(_in_words(study, name, value, asked=True) for name, value in study.limits.values.items())
+    asked = listed(limit_words(study, name, value, asked=True) for name, value in study.limits.values.items())
     asked += " in every year" * _yearly(study)
     if study.best is None:
         fewer = study.recommended - 1
@@ -181,7 +135,7 @@ def _limits(study: BedStudy) -> list[str]:
             return [f"The limits are {asked}."]
         year, outcome = _worst_year(study, fewer) if _yearly(study) else (0, study.home.outcome(fewer))
         where = f" in year {year}" if year else ""
-        figures = _figures(study, outcome, study.limits.broken(outcome))
+        figures = limited_words(study, outcome, study.limits.broken(outcome))
         return [f"The limits are {asked}." + f" One bed fewer would mean {figures}{where}." * bool(figures)]
     if study.recommended == study.best:
         return [f"Keeping to {asked} costs nothing: the most profitable number does so already."]
@@ -190,7 +144,7 @@ def _limits(study: BedStudy) -> list[str]:
     share = f", or {price / best.profit:.1%} of the profit" if best.profit > 0 and study.best else ""
     return [
         f"Keeping to {asked} costs about {in_words(study, difference(price))}{share}. Without limits the best is "
-        f"{count(study.best, 'bed')}, with {_figures(study, best, study.limits.values)}."
+        f"{count(study.best, 'bed')}, with {limited_words(study, best, study.limits.values)}."
     ]
 
 
@@ -215,7 +169,7 @@ def _bad_years(study: BedStudy) -> list[str]:
     worst, outcome = _worst_year(study, study.recommended)
     said = (
         f"The limits hold over the whole horizon, but not in year{'s' * (len(bad) > 1)} {listed(bad)}. "
-        f"Year {worst} has {_figures(study, outcome, study.limits.broken(outcome))}."
+        f"Year {worst} has {limited_words(study, outcome, study.limits.broken(outcome))}."
     )
     if study.every_year is not None:
         said += f" Keeping to them in every year takes {count(study.every_year, 'bed')}: set limits_every_year = true."
@@ -239,7 +193,7 @@ def _close_calls(study: BedStudy) -> list[str]:
     if not close:
         return []
     return [
-        f"With {_figures(study, outcome, close)}, the choice is within the simulation's own error of a limit. "
+        f"With {limited_words(study, outcome, close)}, the choice is within the simulation's own error of a limit. "
         "One bed more would put it beyond doubt, and so might a larger number of runs."
     ]
 

@@ -177,6 +177,13 @@ def test_no_bed_pays_for_itself(method):
     assert plan.outcome.lost == pytest.approx(1)
 
 
+def test_the_fluid_is_not_caught_where_the_beds_just_hold_those_present():
+    queue = Queue(Sinusoid(2.0, 1.0, 5.0), 0.25, 0.8, None, 0.2, 0.3)
+    plan = plan_beds(queue, 12, 12, 3, "fluid", 7, residents=5, occupied_revenue=2)
+    assert plan.beds == pytest.approx(6.866, abs=0.001)
+    assert plan.profit > plan.nearby.profit.max() + 0.1
+
+
 def test_patient_applicants_are_noted():
     plan = plan_beds(NURSING_HOME.replace(abandon_rate=0.0), 60, 135_000, 5_200, "fluid", 80)
     assert "β > μ" in plan.notes[0]
