@@ -95,6 +95,7 @@ class Reply:
     Attributes:
         subject: What it is about. Only two replies with the same subject are compared.
         reading: How the file was read.
+        from_file: For each control that a file fills if it is left blank, what it shows in place of its default.
         downloads: The label of each file on offer, by its name.
         commands, command_note: What repeats it in a terminal, and what those commands need.
         file: The download that was asked for.
@@ -113,6 +114,7 @@ class Reply:
     warnings: Sequence[str] = ()
     pickers: Sequence[Picker] = ()
     reading: Sequence[str] = ()
+    from_file: Mapping[str, str] = field(default_factory=dict)
     file: Upload | None = None
 
 

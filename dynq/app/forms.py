@@ -77,7 +77,7 @@ def _shift_rules() -> list[Fieldset]:
         for kind, title in enumerate(("Full shifts", "Part shifts", "Other shifts"))
     ]
     overhang = Option("", "", "Shifts may run outside the opening hours.", SWITCH)
-    rules = _file("rules", "Or a rules file", "A .toml file can say much more.", ".toml")
+    rules = _file("rules", "Rules file", "In place of this form, a .toml file can say much more.", ".toml")
     return [
         *kinds,
         Fieldset("", [Control("overhang", "Overhang", overhang, only), replace(rules, modes=only)]),
@@ -124,10 +124,12 @@ def _beds() -> Form:
         "The study", "all", "With all, the report compares the methods.", methods, USUAL_BED_METHOD
     )
     rest |= controls_for({"method": method})
-    stays = _file("stay.file", "Or a file of stays", "Lengths, or dates of admission and discharge.")
-    referrals = _file("arrival_rate.file", "Or a file of referrals", "A row for each applicant, with a date.")
+    stays = _file("stay.file", "List of stays", "In place of a mean: lengths, or dates of coming and going.")
+    referrals = _file(
+        "arrival_rate.file", "List of referrals", "In place of a rate: a dated row for each applicant."
+    )
     study = _file(
-        "study", "Or a saved study", "A .toml file, with any files it names. The form overrides it.", ".toml"
+        "study", "Saved study", "A .toml file, with any files it names. The form overrides it.", ".toml"
     )
     main = [
         Fieldset(

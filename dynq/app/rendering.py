@@ -17,7 +17,7 @@ from dynq.app.uploads import MOST_BYTES, TOO_LARGE
 
 # How a message may name an option: as a flag, or as a TOML key. A key of one plain word counts only as the first word.
 _MENTION = re.compile(r"--[a-z][a-z-]*|\b[a-z]+(?:[._]\w+|\[\d+\])+|^ *[a-z]+\b", re.MULTILINE)
-_VALUE = re.compile(r" ([a-z-]+)\b")
+_VALUE = re.compile(r'(?: = | )"?([a-z-]+)\b"?')
 
 
 def page(form: Form, opening: Mapping[str, Any]) -> str:
@@ -45,6 +45,7 @@ def reply(form: Form, shown: Reply, seen: Seen, before: Seen | None) -> dict[str
         "result": result,
         "charts": [{"data": chart.traces, "layout": chart.layout} for chart in charts],
         "reading": _render("reading.html", form, lines=shown.reading),
+        "fromFile": shown.from_file,
         "file": file,
     }
 
@@ -80,6 +81,8 @@ def _labelled(text: str, form: Form) -> Markup:
         label, after = control.label, found.end()
         if (value := _VALUE.match(text, after)) and value[1] in control.option.kind.choices:
             label, after = f"{label}: {control.worded(value[1])}", value.end()
+        elif value and value[0] == " = true":
+            after = value.end()
         link = Markup('<a href="#{0}" data-reveals="{0}">{1}</a>').format(control.name, label)
         pieces += [text[end : found.start()], link]
         end = after

@@ -53,6 +53,11 @@ def answer(question: Question) -> Reply | Refusal:
         findings=[line for part in page.parts for line in part.findings],
         assumptions=page.assumptions,
         warnings=page.warnings,
+        from_file={
+            key: str(value) if isinstance(value, str | int | float) else "From the file"
+            for key, value in (study.case.records.keys | study.file.written).items()
+            if key not in given
+        },
         tables=[
             shown_table(one)._replace(folded=index > 0)
             for index, one in enumerate(one for part in page.parts for one in part.tables)
@@ -106,7 +111,10 @@ def _figures(study: BedStudy) -> Iterator[KeyFigure]:
 def _by_number(study: BedStudy) -> Iterator[Chart]:
     """The profit, and each measure that has a limit, against the number of beds."""
     rows = table(study, "beds").set_index("beds")
-    numbers, axis = rows.index.tolist(), {"ticksuffix": " beds", "tickformat": ",d", "nticks": 9}
+    numbers, axis = (
+        rows.index.tolist(),
+        {"ticksuffix": " beds", "tickformat": ",d", "nticks": 7, "tickangle": 0},
+    )
 
     def chart(title: str, column: str, form: str, limit: float | None = None, **y_axis: Any) -> Chart:
         traces = [charts.line("This study", numbers, rows[column]) | {"showlegend": False}]
@@ -114,7 +122,7 @@ def _by_number(study: BedStudy) -> Iterator[Chart]:
             point = charts.line(label.capitalize(), [beds], [rows[column][beds]], _COLOURS[label])
             traces.append(point | {"mode": "markers", "marker": {"size": 12}, "hoverinfo": "skip"})
         traces += [] if limit is None else [charts.level("Limit", numbers, limit, charts.RED)]
-        return charts.chart(title, traces, axis, form, **y_axis)
+        return charts.chart(title, traces, axis, form, height=190, **y_axis)
 
     if study.case.is_priced:
         yield chart("Profit", "profit", ",.4r", tickformat="~s")
@@ -144,4 +152,4 @@ def _through_time(study: BedStudy) -> Iterator[Chart]:
             rows = periods[periods["beds"] == beds]
             middles = (scale * (rows["start"] + rows["end"]) / 2).tolist()
             traces.append(charts.line(f"{beds:,} beds, {label}", middles, rows[column], _COLOURS[label]))
-        yield charts.chart(f"{title}, on average", traces, axis, ",.1f", comparable=False)
+        yield charts.chart(f"{title}, on average", traces, axis, ",.1f", height=200, comparable=False)

@@ -57,7 +57,12 @@ def _chart(table: pd.DataFrame, servers: str, columns: dict[str, Heading]) -> Ch
     trace = charts.line(heading.heading, numbers, table[column])
     trace["mode"] = "lines+markers"
     trace["marker"] = {"size": [13 if is_it else 6 for is_it in table["answer"]], "opacity": 1}
-    axis = {"title": {"text": servers.capitalize()}, "tickvals": numbers, "tickformat": ",d"}
+    axis = {
+        "title": {"text": servers.capitalize()},
+        "tickvals": numbers,
+        "range": [numbers[0] - 0.3, numbers[-1] + 0.3],
+        "tickformat": ",d",
+    }
     return charts.chart(
         f"{heading.heading}, by the number of {servers}", [trace], axis, heading.form, height=250
     )

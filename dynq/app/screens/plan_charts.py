@@ -22,7 +22,11 @@ def plan_charts(view: PlanView) -> list[Chart]:
     """The demand, the staff, each measure that has a target, any backlog, and any shifts."""
     rows, found = view.rows, []
     if "volume" in rows:
-        calls = _steps(view, view.said("Calls"), rows, rows["volume"], charts.PALE) | {"fill": "tozeroy"}
+        calls = _steps(view, view.said("Calls"), rows, rows["volume"], charts.PALE)
+        calls |= {
+            "fill": "tozeroy",
+            "y": [volume or 0 for volume in calls["y"]],
+        }  # A fill would bridge a blank.
         found.append(_chart(view, "Calls", [calls], ",.6~r", height=125, rangemode="tozero"))
     alone = len(view.staffing) == 1
     staff = [

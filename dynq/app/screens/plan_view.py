@@ -120,19 +120,27 @@ class PlanView:
         if self.shifts is not None:
             yield KeyFigure("Shifts", float(self.shifts["count"].sum()), ",.0f")
             yield KeyFigure("Cost", float(self.shifts["cost"].sum()), ",.0f")
-        yield KeyFigure("Agent hours", round(float(agents @ hours), 2), ",.10g")
+        whose = ", all teams" * (self.name not in self.staffing)
+        yield KeyFigure(f"Agent hours{whose}", round(float(agents @ hours), 2), ",.10g")
         if self.shifts is None:
-            yield KeyFigure("Peak agents", float(staffing.groupby("start")["agents"].sum().max()), ",.0f")
+            yield KeyFigure(
+                f"Peak agents{whose}", float(staffing.groupby("start")["agents"].sum().max()), ",.0f"
+            )
             if (scheduled != agents).any():
-                yield KeyFigure("Hours to schedule", round(float(scheduled @ hours), 2), ",.10g")
+                yield KeyFigure(f"Hours to schedule{whose}", round(float(scheduled @ hours), 2), ",.10g")
 
     def _service_figures(self) -> Iterator[KeyFigure]:
         if "volume" not in self.rows or not self.rows["volume"].any():
             return
         needed = ["volume", "agents", "interval_s", *(measure.column for measure in MEASURES.values())]
         overall, targeted = totals(self.rows.reindex(columns=needed, fill_value=0)), self.services[0].columns
+        # The agents of a queue that shares teams are not its own, and neither is their occupancy.
+        silent = {
+            one.column for one in MEASURES.values() if one.over == "staffed" and "agents" not in self.rows
+        }
+        silent |= {"delay_probability"} - set(targeted)
         for column, heading in measure_headings(self.rows).items():
-            if np.isfinite(overall[column]) and (column != "delay_probability" or column in targeted):
+            if np.isfinite(overall[column]) and column not in silent:
                 label, unit = heading.heading.removesuffix(" (s)"), "s" * column.endswith("_s")
                 yield KeyFigure(label, float(overall[column]), heading.form, unit)
 

@@ -102,6 +102,9 @@ def _reply(question: Question, forecast: _Input) -> Reply:
         tables=view.tables(),
         pickers=view.pickers(),
         reading=forecast.account,
+        from_file={
+            name: "From the file" for name, option in SETTINGS.items() if option.column in forecast.table
+        },
         commands=_commands(forecast, call),
         command_note=" ".join(notes),
         **offering(downloads, question.download),
@@ -114,7 +117,7 @@ def _first_call(question: Question, forecast: _Input) -> _Call:
         key: value for key, value in question.among(COMMANDS[question.mode]).items() if key not in _READING
     }
     carried = {name for name in BOUNDS if SETTINGS[name].column in forecast.table}
-    if not carried and not options.keys() & {*BOUNDS, "budget", "teams"}:
+    if not carried and not options.keys() & {*BOUNDS, "budget"}:
         options["service_level"] = USUAL_TARGET
     if question.mode == "shifts":
         options["rules"] = question.given.get("rules") or shift_rules.rules_file(question.given)

@@ -76,6 +76,14 @@ export function reveal(name) {
   return field;
 }
 
+// A blank field says what holds without it, which a file can change.
+export function showDefaults(fromFile) {
+  for (const field of all("[placeholder]")) {
+    field.dataset.default ??= field.placeholder;
+    field.placeholder = fromFile[field.name] ?? field.dataset.default;
+  }
+}
+
 // Show a message beside one control, and no other. The server has escaped its HTML.
 export function showError(name, html) {
   for (const message of all(".error")) message.replaceChildren();

@@ -1,6 +1,6 @@
 // Sends the form whenever it changes, and shows what comes back. Nothing is worked out here.
 
-import { entered, fields, fileInputFor, forget, form, mainFileInput, refresh, restore, reveal, setField, setFiles, showError } from "./form.js";
+import { entered, fields, fileInputFor, forget, form, mainFileInput, refresh, restore, reveal, setField, setFiles, showDefaults, showError } from "./form.js";
 import { clearResult, hideProgress, showNotice, showPlainNotice, showProgress, showResult } from "./outcome.js";
 
 const setup = JSON.parse(document.getElementById("setup").textContent);
@@ -49,13 +49,16 @@ function ask(download = "") {
       if (signal.aborted) return;
       if (message.progress) showProgress(message.progress);
       else if (message.stopped) showPlainNotice("The work was stopped. Press Work it out to start again.");
-      else {
-        showError(message.control, message.error);
-        if (message.result) await showResult(message);
-        else showNotice(message.notice, message.reading);
-      }
+      else await showOutcome(message);
     }
   });
+}
+
+function showOutcome(message) {
+  showError(message.control, message.error);
+  if (!message.result) return showNotice(message.notice, message.reading);
+  showDefaults(message.fromFile);
+  return showResult(message);
 }
 
 // A change is answered at once, unless the form is still being filled in for the first time.
@@ -70,6 +73,7 @@ async function upload(input, files, fromExample = {}) {
     const send = async (file) => (await post(`upload?name=${encodeURIComponent(file.name)}`, file, signal)).json();
     setFiles(input.id, await Promise.all(files.slice(0, input.multiple ? undefined : 1).map(send)));
     if (input === mainFileInput()) clearResult();
+    showDefaults({});
     reveal(input.id);
     fill(fromExample);
     ask();
