@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Mapping
 from datetime import date
 from itertools import pairwise
-from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -13,13 +12,14 @@ from dynq.control.shifts.hours import Hours
 from dynq.control.shifts.rules import Break, Days, Premium, Rules, Shift, Window
 from dynq.errors import InputError
 from dynq.io import toml
+from dynq.io.files import File
 from dynq.io.opening_hours import parse_days, parse_window
 from dynq.io.problem import StaffingProblem
 from dynq.io.settings import place
 from dynq.io.toml import KEY, Fraction, Number, Seconds, SecondsOrZero, Table, Whole
 from dynq.units import DAY, format_duration
 
-RulesSource = str | Path | Mapping[str, Any]
+RulesSource = File | Mapping[str, Any]
 
 _MOST_MONEY, _MOST_KINDS = 1e9, 200
 

@@ -18,7 +18,9 @@ export function hideProgress() {
 
 // An older result stays in sight, but faded, so that it is not taken for the answer.
 export function showNotice(html, reading) {
-  byId("notice").innerHTML = html;
+  const fresh = Object.assign(document.createElement("div"), { innerHTML: html });
+  // The same notice is left alone, since one of its buttons may be half pressed.
+  if (fresh.innerHTML !== byId("notice").innerHTML) byId("notice").replaceChildren(...fresh.childNodes);
   if (reading !== undefined) keepingPlace(() => (byId("reading").innerHTML = reading));
   byId("result").classList.add("stale");
   byId("welcome").hidden = true;
