@@ -117,9 +117,9 @@ def _by_differences(home: Home, optimum: Callable[[Home], tuple[float, Any]]) ->
             "speedup": (1 + rates.speedup) / 2,
         }
         if size := min(step, np.min(room.get(name, step))):
-            up, down = (optimum(_changed(home, name, change)) for change in (size, -size))
+            (more, gain), (fewer, loss) = (optimum(_changed(home, name, change)) for change in (size, -size))
             effects[name] = Effect(
-                *(a if a is None else (a - b) / (2 * size) for a, b in zip(up, down, strict=True))
+                (more - fewer) / (2 * size), None if gain is None else (gain - loss) / (2 * size)
             )
     return effects
 
