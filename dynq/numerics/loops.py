@@ -172,7 +172,7 @@ def by_jacobian(function: Callable[..., Array]) -> Callable[..., Array]:
     return with_derivative(function, rule, function)
 
 
-class _Progress(NamedTuple):
+class _Stepping(NamedTuple):
     done: Array
     size: Array
     steps: Array
@@ -198,10 +198,10 @@ def adaptive(
     crosses any of `breaks(given)`.
     """
 
-    def going(_: Any, progress: _Progress) -> Array:
+    def going(_: Any, progress: _Stepping) -> Array:
         return (progress.done < 1) & (progress.steps < MOST_STEPS) & (progress.size > 1e-15)
 
-    def step(fixed: Any, progress: _Progress) -> _Progress:
+    def step(fixed: Any, progress: _Stepping) -> _Stepping:
         given, longest = fixed
         done, size = lax.stop_gradient((progress.done, jnp.minimum(progress.size, longest)))
         end: Any = 1.0
@@ -217,11 +217,11 @@ def adaptive(
         value = jax.tree.map(lambda new, old: jnp.where(good, new, old), proposed, progress.value)
         done = jnp.where(good, jnp.where(arrives, end, done + size), done)
         size = jnp.where(good & arrives, planned, lax.stop_gradient(size) * factor)
-        return _Progress(done, size, progress.steps + 1, value)
+        return _Stepping(done, size, progress.steps + 1, value)
 
     first, longest = (
         2 ** jnp.floor(jnp.log2(lax.stop_gradient(jnp.minimum(x, 1.0)))) for x in (first, longest)
     )
-    start = _Progress(jnp.where(needed, 0.0, 1.0), first, jnp.zeros((), int), value)
+    start = _Stepping(jnp.where(needed, 0.0, 1.0), first, jnp.zeros((), int), value)
     end = repeat(going, step, (given, longest), start)
     return end.value, end.done >= 1
