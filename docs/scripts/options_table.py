@@ -5,6 +5,7 @@ from pathlib import Path
 
 from dynq.schema.option import declared, flag
 from dynq.schema.planning import PlanOptions
+from dynq.text import listed
 
 PAGE = Path(__file__).parents[1] / "commands.md"
 HEADER = "| Option | Meaning | Default | A plan's column |\n| --- | --- | --- | --- |\n"
@@ -17,9 +18,10 @@ def table():
         rows.append(f"| **{section}** | | | |\n")
         for option in options:
             if option.section == section:
-                written = f"{flag(option.name)} {' or '.join(option.kind.choices) or option.example}".strip()
+                written = f"{flag(option.name)} {option.example}".strip()
+                choices = f" One of {listed(option.kind.choices, 'or')}." * bool(option.kind.choices)
                 column = f"`{option.column}`" if option.column else ""
-                rows.append(f"| `{written}` | {option.help} | {option.default} | {column} |\n")
+                rows.append(f"| `{written}` | {option.help}{choices} | {option.default} | {column} |\n")
     return HEADER + "".join(rows)
 
 
