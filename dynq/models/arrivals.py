@@ -153,11 +153,8 @@ def _by_closure(method: Method, interval: OpenInterval, start: Arrivals) -> tupl
         now = Arrivals(state, so_far.found + law, waiting + interval.queuing(law), waited)
         return now, (state, moved & moved_up)
 
-    nodes: tuple[Array, Array] = (
-        jnp.diff(jnp.asarray(_KEPT)) * interval.length,
-        jnp.asarray(_KEPT_WEIGHTS[1:]),
-    )
-    end, (path, succeeded) = lax.scan(visit, start, nodes)
+    end, visited = lax.scan(visit, start, (jnp.diff(_KEPT) * interval.length, jnp.asarray(_KEPT_WEIGHTS[1:])))
+    path, succeeded = visited
     return end._replace(path=jnp.vstack([start.state, path])), succeeded.all()
 
 
