@@ -21,7 +21,7 @@ POINTS = np.array(
 STEP = 2e-4
 EVERY_METHOD = [*METHODS, LogisticSpread()]
 # Compiling is nearly all the cost here.
-QUICKLY = {"xla_backend_optimization_level": 1} | compiler_options()
+QUICKLY = compiler_options() | {"xla_backend_optimization_level": 1}
 
 
 def results(method, point):

@@ -15,7 +15,7 @@ STEADY = [32.0, 0.0, 4.0, *HOME[3:]]  # The fluid's optimum is then at a corner.
 # Every input moves at once, each by its own weight.
 WEIGHTS, STEP = np.array([1.0, 0.8, -0.7, 2.3, 1.9, 1.3, 0.4, -0.9, 0.6, 1.5]), 3e-4
 # Compiling is nearly all the cost here.
-QUICKLY = {"xla_backend_optimization_level": 0} | compiler_options()
+QUICKLY = compiler_options() | {"xla_backend_optimization_level": 0}
 
 
 def results(method, point):
