@@ -153,8 +153,9 @@ def _by_closure(method: Method, interval: OpenInterval, start: Arrivals) -> tupl
         now = Arrivals(state, so_far.found + law, waiting + interval.queuing(law), waited)
         return now, (state, moved & moved_up)
 
-    end, visited = lax.scan(visit, start, (jnp.diff(_KEPT) * interval.length, jnp.asarray(_KEPT_WEIGHTS[1:])))
-    path, succeeded = visited
+    nodes = jnp.diff(_KEPT) * interval.length, jnp.asarray(_KEPT_WEIGHTS[1:])
+    scanned: tuple[Arrivals, tuple[Array, Array]] = lax.scan(visit, start, nodes)
+    end, (path, succeeded) = scanned
     return end._replace(path=jnp.vstack([start.state, path])), succeeded.all()
 
 

@@ -70,10 +70,12 @@ def pack_patience(table: PatienceTable) -> NDArray:
 def solve_window(layout: Layout, packed: Array, patience: Array) -> Array:
     """The state after the first row and then its `IntervalOutcome`, in one array."""
 
-    def solve(packed: Array, patience: Array) -> Array:
+    def solve(packed: Array, patience: Array | None = None) -> Array:
         return _solve(layout, *_unpack(layout, packed), patience)
 
-    return (one_kernel(solve) if find_method(layout.method).counts_states else solve)(packed, patience)
+    # XLA aborts on a kernel that has an argument it finds no use for.
+    used = (packed, patience) if layout.tabulated else (packed,)
+    return (one_kernel(solve) if find_method(layout.method).counts_states else solve)(*used)
 
 
 def pull_window(layout: Layout, packed: Array, patience: Array, weights: Array) -> Array:
@@ -111,7 +113,7 @@ def pull_balanced(layout: Layout, packed: Array, patience: Array, weights: Array
     return _unpack(layout, slopes)[1][0, :LENGTH]
 
 
-def _solve(layout: Layout, header: Header, table: Array, state: Array, patience: Array) -> Array:
+def _solve(layout: Layout, header: Header, table: Array, state: Array, patience: Array | None) -> Array:
     state, outcome = solve_interval(
         find_method(layout.method),
         _window(layout, header, table, patience),
@@ -134,9 +136,14 @@ def _states(layout: Layout, header: Header) -> Array:
     return header.lowest + jnp.arange(layout.states)
 
 
-def _window(layout: Layout, header: Header, table: Array, patience: Array) -> Window:
-    length, like = lax.stop_gradient(table[:, LENGTH]), tabulate(EXPONENTIAL)
-    cubics, splits, is_exponential = jnp.split(patience, np.cumsum([like.cubics.size, like.splits.size]))
+def _unpack_patience(packed: Array) -> PatienceTable:
+    like = tabulate(EXPONENTIAL)
+    cubics, splits, is_exponential = jnp.split(packed, np.cumsum([like.cubics.size, like.splits.size]))
+    return PatienceTable(cubics.reshape(like.cubics.shape), splits, is_exponential[0] > 0)
+
+
+def _window(layout: Layout, header: Header, table: Array, patience: Array | None) -> Window:
+    length = lax.stop_gradient(table[:, LENGTH])
     return Window(
         Rates(*table[:, :LENGTH].T),
         length,
@@ -144,7 +151,5 @@ def _window(layout: Layout, header: Header, table: Array, patience: Array) -> Wi
         header.real.astype(int),
         header.threshold,
         Chats(header.concurrency, header.slowdown),
-        PatienceTable(cubics.reshape(like.cubics.shape), splits, is_exponential[0] > 0)
-        if layout.tabulated
-        else None,
+        _unpack_patience(patience) if layout.tabulated and patience is not None else None,
     )

@@ -1,15 +1,15 @@
 """A plan beside Erlang C's, and in worlds a little different from the one that it assumes."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from dynq.control.evaluation.goal import UNSEEN
 from dynq.control.evaluation.infinite_servers import extra_load
 from dynq.control.evaluation.performance import Performance
+from dynq.control.staffing.erlang import delivered
 from dynq.control.staffing.least_plan import erlang_plan
 from dynq.io.problem import StaffingProblem
-from dynq.models.distributions import parse_distribution
+from dynq.models.distributions import EXPONENTIAL, parse_distribution
 from dynq.reporting.summary import NOTABLE_OVERTIME, misses, overtime, worst_interval
 from dynq.reporting.words import measure_words
 from dynq.text import amount
@@ -22,6 +22,7 @@ OTHER_SERVICE, OTHER_PATIENCE = (
 )
 # Another law is worth a line if it would cost this much of the service level.
 _NOTABLE_LOSS = 0.03
+_PEAK_INTERVALS = 4
 
 
 def by_erlang_c(found: Performance) -> Performance | None:
@@ -58,7 +59,9 @@ def with_more_calls(found: Performance) -> list[str]:
     busier = found.what_if(found.timeline.scaled(1 + MORE_CALLS), found.staff)
     if busier is None:
         return [f"{opening} the queue would grow without bound. --forecast-error allows for that."]
-    return [f"{opening} this plan would get {_gets(busier)} (see --forecast-error)."]
+    gets, where = measure_words("service_level", busier.overall, found.timeline.threshold), misses(busier)
+    missing = f" and miss the target {where}" if where else ""
+    return [f"{opening} this plan would get {gets}{missing} (see --forecast-error)."]
 
 
 def with_other_laws(problem: StaffingProblem, found: Performance) -> list[str]:
@@ -87,19 +90,24 @@ def _with_other_service(found: Performance) -> list[str]:
 
 
 def _with_other_patience(found: Performance) -> list[str]:
-    """Only a plan whose hang-ups are a fair part of its spare capacity relies on them."""
-    overall = found.overall
-    if overall.abandonment < 0.2 * (1 - overall.occupancy) or overall.abandonment == 0:
+    """By the steady states of the busiest intervals. Only a plan that loses a fair part of its spare time can care."""
+    timeline, overall = found.timeline, found.overall
+    if overall.abandonment <= max(0.2 * (1 - overall.occupancy), UNSEEN):
         return []
-    other = found.what_if(replace(found.timeline, patience=OTHER_PATIENCE), found.staff)
-    if other is None or overall.service_level - other.overall.service_level < _NOTABLE_LOSS:
+    peak = np.argsort(timeline.rates.load * (found.staff > 0))[-_PEAK_INTERVALS:]
+    peak = peak[(timeline.volume[peak] > 0) & (found.staff[peak] > 0)]
+    rates = timeline.at(peak, found.staff[peak].astype(float))
+    if not len(peak) or not rates.abandon_rate.all():
         return []
+    usual, other = (
+        np.mean(delivered(rates, timeline.threshold, None, law, timeline.chats).service_level)
+        for law in (EXPONENTIAL, OTHER_PATIENCE)
+    )
+    if usual - other < _NOTABLE_LOSS:
+        return []
+    then = max(np.mean(found.segments.service_level[peak]) - (usual - other), 0)
     return [
-        f"This plan relies on early hang-ups, so the law of patience matters: under {OTHER_PATIENCE.text} it would "
-        f"get {_gets(other)}. Give --patience-distribution, which dynq fit estimates."
+        f"This plan relies on early hang-ups, so the law of patience matters: under {OTHER_PATIENCE.text} the busiest "
+        f"intervals would get roughly {then:.0%} answered within {format_duration(timeline.threshold)}. Give "
+        "--patience-distribution, which dynq fit estimates."
     ]
-
-
-def _gets(found: Performance) -> str:
-    gets, where = measure_words("service_level", found.overall, found.timeline.threshold), misses(found)
-    return f"{gets} and miss the target {where}" if where else gets

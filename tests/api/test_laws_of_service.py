@@ -89,6 +89,14 @@ def test_only_a_long_forecast_of_a_small_queue_is_spared_the_simulator(volumes, 
     assert bool(why_simulated(timeline)) == simulated
 
 
+def test_a_plan_that_relies_on_early_hang_ups_says_what_another_law_would_do():
+    plan = forecast([200] * 4, agents=40)
+    options = {"aht": "3m", "patience": "4m", "start": "steady"}
+    warned = re.search(r"busiest intervals would get roughly (\d+)%", summary(dynq.evaluate(plan, **options)))
+    played = dynq.simulate(plan, patience_distribution="lognormal:1.23", runs=1000, **options)
+    assert int(warned[1]) / 100 == pytest.approx(played["service_level"].mean(), abs=0.02)
+
+
 def test_slopes_say_how_they_were_got(plan):
     slopes = dynq.sensitivity(plan).set_index("lever")
     assert "between simulations" in summary(slopes)

@@ -117,9 +117,7 @@ def _run(solver: IntervalSolver, pull: Callable, packed: Floats, weights: Floats
     Most of the smallest queues have long waits, and they all share one compilation.
     """
     long_waits = solver.longest_reach > 1 or solver.states == enough_states(0)
-    layout = solver.layout._replace(
-        tabulated=not solver.timeline.patience.is_exponential, long_waits=long_waits
-    )
+    layout = solver.layout._replace(long_waits=long_waits)
     arrays = packed, solver.patience, weights
     return compiled(pull, (layout,), *(array.shape for array in arrays), hasty=True)(*arrays)
 

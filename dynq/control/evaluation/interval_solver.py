@@ -91,7 +91,8 @@ class IntervalSolver:
         error = math.hypot(uncertainty.level, uncertainty.shape)
         states = max(states, likely_states(timeline, staff, error, from_empty=bool(self.cumulants)))
         rows = max(_FIRST_ROWS, 2 ** (2 * timeline.crossings - 1).bit_length())
-        self.layout = Layout(method, states, states // 2, rows, timeline.crossings > 1, not self.cumulants)
+        tabulated = not (self.cumulants or timeline.patience.is_exponential)
+        self.layout = Layout(method, states, states // 2, rows, timeline.crossings > 1, tabulated)
         # The length of the method's whole state. The chain's starts at 0 customers, and grows as needed.
         self.size = self.cumulants or max(states, timeline.present + 1)
         # The most later segments that any one's measures have depended on.
