@@ -32,6 +32,5 @@ def test_a_saved_model_is_solved():
 
 
 def test_a_saved_home_is_studied():
-    found = dynq.beds(RELEASED / "home.toml", method="fluid")
-    said = " ".join(found.attrs["summary"])
-    assert all(name in said for name in ("a rival opens", "faster growth", "wages rise"))
+    found = dynq.beds(RELEASED / "home.toml", method="fluid", table="scenarios")
+    assert {"a rival opens", "faster growth", "wages rise"} < set(found["scenario"])

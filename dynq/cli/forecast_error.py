@@ -7,6 +7,7 @@ import click
 
 from dynq.cli import options
 from dynq.cli.printing import emit
+from dynq.io.files import will_read
 from dynq.schema.reading import ReadOptions
 
 _FORMATS = {"queue": "", "days": ",d", "forecast_error": ".1%", "shape_error": ".1%", "bias": "+.1%"}
@@ -33,4 +34,6 @@ def command(forecast: str, actuals: str | None, output: Path | None, **given: An
     """
     from dynq.api.forecast_error import forecast_error
 
+    if actuals:
+        will_read(actuals)
     emit(forecast_error(forecast, actuals, **given), output, _FORMATS)

@@ -36,6 +36,11 @@ class _Ledger:
     inputs: dict[str, os.stat_result] = field(default_factory=dict)
     outputs: dict[Path, str] = field(default_factory=dict)
 
+    def note(self, name: str, status: os.stat_result) -> None:
+        self.inputs[name] = status
+        for path in self.outputs:
+            self.check(path)
+
     def check(self, path: Path) -> None:
         """Files are compared and not their names, as links and letter case give one file many names."""
         for name, status in self.inputs.items():
@@ -72,6 +77,12 @@ def will_write(path: Path, option: str) -> None:
     ledger.check(path)
 
 
+def will_read(name: str) -> None:
+    """Announce an input, so that an output which would write over it is refused before anything else is read."""
+    if (ledger := _ledger.get()) and Path(name).is_file():
+        ledger.note(name, Path(name).stat())
+
+
 def name_of(file: File) -> str:
     """What messages call a file."""
     if isinstance(file, str | os.PathLike):
@@ -105,9 +116,7 @@ def _read_stream(stream: IO[Any], name: str, limit: int) -> bytes | None:
     """The stream is left where it was if it can be, so that a caller can read it again with other options."""
     if ledger := _ledger.get():
         with contextlib.suppress(OSError, AttributeError):  # Not every stream has a file behind it.
-            ledger.inputs[name] = os.fstat(stream.fileno())
-        for path in ledger.outputs:
-            ledger.check(path)
+            ledger.note(name, os.fstat(stream.fileno()))
     content = stream.read(limit + 1)
     if isinstance(content, str):
         content = content.encode(errors="replace")

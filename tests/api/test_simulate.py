@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import dynq
-from dynq.schema.measures import MEASURES
+from dynq.schema.measures import measures_for
 
 MORNING = pd.read_csv(Path(__file__).parents[1] / "reference/morning.csv")
 PLAN = MORNING[["start", "volume", "aht_s", "agents"]]
@@ -51,7 +51,7 @@ def test_the_morning_agrees_with_its_reference():
 def test_agrees_with_the_exact_method(options):
     plan = NIGHT.assign(patience_s=[60, 600, 200, 900, 300, 100, 400]) if not options else NIGHT
     exact, found = dynq.evaluate(plan, **options), dynq.simulate(plan, runs=6000, **options)
-    for column in (measure.column for measure in MEASURES.values()):
+    for column in (measure.column for measure in measures_for(concurrency=1).values()):
         assert ((found[column] - exact[column]).abs() <= 2 * found[f"{column}_ci"] + 1e-6).all(), column
     spill = r"([\d.]+) agent hours of overtime. As staff falls, ([\d.]+)"
     assert said(found, spill) == pytest.approx(said(exact, spill), abs=0.11)
