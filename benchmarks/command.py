@@ -13,17 +13,19 @@ import pandas as pd
 from benchmarks.days import EXAMPLE, FLAGS, days
 from benchmarks.timing import Row, best, costs, faster, timed
 
+# A child inherits its parent's peak memory, so a small process starts the one that is measured.
+_LAUNCHER = (
+    "import resource, subprocess, sys;"
+    "subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, check=True);"
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
+
 
 def python(*arguments: object, cache: str) -> float:
     """Run a new interpreter, and return its peak memory in GB."""
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    process = subprocess.Popen(
-        [sys.executable, *map(str, arguments)], env=os.environ | {"DYNQ_CACHE": cache}, **quiet
-    )
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"{arguments} failed")
-    return usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+    command = [sys.executable, "-S", "-c", _LAUNCHER, sys.executable, *map(str, arguments)]
+    peak = subprocess.check_output(command, env=os.environ | {"DYNQ_CACHE": cache})
+    return int(peak) / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
 
 
 def rows() -> Iterator[Row]:
