@@ -25,7 +25,7 @@ _MEANINGS = {
     "van vanaf aanvang inicial entry initiation",
     "end": "end ends ending ended until till stop finish bis ende fin fim final hasta ate tot eind einde "
     "exit disconnect disconnected",
-    "duration": "duration length dauer lange duree duracion duracao duur lengte",
+    "duration": "duration length dauer lange duree duracion duracao duur lengte durata",
     "utc": "utc gmt",
     "offset": "offset",
     "calls": "calls call volume volumes vol contacts contact interactions chats emails tickets tasks demand "
@@ -55,11 +55,11 @@ _MEANINGS = {
     "afhandelings behandel behandeling",
     "stay": "stay los alos verweil aufenthalt aufenthalts sejour dms estancia permanencia verblijf verblijfs",
     "talk": "talk billsec billable acd talked talking att task conversation gesprach gesprachs communication dmc "
-    "conversacion conversacao conversa falado gespreks spreek",
+    "conversacion conversacao conversa falado gespreks spreek hablado conversazione verbindungs",
     "wrap": "wrap wrapup acw after nacharbeit nacharbeits nachbearbeitung nachbearbeitungs post apres "
-    "posterior pos nawerk nabewerking",
-    "hold": "hold halte garde retencion",
-    "wait": "wait waiting waited delay asa speed ring ringing warte attente espera wacht",
+    "posterior pos nawerk nabewerking clerical",
+    "hold": "hold held halte garde retencion",
+    "wait": "wait waiting waited delay asa speed ring ringing warte attente espera wacht attesa sonnerie klingel",
     "patience": "patience geduld paciencia",
     "mean": "average avg mean durchschnitt durchschnittliche durchschnittl mittlere moyen moyenne moy medio "
     "media promedio gemiddeld gemiddelde gem",
@@ -84,11 +84,11 @@ _MEANINGS = {
     "ward location region kanal sprache standort gruppe abteilung canal langue equipe groupe idioma grupo "
     "campana campanha servicio servico kanaal taal afdeling groep",
     "id": "id code arn index idx row key uniqueid linkedid ucid uuid guid",
-    "outcome": "outcome status result disposition ergebnis resultat statut resultado estado resultaat",
+    "outcome": "outcome status result disposition ergebnis resultat statut resultado estado resultaat esito",
     "not": "not nicht non nao niet",
     "per": "per pro par por",
     "thousands": "thousands thousand 000s k tsd tausend milliers miles milhares",
-    "": "of the to in at by and up work name local type set de du des d da do del la le der im en em half "
+    "": "ans of the to in at by and up work name local type set de du des d da do del la le der im en em half "
     "quarter naam nom nome",
 }
 # The meanings that place a row in time.
@@ -113,7 +113,11 @@ _PHRASES = {
     r"^q (?=llamadas|chamadas|contactos|ligacoes|atend|aband|recib|ofrec)": "cantidad ",
     r"(?<=agent )interaction (?=duration|time)": "talk ",
     r"\b(call|contact) work\b|^work(?= time)": "wrap",
-    r"^agent time|^time with agent": "talk time",
+    r"^agent time|^time with agent|^connected duration|^duration \(?in call\)?": "talk time",
+    r"^(disposition|follow.?up) (?=time|duration)|(?<=tiempo )administrativo": "wrap ",
+    r"\bmise en attente": "hold",
+    r"^acht\b": "aht",
+    r"^rufdauer": "ring duration",
 }
 _MULTIPLES = {"half": 0.5, "quarter": 0.25} | dict.fromkeys(_MEANINGS["per"].split(), 1.0)
 _WORDS: dict[str, set[str]] = {word: set() for word in UNITS}

@@ -22,6 +22,7 @@ from dynq.io.reader.logs.span_columns import find_span_columns, is_queue_figure
 from dynq.io.reader.logs.spans import (
     SpanColumns,
     read_spans,
+    served_by_times,
     settle_spans,
 )
 from dynq.io.reader.logs.unfinished import count_to_today, records_begin
@@ -76,13 +77,16 @@ class Calls:
 
 
 def read_calls(table: DataTable, settings: ReadSettings, notes: Notes, purpose: Purpose = "any") -> Calls:
-    table, direction = inbound_only(calls_from_events(table, settings, notes), settings, notes)
+    table = calls_from_events(table, settings, notes)
+    table, direction = inbound_only(
+        table, settings, notes, purpose != "any" or _is_of_stays(table, timed=True)
+    )
     log = _with_times(_with_arrivals(table, settings, notes), purpose, settings, notes)
     times, only_arrivals = log.times, purpose == "arrivals"
     columns = SpanColumns() if only_arrivals else find_span_columns(log)
     spans = read_spans(log, columns)
     legs = find_legs(log, spans.lasted)
-    outcome = None if only_arrivals else outcome_column(log, spans.served)
+    outcome = None if only_arrivals else outcome_column(log, served_by_times(spans))
     refuse_unmatched_outcomes(table.source, [column for column in (outcome, direction) if column], settings)
     ending, unfinished = decide_endings(log, columns, spans, outcome, legs)
     wait, handle = settle_spans(log, columns, spans, ending)
@@ -130,7 +134,14 @@ def _with_times(table: DataTable, purpose: Purpose, settings: ReadSettings, note
     taken = {column.position for columns in [*moments.values(), times.arrival] for column in columns}
     free = [column for column in free if column.position not in taken]
     return Log(
-        table, roles, free, times, purpose, purpose != "any" or _is_of_stays(table, times), settings, notes
+        table,
+        roles,
+        free,
+        times,
+        purpose,
+        purpose != "any" or _is_of_stays(table, times.timed),
+        settings,
+        notes,
     )
 
 
@@ -158,13 +169,13 @@ def _with_arrivals(table: DataTable, settings: ReadSettings, notes: Notes) -> Da
     return table.take(~undated)
 
 
-def _is_of_stays(table: DataTable, times: CallTimes) -> bool:
+def _is_of_stays(table: DataTable, timed: bool) -> bool:
     headers = [column.header for column in table.columns]
     if any(words.has(*PARTS) for words in headers):
         return False
     if any(words.has("stay") or re.search(STAYS, words.phrase) for words in headers):
         return True
-    return not times.timed and not any(words.has("handle", "aht") for words in headers)
+    return not timed and not any(words.has("handle", "aht") for words in headers)
 
 
 def counting_column(roles: Roles) -> Column | None:

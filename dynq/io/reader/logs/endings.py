@@ -4,17 +4,20 @@ import re
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from dynq.io.reader.files.grid import text
 from dynq.io.reader.logs.legs import Legs
 from dynq.io.reader.logs.log import Log, unmarked
+from dynq.io.reader.logs.moments import moment_of
 from dynq.io.reader.logs.outcomes import UNKNOWN, read_outcomes
 from dynq.io.reader.logs.span_columns import SpanColumns
-from dynq.io.reader.logs.spans import Spans, only_waited
+from dynq.io.reader.logs.spans import Spans, only_waited, served_by_times
 from dynq.io.reader.logs.words import Ending, spaced
 from dynq.io.reader.table.columns import Column
 from dynq.text import count, listed, quoted
+from dynq.units import DAY
 
 _AGENT = re.compile(r"(agent|server|operator|advisor|answered by)( (name|id))?")
 _NOBODY = re.compile(r"|0|none|null|n a|nobody|unassigned|no (server|agent)|-+")
@@ -35,7 +38,7 @@ def decide_endings(
         marked |= column.read(lambda cell: unmarked(cell) != cell)
     if outcome is not None:
         ending, said_so = _by_words(log, spans, outcome, ending, legs)
-        marked |= said_so & ("end" not in log.times.steps)
+        marked |= said_so & _may_go_on(log)
     elif lost := int((ending == Ending.ABANDONED).sum()):
         lack, left = ("service", "gave up") if log.stays else ("handle time", "hung up")
         log.notes.assume(
@@ -49,6 +52,22 @@ def decide_endings(
     if not log.stays:
         return Endings(ending, np.zeros(len(ending), bool))
     return Endings(ending, (ending == Ending.ANSWERED) & (marked | _without_end(log, spans)))
+
+
+def _may_go_on(log: Log) -> NDArray[np.bool_]:
+    """The rows with no end before the last arrival's day. An export may give its own date for those still there."""
+    times = log.times
+    if "end" not in times.steps or times.wall is None:
+        return np.ones(log.table.height, bool)
+    return ~(times.wall + times.steps["end"] < times.wall.max() // DAY * DAY)
+
+
+def _all_admitted(log: Log, spans: Spans) -> bool:
+    """Whether the list is of people who had a bed, for whom "left" or "withdrawn" ends a stay and not a wait."""
+    if not log.stays or spans.wait or log.purpose == "waits" or log.settings.abandoned_as:
+        return False
+    moments = set(map(moment_of, log.times.arrival))
+    return "admission" in moments or not (log.times.timed or "referral" in moments)
 
 
 def _without_end(log: Log, spans: Spans) -> NDArray[np.bool_]:
@@ -81,16 +100,24 @@ def _by_words(
     log: Log, spans: Spans, outcome: Column, by_times: NDArray[np.int64], legs: Legs
 ) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
     """Each row's `Ending` by its words, held to its times, and whether its words say that it is unfinished."""
-    served = (by_times == Ending.ANSWERED) & (spans.served is not None)
+    shown = spans.served if log.stays else served_by_times(spans)
+    served = (by_times == Ending.ANSWERED) & (False if shown is None else shown)
     # An unknown word does no harm if the call was served, or if the times say whether a stay has ended.
     timed_stays = log.stays and log.purpose != "waits" and ("end" in log.times.steps or log.times.timed)
-    said = read_outcomes(log, outcome, excused=np.isin(legs.call, legs.call[served]) | timed_stays)
+    excused = np.isin(legs.call, legs.call[served]) | timed_stays
+    said = read_outcomes(log, outcome, excused, _all_admitted(log, spans))
     if (said == Ending.ABANDONED).all() and spans.served is None and not log.settings.abandoned_as:
         log.notes.assume(
             f"{outcome.subject} has every call hang up, so the durations say which were answered."
         )
         said = by_times
-    overruled = _overruled(log, outcome, served & (said == Ending.ABANDONED))
+    doubtful = served & (said == Ending.ABANDONED)
+    if spans.served is None and doubtful.any():
+        # A duration is weaker than a talk time, so it overrules only a word that it mostly belies.
+        doubtful &= (
+            pd.Series(served).groupby(pd.factorize(outcome.cells)[0]).transform("mean").to_numpy() > 0.5
+        )
+    overruled = _overruled(log, outcome, doubtful)
     unserved = ~served & (log.purpose == "waits" or spans.served is not None)
     unfinished = said == Ending.UNFINISHED
     rules = {

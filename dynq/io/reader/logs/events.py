@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from dynq.io.reader.cells.cell_types import cell_type
@@ -48,6 +49,7 @@ def calls_from_events(table: DataTable, settings: ReadSettings, notes: Notes) ->
     day, seconds = timing.wall()
     queue = next(iter(roles.get("queue", [])), None)
     times = day * DAY + seconds - np.nan_to_num(timing.main.offset)
+    steps = _with_unknown_steps(event, ids, steps, times, notes)
     visits = _visits(times, steps, ids.cells, ids.cells if queue is None else queue.cells)
     notes.tell(
         f"Shape: a row for each event, by {event}. They make {count(len(visits), 'call')} by the ids in {ids}."
@@ -55,6 +57,8 @@ def calls_from_events(table: DataTable, settings: ReadSettings, notes: Notes) ->
     arrived = {ids.cells[visit.row] for visit in visits}
     if strays := {call for call, step in zip(ids.cells, steps, strict=True) if step} - arrived:
         notes.assume(f"Left out the events of {count(len(strays), 'call')} whose arrival is not in the log.")
+    if unended := sum(visit.outcome == "still waiting" for visit in visits):
+        notes.assume(f"The log shows neither an answer nor an end for {count(unended, 'call')}.")
     passed = sorted({text(cell) for cell, step in zip(event.cells, steps, strict=True) if not step})
     if passed:
         notes.tell(f"Events not used: {listed(map(quoted, passed))}.")
@@ -78,9 +82,14 @@ def _event_columns(table: DataTable, settings: ReadSettings) -> tuple[Column, Co
     """The column of events, the column of ids that ties each later event to an arrival, and each row's step."""
     for event in table.columns if settings.id_column != "none" else ():
         words = set(event.cells[:5000].tolist())
-        if len(words) > 100 or "arrival" not in map(_step, words):
+        if len(words) > 100:
             continue
-        steps = np.array(event.read(_step))
+        known = {word: _step(word) for word in words}
+        if "arrival" not in known.values() and {"answer", "end"} <= set(known.values()):
+            known |= {word: "arrival" for word in words if spaced(word) == "ringing"}
+        if "arrival" not in known.values():
+            continue
+        steps = np.array(event.read(lambda cell: known.get(cell) or _step(cell)))  # noqa: B023
         arrived, later = steps == "arrival", (steps != "arrival") & (steps != "")
         if not later.any() or 10 * arrived.sum() < later.sum():
             continue
@@ -94,6 +103,25 @@ def _event_columns(table: DataTable, settings: ReadSettings) -> tuple[Column, Co
         if best:
             return event, best, steps.tolist()
     return None
+
+
+def _with_unknown_steps(
+    event: Column, ids: Column, steps: list[str], times: Floats, notes: Notes
+) -> list[str]:
+    """With no known word for the end or the answer, it is the one word that comes last in its calls, or midway."""
+    unanswered = np.array(event.read(lambda cell: spaced(cell) == "no answer"))
+    if {"answer", "end"} <= set(steps) and not unanswered.any():
+        return steps
+    rows = pd.DataFrame({"word": event.read(text), "id": ids.cells, "step": steps, "time": times})
+    last = rows["time"] == rows.groupby("id", sort=False)["time"].transform("max")
+    rows.loc[unanswered & last, "step"] = "abandon"  # Earlier in a call, it is one agent who did not answer.
+    unknown = (rows["step"] == "") & np.array(event.read(lambda cell: meaning(spaced(cell), EVENTS) is None))
+    closing = last[unknown].groupby(rows["word"]).mean() > 0.8
+    for step, words in (("end", closing.index[closing]), ("answer", closing.index[~closing])):
+        if step not in steps and len(words) == 1:
+            rows.loc[rows["word"] == words[0], "step"] = step
+            notes.assume(f"By its place among each call's events, {quoted(words[0])} is taken as the {step}.")
+    return rows["step"].tolist()
 
 
 def _step(cell: Cell) -> str:

@@ -8,10 +8,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dynq.io.reader.cells.numbers import is_blank
+from dynq.io.reader.cells.vocabulary import WHEN
 from dynq.io.reader.files.grid import text
 from dynq.io.reader.logs.log import Log
 from dynq.io.reader.logs.moments import CallTimes
-from dynq.io.reader.logs.words import Ending
+from dynq.io.reader.logs.words import PARTIES, Ending, names_calls
 from dynq.io.reader.notes import Notes
 from dynq.io.reader.table.columns import Column, DataTable, Floats
 from dynq.text import count
@@ -21,13 +22,8 @@ _NEAR = 300
 # Where fewer of the repeats than this are near in time, the ids are used again and mean nothing.
 _BY_CHANCE = 0.05
 _MOST_LEGS = 200
-_ID = re.compile(
-    r"((unique|linked|master|initial|original|root|parent) ?)?"
-    r"((call|contact|session|conversation|interaction|chat|ticket|visit|encounter|attendance|admission|stay|"
-    r"referral|case|anruf|appel|llamada|chamada) ?)?"
-    r"(id|sid|uuid|guid|ucid|uniqueid|linkedid|ref|reference|key)|id (de )?(l )?(appel|llamada|chamada)|"
-    r"(call|ticket|visit|case|encounter|conversation|interaction|session)( (no|nr|number))?"
-)
+# Under any other header, ids show themselves: this share of their repeats follow on within this many seconds.
+_FOLLOWING, _AT_ONCE = 0.9, 5
 
 
 class Legs(NamedTuple):
@@ -49,11 +45,41 @@ def find_legs(log: Log, lasted: Floats) -> Legs:
         return apart._replace(call=pd.factorize(_ids(column))[0], column=column)
     best = apart
     for column in log.free:
-        if _ID.fullmatch(column.header.phrase):
+        if names_calls(column) or (times.timed and _ties_legs(log, column, lasted)):
             call = _near_in_time(column, times.wall, lasted, times.timed, notes)
             if call is not None and (best.column is None or call.max() < best.call.max()):
                 best = apart._replace(call=call, column=column)
     return best if best.column else apart._replace(repeat=_written_twice(table, times, notes))
+
+
+def _ties_legs(log: Log, column: Column, lasted: Floats) -> bool:
+    """Whether a column has many codes, and the rows that share one follow each other with no gap."""
+    words = column.header
+    if (
+        column in log.durations
+        or re.search(PARTIES, words.phrase)
+        or (words.has(*WHEN, "duration") and not words.has("id"))
+    ):
+        return False
+    if not column.mostly(lambda cell: len(text(cell)) > 3 and re.search(r"\d", text(cell))) and not words.has(
+        "id"
+    ):
+        return False
+    assert log.times.wall is not None
+    ids = _ids(column)
+    _, again, gap = _repeats(ids, log.times.wall, lasted)
+    repeated = (again[1:] & ~again[:-1]).sum()
+    enough = repeated >= (1 if words.has("id") and len(ids) < 20 else 5) and again.mean() < 0.85
+    return bool(enough and np.mean(gap[again] <= _AT_ONCE) >= _FOLLOWING)
+
+
+def _repeats(
+    ids: NDArray[np.intp], wall: Floats, lasted: Floats
+) -> tuple[NDArray[np.intp], NDArray[np.bool_], Floats]:
+    """The rows in order of id and time, which of those repeat an id, and how long after its earlier rows ended."""
+    order = np.lexsort((wall, ids))
+    busy_until = pd.Series((wall + lasted)[order]).groupby(ids[order]).cummax().to_numpy()
+    return order, np.append(False, np.diff(ids[order]) == 0), wall[order] - np.roll(busy_until, 1)
 
 
 def _ids(column: Column) -> NDArray[np.intp]:
@@ -71,10 +97,8 @@ def _near_in_time(
         notes.assume(f"A spreadsheet has rounded the ids in {column}, so they are not used.")
         return None
     ids = _ids(column)
-    order = np.lexsort((wall, ids))
-    again = np.append(False, np.diff(ids[order]) == 0)
-    busy_until = pd.Series((wall + lasted)[order]).groupby(ids[order]).cummax().to_numpy()
-    near = again & (wall[order] <= np.roll(busy_until, 1) + _NEAR)
+    order, again, gap = _repeats(ids, wall, lasted)
+    near = again & (gap <= _NEAR)
     if not timed:  # With dates alone, someone who comes back on the day of leaving begins another stay.
         near = again & (wall[order] == np.roll(wall[order], 1))
     near &= near.sum() >= _BY_CHANCE * again.sum()

@@ -32,8 +32,8 @@ class Span(NamedTuple):
 
 
 def unmarked(cell: Cell) -> Cell:
-    """A length without the sign in `37+` or `>37`, which says that it had not ended."""
-    return cell.removesuffix("+").removeprefix(">").strip() if isinstance(cell, str) else cell
+    """A length without the sign in `37+`, `37*` or `>37`, which says that it had not ended."""
+    return cell.rstrip("+*").removeprefix(">").strip() if isinstance(cell, str) else cell
 
 
 @dataclass(frozen=True)

@@ -6,28 +6,28 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dynq.errors import InputError
 from dynq.io.reader.cells.cell_types import cell_type
 from dynq.io.reader.cells.numbers import is_blank
 from dynq.io.reader.cells.timestamps import stamp
 from dynq.io.reader.cells.vocabulary import WHEN, header
-from dynq.io.reader.files.grid import Cell, text
-from dynq.io.reader.logs.words import MOMENTS, Ending, ending_of, meaning
+from dynq.io.reader.files.grid import text
+from dynq.io.reader.logs.moment_cells import is_run_together, with_colons, without_placeholders
+from dynq.io.reader.logs.unnamed_moments import by_order, without_header
+from dynq.io.reader.logs.words import MOMENTS, meaning
 from dynq.io.reader.notes import Notes
 from dynq.io.reader.settings import ReadSettings
-from dynq.io.reader.table.columns import Column, DataTable, Floats, labels
+from dynq.io.reader.table.columns import Column, DataTable, Floats, only
 from dynq.io.reader.table.roles import PARTS, Roles, role
 from dynq.io.reader.times import day_order
 from dynq.io.reader.times.column_times import gives, read_times, shared_date_order
 from dynq.io.reader.times.row_times import RowTimes, find_row_times
 from dynq.io.reader.times.wall_clock import HOUR, clock_shift, zoned
-from dynq.text import count, listed
+from dynq.text import count
 from dynq.units import DAY
 
 # Switches stamp the steps of a call a second or two apart, and not always in order.
 _SLACK = 5
 _ARRIVALS = ("referral", "arrival", "admission", "")
-_NO_DATE = re.compile(r"(0000|0001|1900|1970|2999|9999)-(00-00|01-01|12-31)\b.*|31.12.9999.*|12.31.9999.*|0")
 
 
 class LaterSteps:
@@ -101,14 +101,16 @@ def moment_of(column: Column) -> str:
 def find_moments(table: DataTable, free: list[Column], settings: ReadSettings) -> dict[str, list[Column]]:
     """The columns of dates and clock times under each moment, with what stands for "never" made blank."""
     named = {
-        moment: [_without_placeholders(table.find(name, f"--{moment}-column"))]
+        moment: [without_placeholders(table.find(name, f"--{moment}-column"))]
         for moment in ("answer", "end")
         if (name := getattr(settings, f"{moment}_column"))
     }
     found: dict[str, list[Column]] = {}
+    run_together = any(moment_of(column) == "arrival" and is_run_together(column) for column in free)
     for column in free:
         moment = moment_of(column)
-        column = _without_placeholders(column) if moment in ("answer", "admission", "end", "loss") else column
+        column = with_colons(column) if run_together and moment and is_run_together(column) else column
+        column = without_placeholders(column) if moment in ("answer", "admission", "end", "loss") else column
         if _holds_moments(column) and column.position not in [c.position for (c,) in named.values()]:
             found.setdefault(moment, []).append(column)
     arrivals = [c for moment in _ARRIVALS for c in found.get(moment, []) if "seconds" in gives(c, settings)]
@@ -119,14 +121,6 @@ def find_moments(table: DataTable, free: list[Column], settings: ReadSettings) -
     for moment, (column,) in named.items():  # Its other half, the date or the time, may stand beside it.
         named[moment] += [c for c in found.get(moment, []) if _stem(c) == _stem(column)]
     return found | named
-
-
-def _without_placeholders(column: Column) -> Column:
-    def cleaned(cell: Cell) -> Cell:
-        worded = text(cell)[:1].isalpha() and ending_of(cell) is Ending.UNFINISHED
-        return "" if worded or is_blank(cell) or _NO_DATE.fullmatch(text(cell)) else cell
-
-    return column.holding(column.read(cleaned))
 
 
 def _holds_moments(column: Column) -> bool:
@@ -172,16 +166,33 @@ def arrival_columns(moments: dict[str, list[Column]], settings: ReadSettings) ->
         own = moments["arrival"]
     if own:
         return own + [c for c in plain if not c.header.others and not gives(c, settings) & parts(own)]
+    stamped = [c for c in plain if gives(c, settings) >= {"day", "seconds"} and not _at_midnight(c)]
+    if stamped:  # Beside a full timestamp, a "Call time" of 00:04:05 is a duration.
+        plain = [c for c in plain if "day" in gives(c, settings) or not c.header.has("calls")]
     return plain if "seconds" in parts(plain) else plain + moments.get("queue", [])
+
+
+def _at_midnight(column: Column) -> bool:
+    return not any((found := stamp(text(cell))) and found.seconds for cell in column.sample)
 
 
 def read_call_times(
     table: DataTable, roles: Roles, moments: dict[str, list[Column]], settings: ReadSettings, notes: Notes
 ) -> CallTimes:
-    moments = moments if table.headed else _in_order(moments, settings, notes)
+    if not table.headed:
+        moments = without_header(moments, settings, notes)
+    elif not (settings.time_column or settings.date_column or _has_durations(table, moments)):
+        if not arrival_columns(moments, settings):  # As with "Fecha alta" and "Fecha baja".
+            unplaced = moments.get("answer", []) + moments.get("end", [])
+            moments = {"": unplaced} if len(_paired(unplaced)) > 1 else moments
+        moments = by_order(moments, arrival_columns(moments, settings), settings, notes)
     arrivals = arrival_columns(moments, settings) + _parts_apart(roles, moments)
     _refuse_unread(roles, moments, settings)
     if not (arrivals or settings.time_column or settings.date_column):
+        if ends := moments.get("end"):
+            notes.assume(
+                f"No column gives the arrivals. To count by {ends[0]} instead, give it to --time-column."
+            )
         return CallTimes(None, None, False, False, [], LaterSteps({}, lambda _: np.zeros(0)))
     later = _later_steps(moments, arrivals, settings, notes)
     if "answer" in later and len(arrivals) == 1 and moment_of(arrivals[0]) == "referral":
@@ -203,6 +214,16 @@ def read_call_times(
     notes.tell(f"Arrival: {' and '.join(map(str, timing.used))}.")
     steps = LaterSteps(later, lambda columns: _since(timing, written, columns, settings))
     return CallTimes(wall, offset, dated, bool(timing.time), timing.used, steps)
+
+
+def _has_durations(table: DataTable, moments: dict[str, list[Column]]) -> bool:
+    """Whether a column of durations makes it needless to guess at those of times."""
+    timed = {column.position for columns in moments.values() for column in columns}
+    return any(
+        role(column.header) in ("handle", "talk") or column.header.has("duration")
+        for column in table.columns
+        if column.position not in timed
+    )
 
 
 def _refuse_unread(roles: Roles, moments: dict[str, list[Column]], settings: ReadSettings) -> None:
@@ -239,38 +260,12 @@ def _later_steps(
             later[step] = groups[-1]
             if step == "answer":
                 notes.assume(f"Service is taken to begin at {groups[-1][0]}; --answer-column changes that.")
+    # Calls end twice, with their talk and their wrap-up, but a stay has one day of leaving.
+    if len(ends) > 1 and not any("seconds" in gives(column, settings) for column in ends):
+        if (np.sum([column.cells != "" for column in ends], axis=0) > 1).any():
+            if len({tuple(column.cells) for column in ends}) > 1:
+                only(ends, "the end", "end_column")
     return {step: later[step] for step in ("queue", "answer", "end", "loss") if later.get(step)}
-
-
-def _in_order(
-    moments: dict[str, list[Column]], settings: ReadSettings, notes: Notes
-) -> dict[str, list[Column]]:
-    """With no header, two or three columns of times are the start, the answer and the end, earliest first."""
-    plain = moments.get("", [])
-    clocks = [column for column in plain if "seconds" in gives(column, settings)] or plain
-    steps = [step for step in ("arrival", "answer", "end") if step not in moments]
-    steps = steps[bool(settings.time_column or settings.date_column) :]
-    if len(clocks) < 2 and "arrival" in steps:
-        return moments
-    if len(clocks) > len(steps):
-        raise InputError(
-            f"{plain[0].source} has no header, and columns {labels(clocks)} could be the start, the answer and the "
-            "end. Name them with --time-column, --answer-column and --end-column."
-        )
-    read = [read_times(column, settings, Notes()) for column in clocks]
-    times = np.array([np.nan_to_num(found.day) * DAY + found.seconds for found in read]).reshape(
-        len(clocks), -1
-    )
-    complete = np.isfinite(times).all(axis=0)
-    clocks = [clocks[i] for i in np.argsort(times[:, complete].sum(axis=1), kind="stable")]
-    steps = steps if len(clocks) == len(steps) else [step for step in steps if step != "answer"]
-    taken = dict(zip(steps, clocks, strict=False))
-    if taken:
-        notes.assume(
-            f"There is no header, so {listed(f'{column} is taken as the {step}' for step, column in taken.items())}; "
-            "--time-column, --answer-column and --end-column change that."
-        )
-    return moments | {"": [c for c in plain if c not in clocks]} | {step: [c] for step, c in taken.items()}
 
 
 def _parts_apart(roles: Roles, moments: dict[str, list[Column]]) -> list[Column]:

@@ -1,5 +1,7 @@
 """Find a log's column of outcomes, and read its words."""
 
+import re
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,7 +10,7 @@ from dynq.io.reader.cells.numbers import is_number
 from dynq.io.reader.files.grid import Cell, text
 from dynq.io.reader.logs.directions import refuse_unmatched
 from dynq.io.reader.logs.log import Log
-from dynq.io.reader.logs.words import FLAGS, NO, YES, Ending, ending_of, meaning, spaced
+from dynq.io.reader.logs.words import FLAGS, NEITHER, NO, YES, Ending, ending_of, meaning, spaced
 from dynq.io.reader.settings import ReadSettings
 from dynq.io.reader.table.columns import Column, named
 from dynq.io.reader.table.roles import role
@@ -31,6 +33,8 @@ _STAY_VERBS = _VERBS | {Ending.ANSWERED: "served", Ending.ABANDONED: "gave up", 
 # These may stand beside "status" or "outcome" in a header, as "marital" may not.
 _OF_A_CALL = {"final", "ed", "visit", "discharge", "stay", "current", "referral", "termination"}
 UNKNOWN = -1
+# A column with some other header is not of outcomes if the times belie more than this share of its words.
+_MOST_BELIED = 0.1
 
 
 def outcome_column(log: Log, served: NDArray[np.bool_] | None) -> Column | None:
@@ -54,6 +58,10 @@ def outcome_column(log: Log, served: NDArray[np.bool_] | None) -> Column | None:
         if not (named or worded or flagged or (headed and column.sample)):
             return None
         said = _said(column, stays, {})
+        if served is not None and not (named or headed or stays):
+            belied = np.where(served, said == Ending.ABANDONED, said == Ending.ANSWERED)
+            if belied.mean() > _MOST_BELIED:
+                return None
         agreement = 0 if served is None else np.mean((said == Ending.ABANDONED) != served)
         return named, agreement, worded or flagged, headed, not words.has("answered")
 
@@ -89,18 +97,30 @@ def _said(column: Column, stays: bool, given: dict[str, Ending]) -> NDArray[np.i
     return np.array(column.read(code))
 
 
-def read_outcomes(log: Log, column: Column, excused: NDArray[np.bool_]) -> NDArray[np.int64]:
-    """Each row's `Ending` by its words, or `UNKNOWN`, which only blanks and the `excused` rows may be."""
+def read_outcomes(log: Log, column: Column, excused: NDArray[np.bool_], admitted: bool) -> NDArray[np.int64]:
+    """Each row's `Ending` by its words, or `UNKNOWN`, which only blanks and the `excused` rows may be.
+
+    A log with no known word for hanging up may have one unknown word for it, such as a code. Where all were
+    `admitted`, a word for giving up ends a stay.
+    """
     settings, stays, notes = log.settings, log.stays, log.notes
     given = _given(settings)
     said = _said(column, stays, given)
+    said = np.where(admitted & (said == Ending.ABANDONED), Ending.DIED, said)
     blank = column.cells == ""
     if stays and (said == Ending.UNFINISHED).any() and not (said == Ending.ABANDONED).any():
         excused = np.ones(
             len(said), bool
         )  # Beside a word for those still there, the others say how a stay ended.
-    if (unknown := (said == UNKNOWN) & ~excused & ~blank).any():
-        words = list(dict.fromkeys(map(text, column.cells[unknown])))
+    unknown = (said == UNKNOWN) & ~excused & ~blank
+    words = list(dict.fromkeys(map(text, column.cells[unknown])))
+    alone = len(words) == 1 and excused.any() and not stays and not (said == Ending.ABANDONED).any()
+    if alone and not re.search(NEITHER, spaced(words[0])):
+        notes.assume(
+            f"A row with {quoted(words[0])} in {column} and no handle time is someone who hung up; "
+            "--unfinished-as and --ignored-as change that."
+        )
+    elif words:
         more = f", nor {'is' if len(words) == 2 else 'are'} {listed(map(quoted, words[1:]))}" * (
             len(words) > 1
         )

@@ -24,6 +24,7 @@ class SpanColumns:
         handle: Add up to the handle time.
         whole: One whose header, such as "Duration", leaves it open whether the wait is in it.
         parts: Talk, hold and wrap-up, in that order.
+        menu: The time before the queue, which `whole` may count too.
     """
 
     wait: list[Column] = field(default_factory=list)
@@ -31,6 +32,7 @@ class SpanColumns:
     handle: list[Column] = field(default_factory=list)
     whole: list[Column] = field(default_factory=list)
     parts: dict[str, Column] = field(default_factory=dict)
+    menu: list[Column] = field(default_factory=list)
 
 
 def find_span_columns(log: Log) -> SpanColumns:
@@ -61,13 +63,15 @@ def find_span_columns(log: Log) -> SpanColumns:
         only(vague, "the handle time", "handle_column")
     if not (wait or vague or parts or log.times.timed or log.times.steps):
         vague = _plain_lengths(log, spans)
-    return SpanColumns(wait, lost, whole=vague[:1], parts=parts)
+    menu = [column for column in spans if re.search("ivr|vru", column.header.key) and _is_timed(column)]
+    return SpanColumns(wait, lost, whole=vague[:1], parts=parts, menu=menu[:1])
 
 
 def _parts(spans: list[Column]) -> dict[str, Column]:
     parts = {}
     for part in PARTS:
         if found := [column for column in spans if role(column.header) == part]:
+            found = [column for column in found if not column.header.has("queue")] or found
             totals = [column for column in found if column.header.has("total")]
             parts[part] = only(totals or found, f"the {part} time", "handle_column")
     return parts
@@ -98,6 +102,7 @@ def _is_wait(column: Column) -> bool:
     until = re.search(
         r"\bto (be )?(seen|provider|doctor|treatment|admission|first response)|on (the )?list", words.phrase
     )
+    until = until or re.fullmatch(r"(total|in) queue", words.phrase)
     return words.has("wait") or bool(until) or (_is_timed(column) and words.has("queue"))
 
 

@@ -46,9 +46,20 @@ def read_spans(log: Log, columns: SpanColumns) -> Spans:
     wait = log.span(*columns.wait) or log.between("queue", "answer")
     if log.purpose == "waits" and not wait:  # On a waiting list, the only length there is is the wait.
         wait, whole = whole, log.absent
+    if whole and wait and columns.menu:
+        whole = _after_menu(log, whole, wait, *columns.menu)
     if wait:
         log.notes.tell(f"Wait: {wait.origin}.")
     return Spans(wait, handle, whole, _served(log, columns))
+
+
+def _after_menu(log: Log, whole: Span, wait: Span, menu: Column) -> Span:
+    """A whole call without its time in the menu, if that is in it, as those who only waited show."""
+    rest = Span(whole.seconds - np.nan_to_num(log.span(menu).seconds), f"{whole.origin} less {menu}")
+    if only_waited(rest, wait).sum() > only_waited(whole, wait).sum():
+        return rest
+    del log.durations[menu]
+    return whole
 
 
 def _handle_time(log: Log, columns: SpanColumns) -> Span:
@@ -92,6 +103,14 @@ def _served(log: Log, columns: SpanColumns) -> NDArray[np.bool_] | None:
     if columns.handle and (columns.wait or not log.stays):
         return log.span(*columns.handle).seconds > 0
     return None
+
+
+def served_by_times(spans: Spans) -> NDArray[np.bool_] | None:
+    """Whether each call was served: by its talk time, or by a duration that for some calls is just their wait."""
+    if spans.served is not None or not (spans.whole and spans.wait):
+        return spans.served
+    waited = only_waited(spans.whole, spans.wait)
+    return spans.whole.seconds > spans.wait.seconds + _ROUNDING if waited.any() else None
 
 
 def only_waited(duration: Span, wait: Span) -> NDArray[np.bool_]:

@@ -11,7 +11,7 @@ from dynq.io.reader.notes import Notes
 from dynq.io.reader.settings import ReadSettings
 from dynq.io.reader.times.day_order import EPOCH
 from dynq.text import count
-from dynq.units import DAY
+from dynq.units import DAY, SECONDS
 
 # A time that would be this many times the longest that ended has lost its end, and is not still running.
 _TOO_LONG = 3
@@ -32,7 +32,9 @@ def count_to_today(
     """The rows with each running stay or wait counted up to the log's last moment, and that moment."""
     began = rows["wall"] + rows["wait"].fillna(0)
     today = float((began + rows["handle"].fillna(0)).max())
-    if settings.today:
+    if not settings.today:
+        _refuse_far_end(rows, began, source)
+    else:
         if settings.today < _day(rows["wall"].max()):
             raise InputError(
                 f"--today is {settings.today}, but {source} goes on to {_day(rows['wall'].max())}. Give a later day."
@@ -61,6 +63,20 @@ def count_to_today(
         if len(ended) or name == "handle":
             rows = rows.assign(**{name: rows[name].fillna(age.mask(lost))})
     return rows, today
+
+
+def _refuse_far_end(rows: pd.DataFrame, began: pd.Series, source: str) -> None:
+    """A mistyped year of discharge would become today, and lengthen the stay of everyone still there."""
+    ends = np.sort((began + rows["handle"]).dropna())
+    if len(ends) < _ENOUGH or not rows["unfinished"].any():
+        return
+    before = np.maximum(ends[:-1], began.max())
+    far = ends[1:] - before > np.maximum(SECONDS["year"], (before - began.min()) / 2)
+    if far.any():
+        raise InputError(
+            f"{source} has a stay that ends on {_day(ends[1:][far][0])}, long after all else stops on "
+            f"{_day(before[far][0])}. Correct it, or if that end is only planned give --today {_day(before[far][0])}."
+        )
 
 
 def records_begin(rows: pd.DataFrame, settings: ReadSettings, notes: Notes) -> float | None:

@@ -17,7 +17,7 @@ from dynq.io.reader.table.columns import Column, DataTable
 from dynq.io.reader.table.header import across
 from dynq.io.reader.table.roles import role
 from dynq.io.reader.table.titles import Subject, subject
-from dynq.text import quoted
+from dynq.text import listed, quoted
 
 Days = dict[str, dict[str, Column]]
 _MEASURES = ("volume", "offered", "answered", "abandoned", "handle", "talk", "hold", "wrap", "agents")
@@ -28,7 +28,7 @@ def stack_days(table: DataTable, settings: ReadSettings, notes: Notes) -> DataTa
     ignored = [table.find(name, "--ignore-column") for name in settings.ignore_column]
     days = _days([column for column in table.columns if column not in ignored])
     if not days:
-        return table
+        return _measures_beside(table, notes)
     notes.tell(f"Shape: {len(days):,} days or times across, from {next(iter(days))}.")
     spread = [column for day in days.values() for column in day.values()]
     first = spread[0]
@@ -44,6 +44,10 @@ def stack_days(table: DataTable, settings: ReadSettings, notes: Notes) -> DataTa
     untitled = all(list(day) == ["volume"] for day in days.values()) and not subject(first.above)
     if said and untitled and not said.is_volume and not settings.grid_is:
         raise no_volume(table.source, said)
+    if untitled and not said and not settings.grid_is and (title := next(iter(table.titles), "")):
+        notes.assume(
+            f"{quoted(title)} does not say what the grid holds, so its figures are taken as volumes."
+        )
     first = next(iter(next(iter(days.values())).values()))
     height = len(first.cells)
     beside = [column.take(np.tile(np.arange(height), len(days))) for column in beside]
@@ -73,6 +77,20 @@ def stack_days(table: DataTable, settings: ReadSettings, notes: Notes) -> DataTa
         notes.assume("Blank cells at the start or end of a day are read as closed.")
     columns = [*beside, dataclasses.replace(heads, origins=origins), *figures]
     return dataclasses.replace(table, columns=columns).take(is_open.ravel())
+
+
+def _measures_beside(table: DataTable, notes: Notes) -> DataTable:
+    """One column of values, beside one that says whether each is of calls or of AHT, becomes a column for each."""
+    values = [column for column in table.columns if not role(column.header) and column.mostly(is_number)]
+    if len(values) != 1:
+        return table
+    labels = [column for column in table.columns if column is not values[0]]
+    rest, split = _by_measure(labels, {"": {"volume": values[0]}})
+    if rest is labels or len(split[""]) < 2:
+        return table
+    notes.tell(f"Shape: a row for each of {listed(map(quoted, split['']))}.")
+    figures = [dataclasses.replace(column, name=name, position=0) for name, column in split[""].items()]
+    return dataclasses.replace(table, columns=rest + figures)
 
 
 def _without_corner(table: DataTable, first_day: int) -> tuple[DataTable, Subject | None]:

@@ -87,7 +87,7 @@ def _queue_columns(
 
 def _is_figure(column: Column, times: pd.DataFrame) -> bool:
     """Whether a column headed "Queue" has its length or its wait. Numbers are names if they part equal times."""
-    if not column.mostly(is_duration) or len(set(column.sample)) < 2:
+    if not column.mostly(is_duration) or len(set(column.cells.tolist()) - {""}) < 2:
         return False
     repeats = times.duplicated().sum()
     changes = (column.cells[1:] != column.cells[:-1]).sum()

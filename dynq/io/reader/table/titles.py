@@ -6,10 +6,19 @@ from typing import NamedTuple
 from dynq.io.reader.cells.vocabulary import UNIT_NAMES, WHEN, header, plain
 from dynq.io.reader.table.roles import PARTS
 
-_CALL_CENTRE = re.compile(r"(call|contact|service)[ -]?cent\w+|customer service|service desk|per call", re.I)
+_CALL_CENTRE = re.compile(
+    r"(call|contact|service)[ -]?cent\w+|customer service|service desk|per call|personal bank\w*", re.I
+)
 _VOLUME = re.compile(r"volum|offered|arriv|demand|\b(calls|contacts|anrufe|appels|llamadas|chamadas)\b")
 _NEEDED = re.compile(r"requir|need|schedul|roster|rota\b|bedarf|requis|neces")
-_OTHER = re.compile(r"service level|\bsla?\b|occupancy|shrinkage|\basa\b|speed of answer|utili[sz]ation|%")
+# With no word of calls beside them, these name a staff.
+_STAFF = re.compile(
+    r"\bftes?\b|\breq\b|requir|needed|\bschedule\b|roster|\brota\b|\bheads\b|coverage|bedarf|dienstplan|rooster"
+)
+_OTHER = re.compile(
+    r"service level|\bsla?\b|occupancy|shrinkage|\basa\b|speed of answer|utili[sz]ation|%|"
+    r"occupied|census|patience|accuracy|workload|erlangs|nivel de servi|niveau de service|belegung|auslastung"
+)
 # The name of any figures that dynq has no use for.
 UNUSED = "service level"
 
@@ -32,7 +41,8 @@ def subject(*titles: str) -> Subject | None:
 
 
 def _subject(title: str) -> Subject | None:
-    phrase = _CALL_CENTRE.sub(" ", plain(title[:200]))
+    phrase = re.sub(r"(?i)\b(seconds|minutes) per call", r"AHT (\1)", plain(title[:200]))
+    phrase = _CALL_CENTRE.sub(" ", phrase)
     words, phrase = header(phrase), phrase.lower()
     counted = bool(_VOLUME.search(phrase))
     if counted and re.search(r"\b(and|with|und|et|y|en)\b|&", phrase):
@@ -49,9 +59,9 @@ def _subject(title: str) -> Subject | None:
     for part in PARTS:
         if words.has(part) and (timed or "acw" in words.key):
             return Subject(f"{total or 'mean '}{part} time{unit}", f"{part} times", title)
-    if (words.has("agents") or re.search(r"\bftes?\b", phrase)) and (not counted or _NEEDED.search(phrase)):
+    if (words.has("agents") or _STAFF.search(phrase)) and (not counted or _NEEDED.search(phrase)):
         return Subject("agents", "agents", title)
-    if _OTHER.search(phrase) and not counted:
+    if (_OTHER.search(phrase) or (timed and words.has("wait"))) and not counted:
         return Subject(UNUSED, "another measure", title)
     if words.has("abandoned") and not words.has("offered"):
         return Subject("calls abandoned", "calls abandoned", title)

@@ -21,6 +21,7 @@ from dynq.units import DAY
 
 _SERIAL_OF_EPOCH = 25_569
 _NOTHING = Stamp()
+_DATED = ("admitted", "admission", "discharged", "discharge", "referred", "left")
 _PLAIN = re.compile(r"(20\d\d-\d\d-\d\d[T ]\d\d:\d\d(:\d\d)?)?", re.ASCII)
 
 
@@ -81,6 +82,11 @@ def read_times(
     weekdays = [found.weekday for found in stamps] if beside is None else beside.tolist()
     known = {found.date: weekday for found, weekday in zip(stamps, weekdays, strict=True) if found.date}
     known = {end.date: None for end in untils if end and end.date} | known
+    if not settings.date_order and (order := day_order.monthly_order(list(known), column.header)):
+        notes.assume(
+            f"The dates in {column} are read as the first days of months; --date-order changes that."
+        )
+        settings = settings.but(date_order=order)
     try:
         days = day_order.settle(known, timed, settings, notes)
     except day_order.UnsettledDate as problem:
@@ -173,7 +179,12 @@ def _coded(values: Floats, column: Column, settings: ReadSettings, notes: Notes)
         return [(found := _from_serial(s)) and found._replace(offset=0.0) for s in seconds]
     if whole and 1e6 < middle < 1e8 and 1970 <= np.median(values % 10_000) < 2100:  # As in 05192026.
         return [Stamp(Date(int(v // 1e6), int(v // 1e4 % 100), int(v % 1e4), "none")) for v in values]
-    if whole and 197_000 < middle < 210_000 and words.has("month") and (values % 100 <= 12).all():
+    if (
+        whole
+        and 197_000 < middle < 210_000
+        and words.has("month", "date", "interval")
+        and (values % 100 <= 12).all()
+    ):
         return [Stamp(Date(int(v // 100), int(v % 100), 1)) for v in values]
     if middle > 1e7:
         return [stamp(f"{value:.0f}") for value in values]
@@ -184,7 +195,8 @@ def _coded(values: Floats, column: Column, settings: ReadSettings, notes: Notes)
     )
     if six_digits and whole and not words.has("hour") and (words.has("date", "day") or middle > 24e4):
         return [Stamp(Date(int(v // 10_000), int(v // 100 % 100), int(v % 100), "none")) for v in values]
-    if SERIALS[0] < middle < SERIALS[1] and not (whole and not words.has("date", "day", "start", "end")):
+    dated = words.has("date", "day", "start", "end", "month") or words.key in _DATED
+    if SERIALS[0] < middle < SERIALS[1] and (dated or not whole):
         seconds = _to_minutes(values * DAY)
         return [_from_serial(s, timed=not whole) for s in seconds]
     is_flag = bool(words.others) and set(values) <= {0, 1}

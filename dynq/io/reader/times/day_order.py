@@ -71,6 +71,17 @@ def as_months(dates: list[Date], words: HeaderWords) -> dict[Date, Date]:
     return months if changing and np.ptp(counted) <= 3 * len(counted) and max(years) > 2002 else {}
 
 
+def monthly_order(dates: list[Date], words: HeaderWords) -> str | None:
+    """The order that makes 1/1, 2/1, 3/1 and so on months, under such a header or if they run on past a year."""
+    if len(dates) < 2 or not all(date.mark and (date.third or 0) > 31 for date in dates):
+        return None
+    if not (words.has("month") or (len(dates) > 12 and len({date.third for date in dates}) > 1)):
+        return None
+    if all(date.first == 1 and date.second <= 12 for date in dates):
+        return "dmy"
+    return "mdy" if all(date.second == 1 and (date.first or 0) <= 12 for date in dates) else None
+
+
 def shared_order(dates: list[Date], settings: ReadSettings, notes: Notes) -> str | None:
     """The order of the fields in dates from several columns, or None if none of them leaves it open."""
     open_dates = [date for date in dates if date.mark and date.third is not None]
