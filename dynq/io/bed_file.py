@@ -50,6 +50,19 @@ class ShareInTime(NamedTuple):
     time: float
 
 
+def _price(clock: Clock, written: Any) -> float:
+    """A rate of money, as in "£1,200 per bed per week". Only beside £ or $ does a comma surely mark thousands."""
+    if isinstance(written, str):
+        if re.search(r"(?i)€|eur", written) and re.search(r"\d\.\d{3}(?!\d)", written):
+            raise InputError(f'{toml.KEY} is "{written}", whose point may mark thousands. Write it without one.')
+        written = re.sub(r"(?<=[£$])\s*[1-9]\d{0,2}(,\d{3})+(?!\d)", lambda n: n[0].replace(",", ""), written)
+        written = re.sub(
+            r"(?i)[£$€]|\b(eur|gbp|usd|chf)\b|(\bper |/ ?)(bed|resident|patient)(?= per |/)", "", written
+        )
+        written = re.sub(r"(?i)\b(bed|resident|patient)[ -](?=day|night|week)", "", written).strip()
+    return clock.rate(written)
+
+
 def _field(option: Option) -> tuple[Any, Any]:
     """How a declared key is read, and its default. Times and rates are read by the file's own clock."""
 
@@ -70,7 +83,7 @@ def _field(option: Option) -> tuple[Any, Any]:
         return bool, False
     if option.kind is LAW:
         return Annotated[Any, model.by_clock(lambda _, text: parse_distribution(text, toml.KEY))], EXPONENTIAL
-    read = {DURATION: Clock.duration, RATE: Clock.rate, SHARE_IN_TIME: share_in_time}.get(option.kind, plain)
+    read = {DURATION: Clock.duration, RATE: _price, SHARE_IN_TIME: share_in_time}.get(option.kind, plain)
     return Annotated[Any, model.by_clock(read)], 0 if option.default == "0" else None
 
 

@@ -5,6 +5,7 @@ Each is read, fitted, and replaced by the plain keys that say the same.
 
 import dataclasses
 import math
+import re
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -72,6 +73,11 @@ class RecordReader:
     def read(self, data: Mapping[str, Any]) -> StudyRecords:
         """What the records named in these keys say."""
         found, today = StudyRecords(), None
+        for key in ("stay", "patience", "arrival_rate"):
+            if isinstance(name := data.get(key), str) and re.search(
+                r"(?i)\.(csv|tsv|txt|xlsx?|ods|json)$", name
+            ):
+                raise InputError(f'{key} names a file. Write {key} = {{ file = "{name}" }}.')
         if _names_file(data.get("stay")):
             today = self._stays(data, found)
         if _names_file(data.get("patience")):
@@ -146,6 +152,11 @@ class RecordReader:
             return
         named = self._named("arrival_rate", table, *declared(DemandKeys))
         if not self._once(lists_people, named):
+            for key in sorted(table.keys() & declared(DemandKeys).keys()):
+                raise InputError(
+                    f"arrival_rate.{key} goes with a list of people, but {named.name} has a count for each period, "
+                    "which is used as it stands. Take the key out, or give arrival_rate.mean in place of the file."
+                )
             return
         people = self._once(read_referrals, named)
         if "today" in named.options:

@@ -68,6 +68,7 @@ _CLOCK = re.compile(
     re.ASCII,
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(T[\d:.]{5,}(Z|[-+]\d\d:\d\d)?| [\d:.]{5,})", re.ASCII)
+_CLOCK_FIRST = re.compile(r"^(\d\d?:[\d:]+(?: [a-z]{2,4})?),? (\d{1,4}[-/.]\d\d?[-/.]\d{2,4})$")
 _RANGE = re.compile(r"\s*(?:[-–—~/]|\b(?:to|bis|a|as|tot|hasta|ate)\b)\s*")
 _WEEKDAY_FIRST = re.compile(r"([a-z]+)(?:-feira)?\.?,?\s*(.*)")
 _WEEKDAY_LAST = re.compile(r"(.*\d),? \(?([a-z]+)\.?\)?")
@@ -103,6 +104,7 @@ def stamp(cell: str) -> Stamp | None:
         date, clock = _date(_DATES[0], cell[:10]), _clock_after_date(cell[11:].lower())
         return clock and Stamp(date, clock.seconds, clock.offset)
     text = " ".join(plain(cell).lower().split())
+    text = _CLOCK_FIRST.sub(r"\2 \1", text)
     single = _single(text)
     if single and (single.offset is None or single.offset >= 0 or re.search(r"\dt\d|utc|gmt", text)):
         return single

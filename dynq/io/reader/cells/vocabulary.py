@@ -113,7 +113,7 @@ _PHRASES = {
     r"^q (?=llamadas|chamadas|contactos|ligacoes|atend|aband|recib|ofrec)": "cantidad ",
     r"(?<=agent )interaction (?=duration|time)": "talk ",
     r"\b(call|contact) work\b|^work(?= time)": "wrap",
-    r"^agent time|^time with agent|^connected duration|^duration \(?in call\)?": "talk time",
+    r"^agent time|^time with agent|^connected (duration|time)|^duration \(?in call\)?": "talk time",
     r"^(disposition|follow.?up) (?=time|duration)|(?<=tiempo )administrativo": "wrap ",
     r"\bmise en attente": "hold",
     r"^acht\b": "aht",

@@ -18,6 +18,7 @@ from dynq.io.reader.logs.legs import Legs, find_legs, join_legs
 from dynq.io.reader.logs.log import Log, Purpose
 from dynq.io.reader.logs.moments import CallTimes, find_moments, moment_of, read_call_times
 from dynq.io.reader.logs.outcomes import outcome_column, refuse_unmatched_outcomes
+from dynq.io.reader.logs.segments import calls_from_segments
 from dynq.io.reader.logs.span_columns import find_span_columns, is_queue_figure
 from dynq.io.reader.logs.spans import (
     SpanColumns,
@@ -77,7 +78,7 @@ class Calls:
 
 
 def read_calls(table: DataTable, settings: ReadSettings, notes: Notes, purpose: Purpose = "any") -> Calls:
-    table = calls_from_events(table, settings, notes)
+    table = calls_from_events(calls_from_segments(table, settings, notes), settings, notes)
     table, direction = inbound_only(
         table, settings, notes, purpose != "any" or _is_of_stays(table, timed=True)
     )
@@ -100,7 +101,7 @@ def read_calls(table: DataTable, settings: ReadSettings, notes: Notes, purpose: 
     rows = _one_for_each_call(rows, legs, table.source, notes)
     since = today = None
     if log.stays and times.dated:
-        rows, today = count_to_today(rows, table.source, settings, notes)
+        rows, today = count_to_today(rows, table.source, settings, Notes() if only_arrivals else notes)
         since = records_begin(rows, settings, notes)
     groups = rows.groupby("queue").indices
     return Calls(

@@ -22,6 +22,7 @@ _NEAR = 300
 # Where fewer of the repeats than this are near in time, the ids are used again and mean nothing.
 _BY_CHANCE = 0.05
 _MOST_LEGS = 200
+_CALLER = re.compile(r"(caller|calling( party)?|call from|from|ani|cli|clid|src|source)( (id|number))*")
 # Under any other header, ids show themselves: this share of their repeats follow on within this many seconds.
 _FOLLOWING, _AT_ONCE = 0.9, 5
 
@@ -49,21 +50,32 @@ def find_legs(log: Log, lasted: Floats) -> Legs:
             call = _near_in_time(column, times.wall, lasted, times.timed, notes)
             if call is not None and (best.column is None or call.max() < best.call.max()):
                 best = apart._replace(call=call, column=column)
-    return best if best.column else apart._replace(repeat=_written_twice(table, times, notes))
+    if best.column:
+        return best
+    return _rung_at_once(log, apart) or apart._replace(repeat=_written_twice(table, times, notes))
+
+
+def _rung_at_once(log: Log, apart: Legs) -> Legs | None:
+    """With no ids: rows from one telephone number in the same second are one call, that rang several phones."""
+    wall = log.times.wall
+    if wall is None or np.mean(wall % 60 == 0) > 0.5:
+        return None
+    for column in log.free:
+        if _CALLER.fullmatch(column.header.phrase):
+            number = column.holding(column.read(lambda cell: cell if re.search(r"\d{6}", text(cell)) else ""))
+            call = pd.DataFrame({"number": _ids(number), "wall": wall}).groupby(["number", "wall"]).ngroup()
+            if call.duplicated().any():
+                return apart._replace(call=call.to_numpy(), column=column)
+    return None
 
 
 def _ties_legs(log: Log, column: Column, lasted: Floats) -> bool:
     """Whether a column has many codes, and the rows that share one follow each other with no gap."""
     words = column.header
-    if (
-        column in log.durations
-        or re.search(PARTIES, words.phrase)
-        or (words.has(*WHEN, "duration") and not words.has("id"))
-    ):
+    if column in log.durations or re.search(PARTIES, words.phrase):
         return False
-    if not column.mostly(lambda cell: len(text(cell)) > 3 and re.search(r"\d", text(cell))) and not words.has(
-        "id"
-    ):
+    coded = column.mostly(lambda cell: len(text(cell)) > 3 and re.search(r"\d", text(cell)))
+    if not (coded or words.has("id")) or (words.has(*WHEN, "duration") and not words.has("calls")):
         return False
     assert log.times.wall is not None
     ids = _ids(column)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -129,6 +130,8 @@ def _holds_moments(column: Column) -> bool:
     if not what or what == {"weekday"} or words.has("id", "duration"):
         return False
     if not column.mostly(lambda cell: cell_type(cell) == "time"):
+        if words.key in ("from", "to"):  # Telephone numbers look like Unix times.
+            return False
         clocked = words.has(*WHEN, "offered") or bool(moment_of(column) and not words.has("agents"))
         return words.has("date") or ("day" in what and clocked and not (words.unit or words.has("stay")))
     if "day" in what:
@@ -261,10 +264,11 @@ def _later_steps(
             if step == "answer":
                 notes.assume(f"Service is taken to begin at {groups[-1][0]}; --answer-column changes that.")
     # Calls end twice, with their talk and their wrap-up, but a stay has one day of leaving.
-    if len(ends) > 1 and not any("seconds" in gives(column, settings) for column in ends):
-        if (np.sum([column.cells != "" for column in ends], axis=0) > 1).any():
-            if len({tuple(column.cells) for column in ends}) > 1:
-                only(ends, "the end", "end_column")
+    days = [column.cells for column in ends if "seconds" not in gives(column, settings)]
+    if len(days) == len(ends) and any(
+        ((a != b) & (a != "") & (b != "")).any() for a, b in combinations(days, 2)
+    ):
+        only(ends, "the end", "end_column")
     return {step: later[step] for step in ("queue", "answer", "end", "loss") if later.get(step)}
 
 

@@ -109,7 +109,8 @@ def _is_wait(column: Column) -> bool:
 def _is_vague(column: Column) -> bool:
     words = column.header
     whole = re.fullmatch(
-        r"(total|call|total call|elapsed) time.*|time (in|spent).*|(total )?(\w+ )?in (care|residence|hospital)",
+        r"(total|call|total call|elapsed) (time.*|sec(ond)?s?|min(ute)?s?)|"
+        r"time (in|spent).*|(total )?(\w+ )?in (care|residence|hospital)",
         words.phrase,
     )
     return (

@@ -143,7 +143,9 @@ def settle_spans(
     if columns.handle:
         handle = _less_wait(log, handle, wait, gave_up, vague=False)
     elif spans.whole and not handle:
-        handle = _plus_parts(log, _less_wait(log, spans.whole, wait, gave_up, vague=True), columns, ["wrap"])
+        handle = _less_wait(log, spans.whole, wait, gave_up, vague=True)
+        held = {part: column for part, column in columns.parts.items() if part == "hold"}
+        handle = _plus_parts(log, handle, columns, [*_parts_left_out(log, handle, held), "wrap"])
     if spans.whole and not wait and "talk" in columns.parts:
         wait = _wait_before_talk(log, columns, spans.whole, gave_up)
     if handle:

@@ -16,6 +16,8 @@ from dynq.units import DAY, SECONDS
 Moments: TypeAlias = dict[str, list[Column]]
 # One column follows another if no more than this share of its rows come first.
 _STRAYS = 0.02
+# A step that fewer than this share of the rows take is not the answer.
+_ANSWERED = 0.6
 # A typical gap longer than this is an age, and no stay.
 _LONGEST = 15 * SECONDS["year"]
 
@@ -79,17 +81,29 @@ def by_order(moments: Moments, arrivals: list[Column], settings: ReadSettings, n
     later = [column for column in plain if column is not first[0] and follows(column, first[0])]
     later.sort(key=lambda column: sum(follows(column, other) for other in plain if other is not column))
     taken = {"arrival": first[0]} if len(starts) > 1 else {}
-    if not ends and "end" not in moments and len(later) in ((1, 2) if timed else (1,)):
-        if not timed or len(later) == 2 or (answers and follows(later[0], answers[0])):
-            taken["end"] = later[-1]
-            ends = [later.pop()]
-    if ends and timed and not answers and "admission" not in moments:
-        taken |= {"answer": column for column in later if follows(ends[0], column)}
-    if ends and "loss" not in moments:
-        taken |= {"loss": c for c in later if not ((c.cells != "") & (ends[0].cells != "")).any()}
+    # With times of day, a lone later column could as well be the answer.
+    alone = len(later) == 1 and (not timed or (answers and follows(later[0], answers[0])))
+    if "end" not in moments and (alone or (timed and len(later) == 2)):
+        ends = [later.pop()]
+        taken["end"] = ends[0]
+    for column in later if ends else ():
+        usual = np.mean(column.cells != "") >= _ANSWERED
+        if timed and usual and not answers and "admission" not in moments and follows(ends[0], column):
+            taken["answer"] = column
+        elif "loss" not in moments and not ((column.cells != "") & (ends[0].cells != "")).any():
+            taken["loss"] = column
+    earlier = [column for column in plain if follows(first[0], column) and (column.cells != "").all()]
+    if len(earlier) == 1 and "admission" in moments and (first[0].cells == "").any():
+        taken["referral"] = earlier[0]
     if not taken or not set(starts) <= {first[0], *taken.values()}:
         return moments
-    steps = {"arrival": "the arrival", "answer": "the answer", "end": "the end", "loss": "another end"}
+    steps = {
+        "referral": "the referral",
+        "arrival": "the arrival",
+        "answer": "the answer",
+        "end": "the end",
+        "loss": "another end",
+    }
     said = listed(f"{taken[step]} is taken as {words}" for step, words in steps.items() if step in taken)
     notes.assume(
         f"By the order of their times, {said}; --{'time' if timed else 'date'}-column, --answer-column, --end-column "

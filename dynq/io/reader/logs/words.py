@@ -37,7 +37,8 @@ _GAVE_UP = (
     r"\belop|abscond|\bmanque|parti sans|\bfuga|evasao|ohne arzt|weggelop|abbandon|\bpers[ao]\b|^drop$"
 )
 _STILL_THERE = (
-    r"(?<!un)(?<!not )censor|^cens$|\bstill\b|\bcurrent|ongoing|unfinished|^(open|active|present|waiting|pending|alive|resident|inpatient|"
+    r"(?<!un)(?<!not )censor|^cens$|\bstill\b|\bcurrent|ongoing|unfinished|"
+    r"^(open|active|present|waiting|pending|alive|resident|inpatient|"
     rf"in (residence|house|care|home|hospital|progress|queue))$|{_NOT}(yet )?(ended|discharged|finished|left)|"
     r"\bnoch\b|en cours|zensiert|^(not yet|resident now|anwesend|laufend|aktiv|actif|activo|ativo|ingresado|"
     r"internado|actual|lopend|in zorg)$"
@@ -96,6 +97,13 @@ EVENTS = {
     "arrival": r"enter|queued|enqueue|offered|arriv|incoming|join|check ?in|regist|^new|start|created|received|"
     r"^waiting$|initiated|eingang|eingehend|en cola|entrada|llegada|na fila|binnenkom",
 }
+# The stretches of a call in a log with a row for each.
+SEGMENTS = {
+    "wait": r"^(in )?(queued?|queu?e?ing|wait(ing)?|delay)( time)?$",
+    "talk": r"^(talk(ing)?|interact|conversation|connected|agent)( time)?$",
+    "hold": r"^(on )?(hold|held)( time)?$",
+    "wrap": r"^(wrap ?(up)?|acw|after call work)( time)?$",
+}
 # The moment of a call or a stay that a column of times gives, by its header.
 MOMENTS = {
     "other": r"birth|\bdob\b|\bborn\b|geburt|naissance|nacimiento|updated|modified|export|schedul|expect|planned|"
@@ -107,7 +115,7 @@ MOMENTS = {
     "end": r"hang|hung|releas|clos|depart|discharg|\bleft\b|leav|\bout\b|checkout|outtime|resol|complet|\boff\b|"
     r"entlass|austritt|auszug|sortie|\balta\b|salida|egreso|saida|ontslag|vertrek|\bdisch|"
     r"\bdc\b|separation|finished|\bbaja\b|dimission|\buit\b",
-    "referral": r"referr|appli(ed|cation)|request|listed|added|anmeld|antrag|demande|solicit|aanmeld",
+    "referral": r"referr|[ei]nquir|anfrage|appli(ed|cation)|request|listed|added|anmeld|antrag|demande|solicit|aanmeld",
     "admission": r"admi[st]|mov(e|ed) in|placed|placement|aufnahme|eintritt|einzug|ingreso|opname|internacao|"
     r"\badm\b|intake|ingresso",
     "answer": r"connect|pick|\bseen\b|treat|roomed|called|respon|\bmd\b|provider|physician|\bdoc(tor)?\b|"
