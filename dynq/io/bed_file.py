@@ -54,7 +54,9 @@ def _price(clock: Clock, written: Any) -> float:
     """A rate of money, as in "£1,200 per bed per week". Only beside £ or $ does a comma surely mark thousands."""
     if isinstance(written, str):
         if re.search(r"(?i)€|eur", written) and re.search(r"\d\.\d{3}(?!\d)", written):
-            raise InputError(f'{toml.KEY} is "{written}", whose point may mark thousands. Write it without one.')
+            raise InputError(
+                f'{toml.KEY} is "{written}", whose point may mark thousands. Write it without one.'
+            )
         written = re.sub(r"(?<=[£$])\s*[1-9]\d{0,2}(,\d{3})+(?!\d)", lambda n: n[0].replace(",", ""), written)
         written = re.sub(
             r"(?i)[£$€]|\b(eur|gbp|usd|chf)\b|(\bper |/ ?)(bed|resident|patient)(?= per |/)", "", written

@@ -94,6 +94,20 @@ def test_a_home_that_cannot_pay_is_told_so():
     assert any("w < rμ fails" in line for line in summary)
 
 
+def test_prices_may_have_a_currency_but_no_doubtful_mark():
+    keys = changed(revenue_per_resident="£1,820 per resident per week", cost_per_bed="190 EUR per bed day")
+    (case,) = settings.load(keys).cases.values()
+    assert (case.revenue_per_resident, case.cost_per_bed) == pytest.approx((260 * 365.25, 190 * 365.25))
+    for price, cause in {"€1.330/week": "may mark thousands", "€1,330/week": "no marks"}.items():
+        with pytest.raises(dynq.InputError, match=cause):
+            settings.load(changed(cost_per_bed=price))
+
+
+def test_a_file_written_as_a_plain_value_gets_its_remedy():
+    with pytest.raises(dynq.InputError, match=r'stay = \{ file = "stays\.csv" \}'):
+        settings.load(changed(stay="stays.csv"))
+
+
 def test_rates_are_read_as_people_write_them():
     keys = changed(arrival_rate="108/yr", revenue_per_resident="260/night", cost_per_bed="1330 per week")
     (case,) = settings.load(keys).cases.values()

@@ -109,7 +109,9 @@ def _today(study: BedStudy) -> list[str]:
     gains = []
     if study.best is not None:
         gain = difference(then.profit - now.profit)
-        gains.append(f"{'gains' if gain >= 0 else 'costs'} about {in_words(study, abs(gain))}")
+        gains.append(
+            f"{'raises' if gain >= 0 else 'lowers'} the profit by about {in_words(study, abs(gain))}"
+        )
     applicants = np.diff(study.home.survey.times) @ study.home.survey.rates.arrival_rate
     if more := difference(round((now.lost - then.lost) * applicants)):
         gains.append(

@@ -275,3 +275,34 @@ def test_a_heading_dates_only_what_has_no_date_of_its_own(rows):
 
 def test_a_name_like_a_total_is_no_sum_of_the_others_where_nobody_calls():
     assert read("queue,start,calls¶a,9:00,0¶b,9:00,0¶all-round,9:00,0", row_length="1h").queue.nunique() == 3
+
+
+@pytest.mark.parametrize(
+    "title", ["Rota", "Heads required", "Beds occupied", "Average wait", "Seconds per call"]
+)
+def test_a_grid_of_something_else_has_no_volume(title):
+    with pytest.raises(dynq.InputError, match="--grid-is volume"):
+        read(f"{title}¶Time,{DAYS}¶{CALLS}")
+
+
+def test_a_title_that_names_no_figures_gets_a_note():
+    found = read(f"North office¶Time,{DAYS}¶{CALLS}")
+    assert found.volume.tolist() == [1, 2, 3, 4]
+    assert any("'North office' does not say" in line for line in found.attrs["summary"])
+
+
+def test_a_row_for_each_measure_is_no_second_queue():
+    found = read("Time,Measure,Value¶09:00,Calls,1¶09:00,AHT,201¶09:30,Calls,2¶09:30,AHT,202")
+    assert (found.volume.tolist(), found.aht_s.tolist()) == ([1, 2], [201, 202])
+
+
+@pytest.mark.parametrize("months", ["1/1/2023 2/1/2023", "01/01/2023 01/02/2023", "44957 44985"])
+def test_months_under_their_header_need_no_order(months):
+    found = read("Month,Referrals¶{},9¶{},8".format(*months.split()))
+    assert (found.interval_s / 86_400).tolist() == [31, 28]
+
+
+def test_grids_side_by_side_share_their_times():
+    found = read(f"Calls,,,,AHT,,¶Time,{DAYS},,Time,{DAYS}¶09:00,1,3,,09:00,201,203¶09:30,2,4,,09:30,202,204")
+    assert (found.start.tolist(), found.volume.tolist()) == (STARTS, [1, 2, 3, 4])
+    assert found.aht_s.tolist() == [201, 202, 203, 204]

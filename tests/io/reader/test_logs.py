@@ -67,6 +67,23 @@ def figures(table):
         "Start,Origin,Queue time,Agent time,Work time¶9:01,External,10,180,20¶9:02,Internal,1,9,0¶"
         "9:10,External,50,0,0¶9:40,External,30,380,20",
         "Hora llegada,Hora atención,Hora salida¶9:01:00,9:01:10,9:04:30¶9:10:00,,9:10:50¶9:40:00,9:40:30,9:47:10",
+        "Start,Traffic,Wait,Talk¶@9:01,IB,10,200¶@9:02,OB,0,77¶@9:10,IB,50,0¶@9:40,IB,30,400",
+        "Start,Kind,Wait,Talk¶@9:01,Inbound,10,200¶@9:02,Preview,0,77¶@9:03,Outbound,0,9¶@9:10,Inbound,50,0¶"
+        "@9:40,Inbound,30,400",
+        "Correlation ID,Start,Wait,Talk¶a,@9:01:00,4,0¶a,@9:01:04,6,200¶b,@9:10:00,50,0¶c,@9:40:00,30,400",
+        "Start,From,Ring,Talk¶@9:01:07,2025550101,10,0¶@9:01:07,2025550101,10,200¶@9:10:09,2025550102,50,0¶"
+        "@9:40:01,2025550101,30,400",
+        "Start,Wait,Duration,Status¶@9:01,10,210,Customer hung up¶@9:10,50,50,Abandoned¶@9:40,30,430,Agent hung up",
+        "Start,Wait,Duration,Order status¶@9:01,10,210,Cancelled¶@9:10,50,50,Completed¶@9:40,30,430,Completed",
+        "Start,Disposition,Queue time,Talk time¶@9:01,2,10,200¶@9:10,1,50,0¶@9:40,2,30,400",
+        "Start,IVR time,Wait,Duration¶@9:01,15,10,225¶@9:10,20,50,70¶@9:40,12,30,442",
+        "Start,Total Queue,Connected Duration,Held time,Wrapup¶@9:01,10,170,10,20¶@9:10,50,,,¶@9:40,30,380,0,20",
+        "Call ID,Segment,Start,Duration¶1,IVR,@9:00:50,10¶1,Queue,@9:01:00,10¶1,Talk,@9:01:10,180¶1,Wrap,@9:04:10,20¶"
+        "2,Queue,@9:10:00,50¶3,Queue,@9:40:00,30¶3,Talk,@9:40:30,350¶3,Hold,@9:46:20,50",
+        "Time,ID,Event¶@9:01:00,a,enqueued¶@9:01:10,a,assigned¶@9:04:30,a,ended¶@9:10:00,b,enqueued¶"
+        "@9:10:50,b,no-answer¶@9:40:00,c,enqueued¶@9:40:30,c,assigned¶@9:47:10,c,ended",
+        "Ankomst,Svar,Slut¶@9:01:00,@9:01:10,@9:04:30¶@9:10:00,,@9:10:50¶@9:40:00,@9:40:30,@9:47:10",
+        "Start,Wait,Talk¶09:01:00 UTC 2026-05-18,10,200¶09:10:00 UTC 2026-05-18,50,0¶09:40:00 UTC 2026-05-18,30,400",
         "Time,Wait,Talk¶18 May 2026¶9:01,10,200¶9:10,50,0¶19 May 2026¶9:40,30,400",
     ],
 )
@@ -249,3 +266,13 @@ def test_a_flaw_in_a_column_that_is_not_needed_refuses_nothing_but_an_unread_dat
     assert figures(fitted("Start,Queue entry,Wait,Talk¶9:01:00,9:00:00,10,200")) == (1, 0, 200, None)
     with pytest.raises(dynq.InputError, match="'Date': 'day one' is not a date"):
         fitted("Date,Time,Talk¶day one,9:01,200¶day two,9:02,200")
+
+
+def test_times_of_day_may_have_no_colon():
+    rows = f"Visit date,Arrival time,Time seen,Time left¶{D},0901,0911,1011¶{D},0937,,1007¶{D},2350,0010,0210"
+    assert figures(fitted(rows)) == (3, 1, 5400, 3600)
+
+
+def test_a_code_that_busy_agents_or_whole_intervals_share_is_no_call_id():
+    rows = [f"@9:{n // 20:02}:{3 * n % 60:02},{2000 + n % 7},{1000 + n // 4},10,200" for n in range(60)]
+    assert figures(fitted("Start,Agent ID,Interval ID,Wait,Talk¶" + "¶".join(rows))) == (60, 0, 200, None)

@@ -41,6 +41,16 @@ def days_and_ends(records):
         "Aufnahme;Entlassung¶01.01.2026;15.01.2026¶04.01.2026;31.12.9999¶25.01.2026;01.02.2026",
         "Start date,End date¶2026-01-01,2026-01-15¶2026-01-04,N/A¶,¶2026-01-25,2026-02-01",
         "2026-01-01,2026-01-15¶2026-01-04,¶2026-01-25,2026-02-01",
+        "Days,uncensored¶14,1¶28,0¶7,1",
+        "Name,Days,cens¶Al,14,0¶Bo,28,1¶Max,7,0¶Total,49,1¶Average,16.3,",
+        "Inflyttning,Utflyttning¶2026-01-01,2026-01-15¶2026-01-04,¶2026-01-25,2026-02-01",
+        "Fecha alta,Fecha baja¶01/01/2026,15/01/2026¶04/01/2026,31/12/2099¶25/01/2026,01/02/2026",
+        "Admitted,Discharged¶46023,46037¶46026,¶46047,46054",
+        "Admitted,Discharged,Status¶2026-01-01,2026-01-15,Left¶2026-01-04,,Current¶2026-01-25,2026-02-01,Withdrawn",
+        "Admitted,End date,Still resident¶2026-01-01,2026-01-15,N¶2026-01-04,2026-02-01,Y¶2026-01-25,2026-02-01,N",
+        "Admitted,Funding end,Discharged,Source¶2026-01-01,2027-01-01,2026-01-15,Internal¶"
+        "2026-01-04,2027-01-04,TBC,External¶2026-01-25,2027-01-25,2026-02-01,External",
+        "Einzug,Auszug,Sterbedatum¶01.01.2026,15.01.2026,¶04.01.2026,,¶25.01.2026,,01.02.2026",
         "Moved in,Moved out,Date of death¶2026-01-01,2026-01-15,2026-01-20¶2026-01-04,,¶2026-01-25,,2026-02-01",
     ],
 )
@@ -131,3 +141,26 @@ def test_residents_who_were_there_as_the_records_began_bias_neither_stays_nor_de
     table = dynq.fit(register, "1mo")
     assert (table.start[0], table.volume.sum()) == ("2024-01-01T00:00", (admitted >= 0).sum())
     assert table.aht_s[0] / DAY == pytest.approx(300, rel=0.08)
+
+
+def test_two_days_of_leaving_are_refused_until_one_is_named():
+    rows = file(
+        "Admitted,Left ward,Left hospital¶2026-01-01,2026-01-15,2026-01-20¶2026-01-04,2026-01-11,2026-01-11"
+    )
+    with pytest.raises(dynq.InputError, match="--end-column"):
+        read_stays(rows)
+    assert days_and_ends(read_stays(rows, end_column="Left ward")) == [(14, True), (7, True)]
+
+
+def test_a_mistyped_year_does_not_become_today():
+    ended = "¶".join(f"2026-01-{day:02},2026-02-{day:02}" for day in range(1, 26))
+    rows = file(f"Admitted,Discharged¶{ended}¶2026-02-01,2062-02-10¶2026-02-15,")
+    with pytest.raises(dynq.InputError, match=r"ends on 2062-02-10.* --today 2026-02-25"):
+        read_stays(rows)
+    assert days_and_ends(read_stays(rows, today="2026-02-25"))[-2:] == [(24, False), (10, False)]
+
+
+def test_a_stay_with_no_length_is_left_out_with_a_note():
+    stays = read_stays(file("Days,Ended¶14,Y¶,Y¶7,Y"))
+    assert days_and_ends(stays) == [(14, True), (7, True)]
+    assert "The mean stay leaves out 1 row with no stay given." in stays.assumptions

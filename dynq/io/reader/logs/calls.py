@@ -103,6 +103,11 @@ def read_calls(table: DataTable, settings: ReadSettings, notes: Notes, purpose: 
     if log.stays and times.dated:
         rows, today = count_to_today(rows, table.source, settings, Notes() if only_arrivals else notes)
         since = records_begin(rows, settings, notes)
+    elif (unknown := rows["handle"].isna() & (rows["ending"] == Ending.ANSWERED)).any() and rows[
+        "handle"
+    ].any():
+        what = "stay" if log.stays else "handle time"
+        notes.assume(f"The mean {what} leaves out {count(unknown.sum(), 'row')} with no {what} given.")
     groups = rows.groupby("queue").indices
     return Calls(
         source=table.source,

@@ -65,7 +65,7 @@ def _rung_at_once(log: Log, apart: Legs) -> Legs | None:
             number = column.holding(column.read(lambda cell: cell if re.search(r"\d{6}", text(cell)) else ""))
             call = pd.DataFrame({"number": _ids(number), "wall": wall}).groupby(["number", "wall"]).ngroup()
             if call.duplicated().any():
-                return apart._replace(call=call.to_numpy(), column=column)
+                return apart._replace(call=np.asarray(call, np.intp), column=column)
     return None
 
 

@@ -1,7 +1,7 @@
 """Leave out a table's rows of totals and its closing notes."""
 
 import re
-from itertools import compress
+from itertools import compress, product
 
 import numpy as np
 
@@ -25,7 +25,7 @@ def without_clutter(
         c for c in assign_roles(table, settings).get("when", []) if any(map(is_value, c.sample))
     ]
     if not times:
-        return table
+        return _without_last_totals(table, notes) if records else table
     rows = table.columns[0].rows
     # Every time that can be read has a digit, or is a weekday.
     timeless = np.array([column.read(_is_timeless) for column in times])
@@ -56,6 +56,23 @@ def without_clutter(
             f"{table.source} has totals but no intervals. Export it with a row for each interval."
         )
     return table.take(~dropped)
+
+
+def _without_last_totals(table: DataTable, notes: Notes) -> DataTable:
+    """A list with no dates, without the sums and means at its foot. Their figures must bear out their labels."""
+    body = table.height
+    while body > 2 and any(says_total(column.cells[body - 1]) for column in table.columns):
+        body -= 1
+    for foot, column in product(range(max(2, min(body, table.height - 1)), table.height)[:10], table.columns):
+        values = np.array(column.read(readings), float)[:, 0]
+        above, below = values[:foot][~np.isnan(values[:foot])], values[foot:]
+        if len(set(above)) < (2 if body < table.height else 5):
+            continue
+        averaged = body < table.height and np.isclose(below, above.mean(), rtol=0.01).any()
+        if averaged or (np.isclose(below, above.sum(), rtol=1e-6).any() and above.sum() > 1.5 * above.max()):
+            notes.skip("totals", column.rows[foot:])
+            return table.take(slice(foot))
+    return table
 
 
 def _is_timeless(cell: Cell) -> bool:

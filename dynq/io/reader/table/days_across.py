@@ -40,6 +40,10 @@ def stack_days(table: DataTable, settings: ReadSettings, notes: Notes) -> DataTa
         if column.position not in {other.position for other in spread}
         and role(column.header) not in ("volume", "offered")
     ]
+    # A grid beside the first repeats its column of times.
+    beside = beside[:1] + [
+        c for c in beside[1:] if c.position < first.position or (c.cells != beside[0].cells).any()
+    ]
     beside, days = _by_measure(beside, days)
     untitled = all(list(day) == ["volume"] for day in days.values()) and not subject(first.above)
     if said and untitled and not said.is_volume and not settings.grid_is:
