@@ -3,6 +3,8 @@
 A command's module imports what is slow inside its function, so that `--help` answers at once.
 """
 
+import atexit
+import gc
 import importlib
 import warnings
 from typing import Any
@@ -30,6 +32,12 @@ COMMANDS = (
 )
 
 
+def _collect_garbage_rarely() -> None:
+    """Imports and tracing make many objects that last. Searching them for cycles took a fifth of a short run."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+
+
 class Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
@@ -41,6 +49,7 @@ class Commands(click.Group):
 
     def main(self, *arguments: Any, **options: Any) -> Any:
         escape_what_cannot_be_encoded()
+        _collect_garbage_rarely()
         warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
         return super().main(*arguments, **options)
 

@@ -4,11 +4,20 @@ Each of those functions turns here if it is given `teams` or `pool`.
 """
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from dynq.api.teams.plans import evaluate, simulate, staff
-from dynq.api.teams.schedules import shifts
+import lazy_loader
+
 from dynq.errors import InputError
+
+if TYPE_CHECKING:
+    from dynq.api.teams.plans import evaluate, simulate, staff
+    from dynq.api.teams.schedules import shifts
+else:
+    # They load on first use, so that a plan for one queue does not wait for the import of HiGHS and pydantic.
+    __getattr__, _, _ = lazy_loader.attach(
+        __name__, submod_attrs={"plans": ["evaluate", "simulate", "staff"], "schedules": ["shifts"]}
+    )
 
 __all__ = ["evaluate", "shares_agents", "shifts", "simulate", "staff"]
 
