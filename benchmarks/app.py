@@ -10,8 +10,8 @@ from collections.abc import Iterator
 
 from playwright.sync_api import Page, sync_playwright
 
-from benchmarks.command import python
 from benchmarks.days import EXAMPLE, FLAGS
+from benchmarks.processes import python
 from benchmarks.timing import Row, best, costs
 
 # The milliseconds from Enter in a field to the frame in which the new charts have been painted.

@@ -1,7 +1,7 @@
 """The command, bed planning against direct searches with SciPy, and the memory of a large study."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +9,8 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import minimize_scalar
 
 import dynq
-from benchmarks.command import python
-from benchmarks.timing import Row, best, costs, faster, print_table, timed
+from benchmarks.processes import in_imports, memory, python
+from benchmarks.timing import Row, best, faster, print_table
 
 MU, BETA, HORIZON, REVENUE, COST, INITIAL = 1 / 18, 0.5, 60, 135_000, 5_200, 80
 QUEUE = dynq.Queue(dynq.Sinusoid(5, 1.5, 12), MU, BETA)
@@ -61,15 +61,14 @@ def command_rows() -> Iterator[Row]:
             "".join(line for line in lines if not line.startswith("stay_distribution")), "utf-8"
         )
 
-        def study(source: Path) -> float:
-            return timed(lambda: python("-m", "dynq", "beds", source, cache=folder))
+        def study(source: Path) -> Callable[[], float]:
+            return lambda: python("-m", "dynq", "beds", source, cache=folder)
 
-        importing = best(lambda: python("-c", "import jax, diffrax", cache=folder), 3)
-        work, against = "`dynq beds` on the shipped study", '`python -c "import jax, diffrax"`'
-        yield costs(f"{work} with exponential stays, first run", against, study(exponential), importing, 8)
-        later = min(study(exponential) for _ in range(3))
-        yield costs("The same, later runs", "the same", later, importing, 2.5)
-        yield costs("The same with its real stays, by simulation", "the same", study(SHIPPED), importing)
+        yield in_imports(
+            "`dynq beds` on the shipped study with exponential stays, first run", study(exponential), 8
+        )
+        yield in_imports("The same, later runs", study(exponential), 2.5, runs=3)
+        yield in_imports("The same with its real stays, by simulation", study(SHIPPED))
 
 
 def rows() -> Iterator[Row]:
@@ -88,8 +87,7 @@ def rows() -> Iterator[Row]:
     )
 
     peak = python("-c", f"import dynq; dynq.beds({LARGE})", cache="off")
-    verdict = "met" if peak <= 1.5 else "MISSED"
-    yield Row("2,000 beds over ten years, every method", "", f"{peak:.2f} GB", "", "", f"1.5 GB: {verdict}")
+    yield memory("2,000 beds over ten years, every method", peak)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 import dynq
-from benchmarks.command import python
+from benchmarks.processes import import_time, in_imports, python
 from benchmarks.timing import Row, best, costs, faster, timed
 
 METHODS = ("fluid", "diffusion", "gva", "gsa", "exact")
@@ -112,14 +112,12 @@ def compiling(function: Callable, point: np.ndarray, method: str) -> float:
 
 def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
-        importing = best(lambda: python("-c", "import jax, diffrax", cache=folder), 3)
 
         def solve() -> float:
             return python("-m", "dynq", "solve", MODEL, "--method", "all", cache=folder)
 
-        against = '`python -c "import jax, diffrax"`'
-        yield costs("`dynq solve --method all`, first run", against, timed(solve), importing, 4)
-        yield costs("`dynq solve --method all`, later runs", "the same", best(solve, 3), importing, 1.5)
+        yield in_imports("`dynq solve --method all`, first run", solve, 4)
+        yield in_imports("The same, later runs", solve, 1.5, runs=3)
 
     with jax.enable_x64(True):
         for name, function, point in [
@@ -128,6 +126,6 @@ def rows() -> Iterator[Row]:
         ]:
             seconds, method = max((compiling(function, point, method), method) for method in METHODS)
             work = f"Compiling a gradient of `{name}`, by the slowest method (`{method}`), in CPU time"
-            yield costs(work, "the same", seconds, importing, 5)
+            yield costs(work, "an import", seconds, min(import_time(), import_time()), 5)
         yield from solves(gva)
         yield from solves(gsa)

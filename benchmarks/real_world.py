@@ -6,12 +6,19 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import dynq
-from benchmarks.command import python
 from benchmarks.days import EXAMPLE, OPTIONS, days, emergency_week
-from benchmarks.timing import Row, best, costs, paired, timed
+from benchmarks.processes import in_imports, memory, python
+from benchmarks.timing import Row, costs, paired
 
 _EMERGENCY = ["--aht", "3h", "--patience", "4h", "--service-level", "90/30m", "--start", "empty"]
 EMAIL = [EXAMPLE.with_name("email-week.csv"), "--aht", "10m", "--open", "Mon-Fri 08:00-18:00"]
+
+
+def first_run(name: str, arguments: list, goal: float) -> Iterator[Row]:
+    peak: list[float] = []
+    staff = functools.partial(python, "-m", "dynq", "staff", *arguments, cache="off")
+    yield in_imports(f"{name}, first run", lambda: peak.append(staff()), goal)
+    yield memory("Its memory", peak[0])
 
 
 def rows() -> Iterator[Row]:
@@ -21,7 +28,6 @@ def rows() -> Iterator[Row]:
 
     with tempfile.TemporaryDirectory() as folder:
         emergency_week().to_csv(week := Path(folder) / "week.csv", index=False)
-        importing = best(lambda: python("-c", "import jax, diffrax", cache="off"), 3)
         plans = {
             "The emergency week with lognormal stays": (
                 [week, *_EMERGENCY, "--service-distribution", "lognormal:0.6"],
@@ -34,14 +40,4 @@ def rows() -> Iterator[Row]:
             ),
         }
         for name, (arguments, goal) in plans.items():
-            peak: list[float] = []
-            seconds = timed(lambda: peak.append(python("-m", "dynq", "staff", *arguments, cache="off")))  # noqa: B023
-            yield costs(f"{name}, first run", "an import", seconds, importing, goal)
-            yield Row(
-                "Its memory",
-                "",
-                "",
-                "",
-                f"{peak[0]:.2f} GB",
-                f"1.5 GB: {'met' if peak[0] < 1.5 else 'MISSED'}",
-            )
+            yield from first_run(name, arguments, goal)

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 import dynq
-from benchmarks.command import python
 from benchmarks.days import EXAMPLE, days
-from benchmarks.timing import Row, best, costs, print_table, show, timed
+from benchmarks.processes import in_imports, memory, python
+from benchmarks.timing import Row, print_table, show, timed
 
 SMALL, SMALL_TEAMS = EXAMPLE.with_name("three-queues.csv"), EXAMPLE.with_name("three-queues.toml")
 TARGET = ("--service-level", "80/20s")
@@ -49,13 +49,7 @@ def rows() -> Iterator[Row]:
                 "-m", "dynq", "staff", forecast, "--teams", teams, *TARGET, "-o", plan, *more, cache=folder
             )
 
-        importing, against = (
-            best(lambda: python("-c", "import jax", cache=folder), 3),
-            '`python -c "import jax"`',
-        )
-        first, later = (timed(lambda: staff(SMALL, SMALL_TEAMS)) for _ in range(2))
-        yield costs("Three queues and four teams, first run", against, first, importing)
-        yield costs("Three queues and four teams, later runs", "the same", later, importing, 20)
+        yield in_imports("Three queues and four teams, first run", lambda: staff(SMALL, SMALL_TEAMS), 20)
 
         agents = pd.read_csv(plan).groupby("team")["agents"].sum()
         cost, worst = (
@@ -70,15 +64,9 @@ def rows() -> Iterator[Row]:
         forecast, teams, peak = Path(folder) / "large.csv", Path(folder) / "large.toml", []
         write_large_day(forecast, teams)
         seconds = timed(lambda: peak.append(staff(forecast, teams)))
-        verdict = f"10 min and 2 GB: {'met' if seconds < 600 and peak[0] < 2 else 'MISSED'}"
-        yield Row(
-            "33,000 calls in 10 queues and 5 teams, one core",
-            "",
-            show(seconds),
-            "",
-            f"{peak[0]:.2f} GB",
-            verdict,
-        )
+        verdict = f"10 min: {'met' if seconds < 600 else 'MISSED'}"
+        yield Row("33,000 calls in 10 queues and 5 teams, one worker", "", show(seconds), "", "", verdict)
+        yield memory("Its memory", peak[0], 2)
 
 
 if __name__ == "__main__":

@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import warnings
@@ -26,6 +27,7 @@ settings.register_profile(
 settings.load_profile("dynq")
 # Hypothesis borrows constants from the modules imported so far, so its examples would depend on the tests' order.
 providers._get_local_constants = providers.Constants
+gc.set_threshold(100_000)  # As the command does: tracing makes many objects.
 os.environ.setdefault("MPLBACKEND", "Agg")
 # Two test processes share two cores, where handing work between threads only costs time.
 os.environ.setdefault("PJRT_NPROC", "1")
