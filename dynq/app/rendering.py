@@ -17,6 +17,8 @@ from dynq.app.uploads import MOST_BYTES, TOO_LARGE
 
 # How a message may name an option: as a flag, or as a TOML key. A key of one plain word counts only as the first word.
 _MENTION = re.compile(r"--[a-z][a-z-]*|\b[a-z]+(?:[._]\w+|\[\d+\])+|^ *[a-z]+\b", re.MULTILINE)
+# A flag in a command to be typed stays a flag.
+_COMMAND = re.compile(r"\bdynq [a-z-]+ $")
 _VALUE = re.compile(r'(?: = | )"?([a-z-]+)\b"?')
 
 
@@ -70,7 +72,7 @@ def refusal(form: Form, why: Refusal) -> dict[str, Any]:
 def _mentions(form: Form, text: str) -> Iterator[tuple[re.Match[str], Control]]:
     for found in _MENTION.finditer(text):
         name = found[0].strip().removeprefix("--").replace("-", "_").removesuffix(".mean")
-        if name in form.controls:
+        if name in form.controls and not _COMMAND.search(text, 0, found.start()):
             yield found, form.controls[name]
 
 

@@ -44,13 +44,13 @@ def settled(page):
     page.wait_for_selector("#outcome:not([aria-busy])")
 
 
-def drop(page, path):
-    script = """([name, bytes]) => {
+def drop(page, *paths):
+    script = """files => {
         const dataTransfer = new DataTransfer();
-        dataTransfer.items.add(new File([new Uint8Array(bytes)], name));
+        for (const [name, bytes] of files) dataTransfer.items.add(new File([new Uint8Array(bytes)], name));
         document.querySelector("main").dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
     }"""
-    page.evaluate(script, [Path(path).name, list(Path(path).read_bytes())])
+    page.evaluate(script, [[Path(path).name, list(Path(path).read_bytes())] for path in paths])
     settled(page)
 
 
@@ -193,6 +193,15 @@ def test_an_ambiguous_file_and_a_bad_one(page, app):
     drop(page, name)
     expect(page.locator("body")).to_contain_text(MARKUP)
     assert page.locator("main img, form img, form b").count() == 0
+
+    # Files that are dropped together go each to its own control, and none is passed over.
+    queues.to_csv(name, index=False)
+    drop(page, name, "dates.csv")
+    expect(page.locator("#forecast-error")).to_contain_text("takes one file")
+    Path("teams.toml").write_text('format = 1\n[[team]]\nname = "all"\n')
+    drop(page, "teams.toml", name)
+    expect(page.locator("#command")).to_contain_text("--teams teams.toml")
+    press(page, "Remove the file: Teams")
 
     forecast([20, 30] * 600, forecast_error=0.06, shape_error=0.05).to_csv("long.csv", index=False)
     page.set_input_files("#forecast", "long.csv")

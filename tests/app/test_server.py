@@ -10,6 +10,7 @@ import threading
 import time
 from pathlib import Path
 
+import pandas as pd
 import psutil
 import pytest
 from plans import USUAL, forecast
@@ -159,6 +160,35 @@ def test_bad_input_is_answered_beside_its_control(app):
     assert message["control"] == "shift[2].length"
     message = app.ask("staffing", small(app), edits={"agents": {"2030-01-07T08:15": "2.5"}})
     assert "2030-01-07 08:15. Give a whole number" in message["notice"]
+
+
+def test_a_change_of_demand_keeps_the_teams_of_a_plan(app):
+    """A pool of two queues that are alike is one queue with all their calls."""
+    rows = [
+        forecast([5, 10, 5], queue="a"),
+        forecast([5, 10, 10], queue="b"),
+        forecast([0] * 3, team="pool", agents=[6, 9, 8]).drop(columns="volume"),
+    ]
+    fields = USUAL | {"mode": "evaluate", "demand_change": "+100%", "pool": "on"}
+    plan = app.upload("plan.csv", pd.concat(rows).to_csv(index=False))
+    message = app.ask("staffing", fields | {"forecast": plan})
+    alone = app.upload("one.csv", forecast([20, 40, 30], agents=[6, 9, 8]).to_csv(index=False))
+    expected = app.ask("staffing", USUAL | {"mode": "evaluate", "forecast": alone})
+    for chart in 1, 2:  # The agents and the service level.
+        ours, theirs = (one["charts"][chart]["data"][0]["y"][:3] for one in (message, expected))
+        assert ours == pytest.approx(theirs, abs=1e-6)
+    without = app.upload("plan.csv", pd.concat(rows[:2]).to_csv(index=False))
+    assert "dynq staff --teams FILE" in app.ask("staffing", fields | {"forecast": without})["notice"]
+
+
+def test_a_change_of_the_numbers_does_not_hide_a_queue_that_failed(app):
+    queues = pd.concat([forecast([20, 40, 30], queue="a"), forecast([20, -1, 30], queue="b")])
+    fields = USUAL | {"forecast": app.upload("queues.csv", queues.to_csv(index=False))}
+    for message in (
+        app.ask("staffing", fields | {"demand_change": "+10%"}),
+        app.ask("staffing", fields, edits={"agents": {"a 2030-01-07T08:15": "5"}}),
+    ):
+        assert "result" not in message and "is negative" in message["error"]
 
 
 def test_two_tabs_do_not_mix(app):

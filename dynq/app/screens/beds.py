@@ -78,7 +78,7 @@ def _study(method: str, study: tuple[Upload, ...] = (), **given: Any) -> tuple[B
             f"There are {len(saved)} .toml files here. Choose one, together with any files that it names."
         )
     keys: dict[str, Any] = toml.read(saved[0]) if saved else {"horizon": USUAL_HORIZON}
-    files = {file.name: file for file in study}
+    files = {file.name: file for file in study if file not in saved}
     for name, value in given.items():
         if isinstance(value, Upload):
             if files.setdefault(value.name, value) != value:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from dynq.app import charts
 from dynq.app.exchange import Chart
-from dynq.app.screens.plan_view import MOST_ROWS, PlanView
+from dynq.app.screens.plan_view import MOST_ROWS, PlanView, owners
 from dynq.reporting.plots.plan import Service
 from dynq.reporting.wallclock import wall_clock
 
@@ -65,6 +65,7 @@ def _shifts_chart(view: PlanView, shifts: pd.DataFrame) -> Chart:
     drawn = shifts.assign(start=starts, end=ends, people=shifts["count"]).sort_values(
         "start", ignore_index=True
     )
+    kinds = drawn["shift"] if len(view.staffing) == 1 else owners(drawn) + ", " + drawn["shift"]
     traces = [
         charts.bars(str(kind), (rows["end"] - rows["start"]).dt.total_seconds() * 1000, rows.index, colour)
         | {
@@ -75,7 +76,7 @@ def _shifts_chart(view: PlanView, shifts: pd.DataFrame) -> Chart:
             "insidetextanchor": "start",
             "hoverinfo": "text+name",
         }
-        for (kind, rows), colour in zip(drawn.groupby("shift", sort=False), itertools.cycle(charts.COLOURS))
+        for (kind, rows), colour in zip(drawn.groupby(kinds, sort=False), itertools.cycle(charts.COLOURS))
     ]
     height = 60 + 20 * len(drawn)
     made = _chart(

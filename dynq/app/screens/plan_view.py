@@ -108,19 +108,18 @@ class PlanView:
         found = [shown_table(intervals, editable, row_names(rows).tolist())]
         if len(shifts := self.shifts_on(day)):
             times = {name: shifts[name].str[:16].str.replace("T", " ") for name in ("start", "end")}
-            found.insert(
-                0, shown_table(PageTable(f"The shifts{when}", shifts.assign(**times), SHIFT_COLUMNS))
-            )
+            columns = {"team": Heading("Team")} | SHIFT_COLUMNS
+            found.insert(0, shown_table(PageTable(f"The shifts{when}", shifts.assign(**times), columns)))
         return found
 
     def _staff_figures(self) -> Iterator[KeyFigure]:
         staffing = pd.concat(self.staffing.values())
         agents, scheduled = (staffing[name].to_numpy(float) for name in ("agents", "scheduled"))
         hours = staffing["interval_s"].to_numpy(float) / 3600
-        if self.shifts is not None:
-            yield KeyFigure("Shifts", float(self.shifts["count"].sum()), ",.0f")
-            yield KeyFigure("Cost", float(self.shifts["cost"].sum()), ",.0f")
         whose = ", all teams" * (self.name not in self.staffing)
+        if self.shifts is not None:
+            yield KeyFigure(f"Shifts{whose}", float(self.shifts["count"].sum()), ",.0f")
+            yield KeyFigure(f"Cost{whose}", float(self.shifts["cost"].sum()), ",.0f")
         yield KeyFigure(f"Agent hours{whose}", round(float(agents @ hours), 2), ",.10g")
         if self.shifts is None:
             yield KeyFigure(

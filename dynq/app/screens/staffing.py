@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from dynq.api.fit import fit
@@ -37,6 +38,7 @@ class _Input(NamedTuple):
     Attributes:
         options: The reader's, with which `file` gives `table`.
         account: How it was read, in sentences.
+        failures: Why each queue that `table` lacks could not be read.
         commands: Those that make `file`, if it was made from a log.
     """
 
@@ -44,6 +46,7 @@ class _Input(NamedTuple):
     options: dict[str, Any]
     table: pd.DataFrame
     account: list[str]
+    failures: Mapping[str, str]
     commands: list[str]
 
 
@@ -127,7 +130,7 @@ def _first_call(question: Question, forecast: _Input) -> _Call:
     table = _edited(table, "volume", question.edits)
     if table is forecast.table:
         return _Call(question.mode, forecast.file, options | forecast.options)
-    return _Call(question.mode, Upload(forecast.file.name, to_csv(table).encode()), options, changed=True)
+    return _Call(question.mode, _as_file(table, forecast.file.name, forecast.failures), options, changed=True)
 
 
 def _check_of_edited_agents(question: Question, call: _Call, plan: pd.DataFrame) -> _Call | None:
@@ -135,7 +138,17 @@ def _check_of_edited_agents(question: Question, call: _Call, plan: pd.DataFrame)
         return None
     kept = COMMANDS["evaluate"].keys() - _READING.keys() - {"method"}
     options = {name: value for name, value in call.options.items() if name in kept}
-    return _Call("evaluate", Upload(call.file.name, to_csv(edited).encode()), options, changed=True)
+    return _Call("evaluate", _as_file(edited, call.file.name, plan.attrs["failures"]), options, changed=True)
+
+
+def _as_file(table: pd.DataFrame, name: str, failures: Mapping[str, str]) -> Upload:
+    """A changed table, to stand for a file. It would hide the queues that failed, so there must be none."""
+    for queue, why in failures.items():
+        raise InputError(
+            f"The numbers cannot be changed while the queue {quoted(queue)} fails. {why} Correct that, or choose "
+            "the other queues with --queue."
+        )
+    return Upload(name, to_csv(table).encode())
 
 
 def _downloads(question: Question, call: _Call, output: _Output) -> dict[str, Download]:
@@ -186,9 +199,20 @@ def _read_forecast(file: Upload, options: dict[str, Any], unread: tuple[str, ...
     table = clean_form(reading.forecasts)
     if "queue" not in table and reading.forecasts[0].queue is not None:
         table.insert(0, "queue", reading.forecasts[0].queue)
-    return _Input(
-        file, options, table, [overview(reading.forecasts), *reading.account, *reading.assumptions], []
-    )
+    if reading.teams:
+        table = _with_teams(table, reading)
+    account = [overview(reading.forecasts), *reading.account, *reading.assumptions]
+    return _Input(file, options, table, account, reading.failures, [])
+
+
+def _with_teams(queues: pd.DataFrame, reading: reader.Reading) -> pd.DataFrame:
+    """The rows of the queues and then those of the teams, as a plan has them."""
+    teams = [
+        pd.DataFrame({"team": team.queue, "start": team.start, "agents": team.carried.get("agents")})
+        for team in reading.teams
+    ]
+    lengths = np.concatenate([rows.interval_s for rows in (*reading.forecasts, *reading.teams)])
+    return pd.concat([queues, *teams], ignore_index=True).assign(interval_s=lengths)
 
 
 @remembered

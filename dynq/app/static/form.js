@@ -32,9 +32,15 @@ export function setFiles(name, files) {
 
 export const mainFileInput = () => form.querySelector("[type=file]");
 
-// The control for a file that was dropped on no control in particular.
-export function fileInputFor(files) {
-  const takesThem = ({ dataset }) => dataset.suffix && files.some((file) => file.name.endsWith(dataset.suffix));
+// Files that were dropped on no control in particular, each with the control for its kind.
+export function placesFor(files) {
+  const together = fileInputFor(files);
+  const inputs = files.map((file) => (together?.multiple ? together : fileInputFor([file])));
+  return [...new Set(inputs)].filter(Boolean).map((input) => [input, files.filter((_, at) => inputs[at] === input)]);
+}
+
+function fileInputFor(files) {
+  const takesThem = ({ dataset }) => dataset.suffix && files.some((file) => file.name.toLowerCase().endsWith(dataset.suffix));
   return all(".field:not([hidden]) [type=file]").find(takesThem) ?? mainFileInput();
 }
 

@@ -1,6 +1,6 @@
 // Sends the form whenever it changes, and shows what comes back. Nothing is worked out here.
 
-import { entered, fields, fileInputFor, forget, form, mainFileInput, refresh, restore, reveal, setField, setFiles, showDefaults, showError } from "./form.js";
+import { entered, fields, forget, form, mainFileInput, placesFor, refresh, restore, reveal, setField, setFiles, showDefaults, showError } from "./form.js";
 import { clearResult, hideProgress, showNotice, showPlainNotice, showProgress, showResult } from "./outcome.js";
 
 const setup = JSON.parse(document.getElementById("setup").textContent);
@@ -67,14 +67,20 @@ function changed() {
   else refresh();
 }
 
-async function upload(input, files, fromExample = {}) {
-  if (files.some((file) => file.size > setup.mostBytes)) return showError(input.id, setup.tooLarge);
+// `places` pairs each file control with its files.
+async function upload(places, fromExample = {}) {
+  for (const [input, files] of places) {
+    if (files.some((file) => file.size > setup.mostBytes)) return showError(input.id, setup.tooLarge);
+    if (files.length > 1 && !input.multiple) return showError(input.id, "This takes one file. Drop each on its own field.");
+  }
   await working("Reading the file", async (signal) => {
     const send = async (file) => (await post(`upload?name=${encodeURIComponent(file.name)}`, file, signal)).json();
-    setFiles(input.id, await Promise.all(files.slice(0, input.multiple ? undefined : 1).map(send)));
-    if (input === mainFileInput()) clearResult();
+    for (const [input, files] of places) {
+      setFiles(input.id, await Promise.all(files.map(send)));
+      if (input === mainFileInput()) clearResult();
+      reveal(input.id);
+    }
     showDefaults({});
-    reveal(input.id);
     fill(fromExample);
     ask();
   });
@@ -89,7 +95,7 @@ const actions = {
   choose: () => mainFileInput().click(),
   async example() {
     const { [mainFileInput().id]: name, ...values } = setup.example;
-    if (name) return upload(mainFileInput(), [new File([await (await fetch(`static/examples/${name}`)).blob()], name)], values);
+    if (name) return upload([[mainFileInput(), [new File([await (await fetch(`static/examples/${name}`)).blob()], name)]]], values);
     fill(values);
     ask();
   },
@@ -145,7 +151,7 @@ document.addEventListener("click", (event) => {
 
 document.addEventListener("change", ({ target }) => {
   if (target.type === "file") {
-    if (target.files.length) upload(target, [...target.files]);
+    if (target.files.length) upload([[target, [...target.files]]]);
     target.value = ""; // So that the same file can be chosen again, once it has been corrected.
   } else if (target.dataset.sets) settle(target);
   else if (target.dataset.column) edit(target);
@@ -169,8 +175,9 @@ document.addEventListener("drop", (event) => {
   if (!event.dataTransfer.files.length) return;
   event.preventDefault();
   const files = [...event.dataTransfer.files];
-  const input = event.target.closest(".file")?.querySelector("input") ?? fileInputFor(files);
-  if (input) upload(input, files);
+  const input = event.target.closest(".file")?.querySelector("input");
+  const places = input ? [[input, files]] : placesFor(files);
+  if (places.length) upload(places);
 });
 
 if (!restore()) Object.assign(entered.files, setup.files);
