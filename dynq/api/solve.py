@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from pydantic import Field, PlainValidator
+from pydantic import PlainValidator
 
 from dynq.errors import InputError
 from dynq.io import model, toml
@@ -30,15 +30,19 @@ MOST_CELLS = 40_000_000
 Servers = Annotated[Any, model.changing(lambda _, value: count(value), Steps)]
 
 
+def _amount(value: Any) -> float:
+    return not_negative(number(value), value)
+
+
 class _SpreadStart(toml.Table):
-    mean: Annotated[toml.Number, Field(ge=0)]
-    variance: Annotated[toml.Number, Field(ge=0)]
+    mean: Annotated[float, PlainValidator(_amount)]
+    variance: Annotated[float, PlainValidator(_amount)]
 
 
 def _initial(value: Any) -> float | dict[str, float]:
     if isinstance(value, Mapping):
         return _SpreadStart.model_validate(value).model_dump()
-    return not_negative(number(value), value)
+    return _amount(value)
 
 
 class _Stabilizing(toml.Table):
@@ -123,13 +127,13 @@ class OpenModel(NamedTuple):
 
 
 def solve_file(
-    source: model.Source, method: MethodLike = "exact", *, virtual_delay: bool = False
+    source: model.Source, method: MethodLike | Sequence[MethodLike] = "exact", *, virtual_delay: bool = False
 ) -> pd.DataFrame:
     """Follow the queue in a model file from time 0 to its horizon.
 
     Args:
         source: A TOML file, or a mapping with the same keys.
-        method: One of those of `solve`, several with commas between, or "all".
+        method: One of those of `solve`, several in a list or with commas between, or "all".
         virtual_delay: Whether to add the wait of a customer who never gives up.
 
     Returns:

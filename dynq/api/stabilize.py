@@ -1,6 +1,6 @@
 """Servers that hold the delay probability steady for the queue in a model file, judged by the exact model."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -29,15 +29,15 @@ class StabilizeFile(ModelFile):
 def stabilize_file(
     source: model.Source,
     delay_probability: Share | Iterable[Share] | None = None,
-    method: MethodLike | None = None,
+    method: MethodLike | Sequence[MethodLike] | None = None,
 ) -> pd.DataFrame:
     """Staff the queue in a model file so that the chance of waiting stays at a target.
 
     Args:
         source: A TOML file, or a mapping with the same keys. Its `servers` may be absent, and is ignored.
         delay_probability: A target such as "20%", or several. By default those in the file's `[stabilize]` table.
-        method: One of those of `stabilize`, several with commas between, or "all". By default that in the
-            file's `[stabilize]` table, or else "gsa".
+        method: One of those of `stabilize`, several in a list or with commas between, or "all". By default
+            that in the file's `[stabilize]` table, or else "gsa".
 
     Returns:
         A row for each method, target and time, with the columns `method`, `target`, `t`, `servers`, `level`

@@ -32,7 +32,7 @@ FORMATS = {
 }
 
 
-@click.command("solve")
+@click.command("solve", short_help="Follow the queue in a model file through time.")
 @click.argument("file", metavar="FILE.toml")
 @click.option("--method", default="exact", show_default=True, help=METHOD_HELP, metavar="NAME")
 @click.option("--virtual-delay", is_flag=True, help="Add the wait of a customer who never gives up.")

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 FORMATS = {"t": ".6g", "servers": "d", "level": ".2f", "delay_probability": ".1%"}
 
 
-@click.command("stabilize")
+@click.command("stabilize", short_help="Staff a model file for a steady chance of waiting.")
 @click.argument("file", metavar="FILE.toml")
 @click.option(
     "--delay-probability",

@@ -111,3 +111,20 @@ def test_demand_from_a_file_beside_the_model(tmp_path):
 def test_errors_name_the_key(changes, message):
     with pytest.raises(InputError, match=message):
         queue(**changes)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"arrival_rate": {"every": 1e308, "values": [1, 2]}},
+        {"arrival_rate": {"every": 1e-308, "values": [1, 2], "repeat": True}},
+        {"arrival_rate": {"starts": [0, 1e308], "values": [1, 2]}},
+        {"arrival_rate": {"mean": 1, "trend": 1e308}},
+        {"initial": {"mean": 1e308, "variance": 1}},
+        {"horizon": 1e-308},
+        {"servers": 1e30},
+    ],
+)
+def test_a_number_that_would_overflow_is_refused(changes):
+    with pytest.raises(InputError, match=rf"{next(iter(changes))}\S* (holds|is) 1e[+-]\d+\. Give"):
+        queue(BARE, **changes)

@@ -40,11 +40,11 @@ def test_a_normal_law_with_more_cumulants_is_gva(count):
             return dynq.Normal(state[0], state[1])
 
     table = dynq.solve_file(
-        {"horizon": 1, "step": 0.25, "arrival_rate": 30, "service_rate": 1, "servers": 9}, Mine()
+        {"horizon": 1, "step": 0.25, "arrival_rate": 30, "service_rate": 1, "servers": 9}, [Mine(), "gva"]
     )
-    expected = dynq.solve(dynq.Queue(dynq.Sinusoid(30), 1, 0, 9), table.t.to_numpy(), "gva")
-    assert set(table.method) == {"Mine"}
-    np.testing.assert_allclose(table[["mean", "variance"]].T, expected[:2], rtol=1e-6)
+    mine, expected = (table.loc[table.method == name, ["mean", "variance"]] for name in ("Mine", "gva"))
+    assert len(mine) == 5
+    np.testing.assert_allclose(mine, expected, rtol=1e-6)
 
 
 def test_mistakes_in_a_closure_are_named():
@@ -54,10 +54,16 @@ def test_mistakes_in_a_closure_are_named():
     class Two(LogisticSpread):
         cumulants = 2
 
+    class Lawless(LogisticSpread):
+        def law(self, state, rates):
+            return state[0], state[0]
+
     for mistake, message in [
         (Four, "1, 2 or 3"),
         (lambda: LogisticSpread(np.ones(1)), "holds an array"),
         (lambda: dynq.solve(QUEUE, TS, Two()), "too few partial moments"),
+        (lambda: dynq.vector_field(QUEUE, Lawless())(0, [1]), "is a tuple. Return a dynq.Normal"),
+        (lambda: dynq.solve_file({}, [LogisticSpread(1.0), LogisticSpread(2.0)]), "Two methods are called"),
         (lambda: dynq.solve(QUEUE, TS, LogisticSpread), "give an instance"),
         (lambda: dynq.solve(QUEUE.replace(patience_distribution="fixed"), TS), "gsa assumes exponential"),
     ]:

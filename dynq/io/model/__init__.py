@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self, TypeVar
 
@@ -14,8 +14,7 @@ from dynq.io.files import File
 from dynq.io.model.clock import Clock, Files, share, unit_of
 from dynq.io.model.rates import Quantity, RateForm, Steps, Volumes, Wave, extremes, read_rate
 from dynq.models.distributions import EXPONENTIAL, parse_distribution
-from dynq.models.methods import METHODS, MethodLike
-from dynq.models.methods.base import Method
+from dynq.models.methods import METHODS, MethodLike, find_method
 from dynq.models.queue import Queue
 from dynq.models.rates import Piecewise
 from dynq.schema.planning import CONTROLS, RATE_RANGES
@@ -162,15 +161,23 @@ def read_clock(
     return dataclasses.replace(clock, horizon=length)
 
 
-def choose_methods(method: MethodLike, every: tuple[str, ...]) -> tuple[Any, ...]:
-    """The methods in `gsa`, `gsa,exact` or `all`, or a user's own closure."""
-    if isinstance(method, Method):
-        return (method,)
-    names = tuple(dict.fromkeys(name.strip() for name in str(method).lower().split(",")))
-    for name in names:
-        if name not in (*METHODS, "all"):
-            raise InputError(f"--method {name!r} is not a method. {suggest(name, (*every, 'all'))}")
-    return every if "all" in names else names
+def choose_methods(method: MethodLike | Sequence[MethodLike], every: tuple[str, ...]) -> tuple[Any, ...]:
+    """The methods in `gsa`, `gsa,exact` or `all`, a user's own closure, or a list of those, each once."""
+    chosen: list[MethodLike] = []
+    entries: Sequence[Any] = method if isinstance(method, list | tuple) and method else [method]
+    for entry in entries:
+        if not isinstance(entry, str):
+            chosen.append(find_method(entry))
+            continue
+        for name in map(str.strip, entry.lower().split(",")):
+            if name not in (*METHODS, "all"):
+                raise InputError(f"--method {name!r} is not a method. {suggest(name, (*every, 'all'))}")
+            chosen += every if name == "all" else [name]
+    by_name: dict[str, MethodLike] = {}
+    for one in chosen:
+        if by_name.setdefault(str(one), one) != one:
+            raise InputError(f"Two methods are called {one}. Give each closure a `name` of its own.")
+    return tuple(by_name.values())
 
 
 def delay_targets(written: Any, name: str) -> tuple[float, ...]:

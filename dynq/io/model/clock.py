@@ -19,6 +19,8 @@ from dynq.units import SECONDS, parse_duration, parse_share
 Files = Path | Mapping[str, Any]
 
 _UNIT_NAMES = {seconds: word for word, seconds in SECONDS.items()}
+# A product of three numbers of this size does not overflow.
+_LARGEST = 1e100
 _PER = re.compile(r"\s*/\s*|\s+(?:per|an?)\s+")
 
 
@@ -135,6 +137,10 @@ def number(value: Any) -> float:
         raise InputError(
             f"{KEY} holds {value!r:.60}. Give a finite number, with no marks but a decimal point."
         )
+    if float(value) and not 1 / _LARGEST <= abs(float(value)) <= _LARGEST:
+        raise InputError(
+            f"{KEY} holds {float(value):g}. Give a size from {1 / _LARGEST:g} to {_LARGEST:g}, or 0."
+        )
     return float(value)
 
 
@@ -145,8 +151,8 @@ def not_negative(amount: float, written: Any) -> float:
 
 
 def count(value: Any) -> float:
-    if number(value) % 1:
-        raise InputError(f"{KEY} is {value}. Give a whole number.")
+    if number(value) % 1 or number(value) > 1e15:
+        raise InputError(f"{KEY} is {value}. Give a whole number, of at most 15 digits.")
     return not_negative(number(value), value)
 
 

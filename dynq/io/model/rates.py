@@ -104,10 +104,6 @@ class Steps(RateForm):
         if self.every is not None:
             if self.period is not None:
                 raise InputError(f"{KEY}.period goes with starts. With every, write repeat = true.")
-            if self.every > 1e12 * clock.horizon:
-                raise InputError(
-                    f"{KEY}.every is {self.every:g}, which dwarfs the horizon. Give a shorter one."
-                )
             starts = self.every * np.arange(len(self.values))
             return _cover(clock, starts, self.values, self.every * len(self.values), self.repeat)
         starts = np.array(self.starts)

@@ -25,7 +25,7 @@ from dynq.errors import InputError
 from dynq.models.birth_death import Line, Rates, Sides, birth_lines, death_lines
 from dynq.models.initial import Initial, MeanAndVariance
 from dynq.models.methods.base import Method, Wait
-from dynq.models.number_present import Discrete, Scalar
+from dynq.models.number_present import Discrete, NumberPresent, Scalar
 from dynq.models.queue import Queue
 from dynq.models.stretches import Stretch
 from dynq.numerics import ode
@@ -192,6 +192,10 @@ class Closure(Method):
 def _field(closure: Closure, state: Cumulants, rates: Rates, speedup_from: float) -> Cumulants:
     """The equations at the top of this file. The death rate steps up at c + `speedup_from`."""
     law, c = closure.law(state, rates), rates.servers
+    if not isinstance(law, NumberPresent):
+        raise InputError(
+            f"The law of {closure} is a {type(law).__name__}. Return a dynq.Normal, or your own dynq.NumberPresent."
+        )
     births, deaths, whole = birth_lines(rates), death_lines(rates), _central_moments(state)
     # Balking stops where it has taken every arrival. With all of them cut, that is at c for any δ.
     balking, joining = -births.above.slope, births.above(c)
