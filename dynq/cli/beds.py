@@ -33,7 +33,7 @@ def _keys() -> str:
     return "\n".join(lines)
 
 
-@click.command("beds", epilog=_keys())
+@click.command("beds", short_help="Choose the number of beds for a home or a ward.", epilog=_keys())
 @click.argument("file", metavar="FILE.toml")
 @click.option(
     "--method",

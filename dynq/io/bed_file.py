@@ -136,6 +136,11 @@ class BedScenario(_DeclaredKeys):
                 f"There is nothing to choose the beds by. Add a limit ({listed(BED_LIMITS, 'or')}), "
                 "or revenue_per_resident and cost_per_bed, or beds to see what that number delivers."
             )
+        if not prices and list(self.limits.values) == ["max_lost"] and not self.can_lose:
+            raise InputError(
+                "max_lost is the only limit, but everyone waits until there is a bed, so any number keeps to it. "
+                'Add patience, or arrival_cut = "100%" if all who find no bed go elsewhere, or give max_wait.'
+            )
         if self.limits_every_year and not self.limits.values:
             raise InputError(f"limits_every_year has no limit to hold. Add {listed(BED_LIMITS, 'or')}.")
         if self.residents and callable(self.queue().service_rate):

@@ -64,7 +64,7 @@ class StepSizes(NamedTuple):
     longest: Float[Array, ""]
 
 
-class _Stepping(NamedTuple):
+class _Integration(NamedTuple):
     done: Float[Array, ""]
     size: Float[Array, ""]
     y: Vector
@@ -93,7 +93,7 @@ def by_tableau(
     # A last stage that serves only to start the next step is not taken.
     weights = weights[:, : stages - (not weights[:, -1].any())]
 
-    def step(now: _Stepping) -> _Stepping:
+    def step(now: _Integration) -> _Integration:
         size = jnp.minimum(jnp.minimum(now.size, sizes.longest), 1 - now.done)
 
         def add_stage(sums: Array, stage: tuple[Any, Any]) -> tuple[Array, None]:
@@ -107,17 +107,17 @@ def by_tableau(
         error = lax.stop_gradient(error)
         good, factor = error <= 1, jnp.where(error >= 0, jnp.clip(0.8 * error ** (-1 / order), 0.2, 10), 0.2)
         done = jnp.where(size < 1 - now.done, now.done + size, 1)
-        return _Stepping(
+        return _Integration(
             jnp.where(good, done, now.done), size * factor, jnp.where(good, proposed, now.y), now.steps + 1
         )
 
-    def unfinished(now: _Stepping) -> Array:
+    def unfinished(now: _Integration) -> Array:
         return (now.done < 1) & (True if holds is None else holds(now.y))
 
-    def going(now: _Stepping) -> Array:
+    def going(now: _Integration) -> Array:
         return unfinished(now) & (now.size > SHORTEST_STEP) & (now.steps < MOST_STEPS)
 
-    end = lax.while_loop(going, step, _Stepping(jnp.zeros(()), sizes.first, y, 0))
+    end = lax.while_loop(going, step, _Integration(jnp.zeros(()), sizes.first, y, 0))
     return end.y, ~unfinished(end)
 
 

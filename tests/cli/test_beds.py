@@ -162,3 +162,11 @@ def test_a_scenario_changes_only_what_it_names():
 def test_errors_name_the_key(changes, message):
     with pytest.raises(dynq.InputError, match=message):
         dynq.beds(changed(**changes), "exact")
+
+
+def test_a_limit_on_losses_needs_a_way_to_be_lost():
+    unit = {"horizon": "5y", "stay": "3w", "arrival_rate": "2/week", "max_lost": "10%"}
+    with pytest.raises(dynq.InputError, match='Add patience, or arrival_cut = "100%"'):
+        dynq.beds(unit, "exact")
+    # Erlang B at 6 erlangs loses 12.2% with 8 beds, and 7.5% with 9.
+    assert "Choose 9 beds" in dynq.beds(unit | {"arrival_cut": "100%"}, "exact").attrs["summary"][0]

@@ -112,6 +112,14 @@ class Model(toml.Table):
         """Whether the file says nothing of giving up."""
         return self.patience is None and self.abandon_rate is None
 
+    @property
+    def can_lose(self) -> bool:
+        """Whether anyone can give up, balk or be turned away."""
+        queue = self.queue()
+        return any(
+            callable(rate) or rate for rate in (queue.abandon_rate, queue.arrival_cut, queue.balk_rate)
+        )
+
     def queue(self, servers: float | Piecewise | None = None) -> Queue:
         service, abandon = self.service_time or self.service_rate, self.patience or self.abandon_rate or 0.0
         named = {name: getattr(self, name) for name in (*CONTROLS, "patience_distribution")}

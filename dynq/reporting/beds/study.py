@@ -15,7 +15,6 @@ from dynq.io import bed_file, model
 from dynq.io.bed_file import BASE, BedScenario
 from dynq.io.model.clock import Files
 from dynq.models.methods import METHODS, find_method
-from dynq.schema.planning import CONTROLS
 
 # The factors by which the unseen tail of the stays is shortened and lengthened.
 TAILS = (0.5, 2.0)
@@ -101,14 +100,7 @@ class BedStudy:
     @property
     def can_lose(self) -> bool:
         """Whether any applicant can go elsewhere, in any scenario."""
-        queues = [case.queue() for case in self.file.cases.values()]
-        rates = [
-            getattr(queue, name)
-            for queue in queues
-            for name in ("abandon_rate", *CONTROLS)
-            if name != "speedup"
-        ]
-        return any(callable(rate) or rate > 0 for rate in rates)
+        return any(case.can_lose for case in self.file.cases.values())
 
     @functools.cached_property
     def range(self) -> OutcomeRange | None:

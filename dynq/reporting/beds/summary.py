@@ -298,7 +298,7 @@ def _assumptions(study: BedStudy) -> list[str]:
             if case.records.ages is not None
             else "Residents' remaining stays follow from the law, as in a place that has long been open."
         )
-    if case.is_patient:
+    if case.is_patient and case.arrival_cut != 1:
         lines.append("With no patience given, nobody leaves the list without a bed.")
     if case.revenue_per_stay:
         lines.append("revenue_per_stay is earned when a stay ends, if that is within the horizon.")
