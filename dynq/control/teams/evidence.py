@@ -25,6 +25,7 @@ class Evidence:
 
     Attributes:
         response: The margins and slopes at the staff in hand.
+        hurried: Whether there is no time for a whole check, so that the staff must pass at a glance.
     """
 
     def __init__(self, operation: Operation, staff: TeamStaff, executor: Executor | None = None) -> None:
@@ -34,6 +35,7 @@ class Evidence:
         # The margin that each interval aims at, so that its day as a whole meets a daily target.
         self._day_aims = nothing
         self._slope_sums = self._slope_weights = np.zeros(())
+        self.hurried = False
         self._simulations, self._runs = 0, usual_runs(self._scenario(staff))
 
     @property
@@ -67,16 +69,20 @@ class Evidence:
             slopes = np.maximum(slopes, gauge.least_slopes()) * self.operation.decided
             self.response = replace(self.response, slopes=slopes)
 
-    def accept(self, check: TeamPerformance) -> Margins:
-        """Take the margins from a failed check, and give aims that only its misses and near misses fall short of."""
+    def accept(self, check: TeamPerformance, safety: float = 0.0) -> Margins:
+        """Take the margins from a failed check, and give aims that only its misses and near misses fall short of.
+
+        Whatever has less than `safety` standard errors to spare counts as a miss.
+        """
         found, gauge = check.judged or self.simulate(1, [check.staff])[0], self.gauge
         margins, errors = gauge.margins(found)
         self.response = replace(self.response, margins=margins, variance=errors**2)
         # A day that misses is mended in its worst intervals.
-        day, (days, _) = self.operation.calendar.day, gauge.day_margins(found)
+        day, (days, day_errors) = self.operation.calendar.day, gauge.day_margins(found)
+        days = days - safety * day_errors
         worst = np.minimum.reduceat(margins, np.flatnonzero(np.diff(day, prepend=-1)), axis=1)[:, day]
         daily = np.where((days < 0) & gauge.active, worst - 4 * days + errors, margins)
-        return np.where(gauge.daily[:, None], daily, errors / 3)
+        return np.where(gauge.daily[:, None], daily, (safety + 1 / 3) * errors)
 
     def simulate(self, effort: float, staffs: list[TeamStaff]) -> list[TeamReplications]:
         """What each staff delivers, in the share `effort` of a check's runs."""

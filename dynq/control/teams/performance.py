@@ -20,6 +20,8 @@ from dynq.models.simulation.scenario import Scenario
 _USUAL_CALLS, _USUAL_RUNS = 7_000_000, (2_000, 10_000)
 # Past this many calls it has fewer runs, and wider confidence intervals.
 _MOST_CALLS, _FEWEST_RUNS = 100_000_000, 20
+# A check of more calls than this begins with a glance: this share of its runs.
+_LONG_CHECK, GLANCE = 15_000_000, 0.1
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,21 @@ class QueuePerformance(SimulatedPerformance):
     @property
     def judged_replications(self) -> Replications:
         return self.found_on_a_bad_day
+
+    @property
+    def beyond_doubt(self) -> bool:
+        """Whether it has targets, and beats them by their whole margins of error wherever it has calls."""
+        volume, runs = self.timeline.volume, self.judged_replications
+        parts = (
+            (self.goal.each, runs.segments, volume > 0),
+            (self.goal.daily, runs.days, np.bincount(self.timeline.day, volume) > 0),
+        )
+        return bool(self.goal) and all(
+            (target.slack(found.mean) >= target.value(found.margin))[busy].all()
+            for targets, found, busy in parts
+            for target in targets
+            if target.bound > 0
+        )
 
 
 class TeamPerformance(NamedTuple):
@@ -58,6 +75,10 @@ class TeamPerformance(NamedTuple):
     def meets_the_targets(self) -> bool:
         return not any(queue.missed.any() or queue.missed_days for queue in self.queues)
 
+    @property
+    def beyond_doubt(self) -> bool:
+        return all(isinstance(queue, QueuePerformance) and queue.beyond_doubt for queue in self.queues)
+
 
 def usual_runs(scenario: Scenario) -> int:
     """How many runs a check has. Each lap of a cycle counts towards the bounds."""
@@ -73,7 +94,22 @@ def team_performance(
     """By the most faithful model that is needed. The same staff always gets the same figures."""
     if one := operation.as_one_queue():
         return as_pooled(operation, performance_of(one.timeline, staff[0], one.goal, one.uncertainty))
+    if check_is_long(operation, staff) and (first := glance(operation, staff, executor)).beyond_doubt:
+        return first
     runs = usual_runs(operation.scenario(staff, operation.laps))
+    return simulated_performance(operation, staff, CHECK_SEED, runs, operation.laps, executor)
+
+
+def check_is_long(operation: Operation, staff: TeamStaff) -> bool:
+    """Whether the check ends after a glance, if that leaves no doubt."""
+    scenario = operation.scenario(staff, operation.laps)
+    calls = usual_runs(scenario) * operation.laps * operation.volume.sum()
+    return bool(calls > _LONG_CHECK and operation.as_one_queue() is None)
+
+
+def glance(operation: Operation, staff: TeamStaff, executor: Executor | None = None) -> TeamPerformance:
+    """What the first runs of a check find."""
+    runs = max(round(GLANCE * usual_runs(operation.scenario(staff, operation.laps))), _FEWEST_RUNS)
     return simulated_performance(operation, staff, CHECK_SEED, runs, operation.laps, executor)
 
 

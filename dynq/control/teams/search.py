@@ -21,7 +21,14 @@ from dynq.control.teams.evidence import Evidence
 from dynq.control.teams.first_guess import QueueStaff, allocate, plan_apart, unshared
 from dynq.control.teams.moves import Distrust, Region, best_move, region_around
 from dynq.control.teams.operation import Operation, TeamStaff
-from dynq.control.teams.performance import TeamPerformance, as_pooled, team_performance
+from dynq.control.teams.performance import (
+    GLANCE,
+    TeamPerformance,
+    as_pooled,
+    check_is_long,
+    glance,
+    team_performance,
+)
 from dynq.control.teams.response import FORESIGHT, Margins, Response
 from dynq.errors import InputError
 from dynq.progress import track, unwatched
@@ -64,8 +71,12 @@ _LAST_ROUND = Round(0.3, 0.1, Distrust(FORESIGHT), safety=1.0)
 _FAR_SHORT, _MOST_CATCHING_UP = 0.2, 12
 _CATCHING_UP = Round(0.05, 0.7, Distrust(FORESIGHT, 0.08), probes=True)
 _MOST_CHECKS = 25
+# With no time for a whole check, the last round aims so high that a glance will do. That takes about two standard
+# errors, and more for the chance in both the round and the glance.
+_HURRIED_ROUND = Round(GLANCE, 0.35, Distrust(FORESIGHT), safety=5.0)
+_GLANCE_SAFETY, _MOST_GLANCES = 3.0, 4
 # The end of a search takes about as long as this many checks.
-_ENDGAME = 2.5
+_ENDGAME, _HURRIED_ENDGAME = 2.5, 0.5
 # A team with no limit is tried at twice the whole load of its queues, and this many square roots more.
 _LAVISH = 6
 
@@ -154,14 +165,17 @@ def play_rounds(evidence: Evidence, move: Mover, rounds: Sequence[Round], deadli
         short, played = play(one), played + 1
         effort += one.effort * (1 + one.probes * len(evidence.staff))
         now = time.monotonic()
-        if now + _ENDGAME * (now - began) / effort > deadline:
+        checks_left = (deadline - now) * effort / (now - began)
+        if played == 1:
+            evidence.hurried = checks_left < _ENDGAME and check_is_long(evidence.operation, evidence.staff)
+        if checks_left < (_HURRIED_ENDGAME if evidence.hurried else _ENDGAME):
             break
     for _ in range(_MOST_CATCHING_UP):
         if short < _FAR_SHORT:
             break
-        short = play(_CATCHING_UP)
-    play(_LAST_ROUND)
-    return played == len(rounds)
+        short = play(_CATCHING_UP._replace(probes=not evidence.hurried))
+    play(_HURRIED_ROUND if evidence.hurried else _LAST_ROUND)
+    return played == len(rounds) and not evidence.hurried
 
 
 def checked(evidence: Evidence, move: Mover, rearrangements: int = 0) -> TeamPerformance:
@@ -171,6 +185,8 @@ def checked(evidence: Evidence, move: Mover, rearrangements: int = 0) -> TeamPer
     `rearrangements` any interval may give one up, as shifts need. After that, agents are only added.
     """
     operation, gauge = evidence.operation, evidence.gauge
+    if evidence.hurried and (passed := _passed_at_a_glance(evidence, move)):
+        return passed
     for failures in range(_MOST_CHECKS):
         staff = evidence.staff
         check = team_performance(operation, staff, evidence.executor)
@@ -194,6 +210,20 @@ def checked(evidence: Evidence, move: Mover, rearrangements: int = 0) -> TeamPer
         evidence.move_to(repaired)
     queue = next(index for index, own in enumerate(check.queues) if own.missed.any() or own.missed_days)
     raise TooSmall(queue, np.flatnonzero(check.queues[queue].missed))
+
+
+def _passed_at_a_glance(evidence: Evidence, move: Mover) -> TeamPerformance | None:
+    """The staff in hand, with agents added until the first runs of its check leave no doubt. None if they still do."""
+    for _ in range(_MOST_GLANCES):
+        staff = evidence.staff
+        if (first := glance(evidence.operation, staff, evidence.executor)).beyond_doubt:
+            return first
+        aims = evidence.accept(first, _GLANCE_SAFETY)
+        region = region_around(evidence.operation, staff, down=0, up=np.ceil(evidence.gauge.team_scale))
+        evidence.move_to(move(evidence.response, aims, region, Distrust(FORESIGHT)))
+        if (evidence.staff == staff).all():
+            break
+    return None
 
 
 def _refuse_if_too_small(evidence: Evidence) -> None:
