@@ -12,6 +12,7 @@ from dynq.api.teams.plans import LOCAL_OPTIMUM, explaining, floors, load_for_pla
 from dynq.control.shifts.cover import cover, people_for
 from dynq.control.shifts.menu import Menu
 from dynq.control.shifts.rules import Rules
+from dynq.control.teams.first_guess import cost_apart
 from dynq.control.teams.performance import team_performance
 from dynq.control.teams.shifts import NoSchedule, TeamSchedule, schedule_teams
 from dynq.errors import InputError
@@ -137,15 +138,19 @@ def _schedule(
 def _cost_apart(
     problem: TeamsProblem, found: TeamSchedule, menus: list[Menu], seconds: float
 ) -> float | None:
-    """By the shifts of the cheapest team that serves each queue. None if they cannot cover some queue."""
-    total, teams = 0.0, problem.operation.teams
+    """By the shifts of the cheapest team that serves each queue. None if they cannot cover some queue.
+
+    Where that team has no room, the cost rises by the same share as it does with no shifts.
+    """
+    operation = problem.operation
+    total, teams = 0.0, operation.teams
     for index, (queue, staff) in enumerate(zip(problem.queues, found.apart, strict=True)):
-        team = min(np.flatnonzero(problem.operation.serves[:, index]), key=lambda team: teams[team].hourly)
+        team = min(np.flatnonzero(operation.serves[:, index]), key=lambda team: teams[team].hourly)
         people = people_for(queue.timeline.agents(staff), 1 - queue.shrinkage)
         if (own := cover(menus[team], people, seconds / len(problem.queues))) is None:
             return None
         total += own.cost
-    return total
+    return total * cost_apart(operation, found.apart) / cost_apart(operation, found.apart, within_sizes=False)
 
 
 def _assumptions(problem: TeamsProblem, rules: Rules, menus: list[Menu]) -> list[str]:

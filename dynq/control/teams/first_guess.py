@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from dynq.control.evaluation.sizing import offered_load
 from dynq.control.staffing.level_plan import can_wait, level_plan
 from dynq.control.staffing.planner import chain_guess
-from dynq.control.teams.operation import Operation, SharedQueue, TeamStaff
+from dynq.control.teams.operation import ByTeam, Operation, SharedQueue, TeamStaff
 from dynq.control.teams.replications import mapped
 from dynq.progress import unwatched
 
@@ -36,12 +36,17 @@ def _alone(queue: SharedQueue) -> np.ndarray:
     return unwatched(chain_guess, queue.timeline, queue.goal, queue.uncertainty)
 
 
-def cost_apart(operation: Operation, apart: QueueStaff) -> float:
-    """At the rate of the cheapest team that serves each queue."""
-    hourly = np.where(operation.serves, [[team.hourly] for team in operation.teams], np.inf).min(0)
-    return float(
-        hourly @ [queue.timeline.hours(staff) for queue, staff in zip(operation.queues, apart, strict=True)]
-    )
+def cost_apart(operation: Operation, apart: QueueStaff, within_sizes: bool = True) -> float:
+    """With each queue's agents drawn from the cheapest teams that serve it and, if `within_sizes`, have room.
+
+    Agents for whom no team has room cost as much as the dearest team's.
+    """
+    need = apart * ~np.array([queue.timeline.closed for queue in operation.queues])
+    sizes = [[team.max_agents if within_sizes else np.inf] for team in operation.teams]
+    drawn = _cheapest_allocation(operation, need, need, np.broadcast_to(sizes, operation.decided.shape))
+    hourly = np.array([team.hourly for team in operation.teams])
+    by_segment = hourly @ drawn + hourly.max() * (need.sum(0) - drawn.sum(0))
+    return float(by_segment @ operation.calendar.length) / 3600
 
 
 def unshared(operation: Operation, apart: QueueStaff) -> TeamStaff | None:
@@ -61,7 +66,8 @@ def allocate(operation: Operation, apart: QueueStaff) -> TeamStaff:
     stretch = operation.calendar.rates.service_rate / operation.calendar.full_rate
     load = stretch * np.array([offered_load(queue.timeline)[0] for queue in operation.queues])
     need = (operation.volume > 0) * np.maximum(load + (apart - load) * _pooling(operation, load), 0.5)
-    staff = _cheapest_allocation(operation, need, np.maximum(load - _LEFT_TO_SHARE * np.sqrt(load), 0))
+    steady = np.maximum(load - _LEFT_TO_SHARE * np.sqrt(load), 0)
+    staff = _cheapest_allocation(operation, need, steady, operation.limits[1])
     # Rounding the running total keeps the sum over the teams.
     whole = np.diff(np.ceil(staff.cumsum(0) - 0.3), axis=0, prepend=0)
     return operation.through_lulls(np.clip(whole, *operation.limits))
@@ -74,7 +80,9 @@ def _pooling(operation: Operation, load: Float[np.ndarray, "queues segments"]) -
     return np.sqrt(together @ load) / np.maximum(together @ np.sqrt(load), 1e-9)
 
 
-def _cheapest_allocation(operation: Operation, need: np.ndarray, steady: np.ndarray) -> np.ndarray:
+def _cheapest_allocation(
+    operation: Operation, need: np.ndarray, steady: np.ndarray, most: ByTeam
+) -> np.ndarray:
     """Fractions of agents in each team and segment. A team of one skill keeps to the `steady` part if it pays."""
     team, queue = np.nonzero(operation.serves)
     (teams, queues), segments = operation.serves.shape, need.shape[1]
@@ -86,7 +94,6 @@ def _cheapest_allocation(operation: Operation, need: np.ndarray, steady: np.ndar
     # The columns are the agents of each team on each of its queues, the excess over the steady part, and the unserved.
     own = sparse.eye_array(queues)
     rows = sparse.block_array([[-by_queue, None, -own], [alone, -own, None], [by_team, None, None]])
-    most = np.minimum(operation.limits[1], 1e9)
     hourly = np.array([each.hourly for each in operation.teams])
     # Of teams with one price, the one with more skills is the better.
     penalties = np.repeat([_OVERFULL * hourly.min(), _UNSERVED * hourly.max()], queues)
@@ -94,6 +101,6 @@ def _cheapest_allocation(operation: Operation, need: np.ndarray, steady: np.ndar
     found = linprog(
         np.tile(cost, segments),
         sparse.kron(sparse.eye_array(segments), rows),
-        np.concatenate([-need, steady, most]).T.ravel(),
+        np.concatenate([-need, steady, np.minimum(most, 1e9)]).T.ravel(),
     )
     return by_team @ found.x.reshape(segments, -1)[:, : len(team)].T

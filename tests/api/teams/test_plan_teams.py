@@ -115,6 +115,21 @@ def test_a_time_limit_still_gives_a_checked_plan():
     assert "stopped early" in said(hasty) and (of_queues(hasty)["service_level"] >= 0.8).all()
 
 
+def test_with_no_time_for_a_long_check_a_more_generous_plan_passes_in_a_tenth(monkeypatch):
+    monkeypatch.setattr(performance, "_LONG_CHECK", 0)
+    hasty = dynq.staff(FORECAST, teams=TEAMS, time_limit="0.01s", **OPTIONS)
+    assert "from 60 simulated runs" in said(hasty)
+    assert (of_queues(hasty)["service_level"] - of_queues(hasty)["service_level_ci"] >= 0.8).all()
+    pd.testing.assert_frame_equal(dynq.evaluate(hasty, teams=TEAMS), hasty)
+    assert of_queues(dynq.simulate(hasty, teams=TEAMS, seed=5, runs=600))["service_level"].min() > 0.8
+
+
+def test_planning_apart_is_priced_within_the_teams_sizes(plan):
+    found = dynq.evaluate(plan, teams={"team": [SALES | {"max_agents": 2}, ALL]})
+    hours = dynq.staff(FORECAST, **OPTIONS)["agents"].sum() / 2
+    assert f"{hours:g} hours and cost {4 * 20 + (hours - 4) * 23:,g}," in said(found)
+
+
 def test_a_pool_of_like_queues_is_one_queue_by_the_exact_chain():
     found = dynq.staff(FORECAST, pool=True, aht="5m", **OPTIONS)
     one = dynq.staff(FORECAST.groupby("start", as_index=False)["volume"].sum(), aht="5m", **OPTIONS)
