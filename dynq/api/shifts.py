@@ -109,7 +109,8 @@ def _schedule(
         nobody = plan_result(problem, agents, judge(problem, agents))
         return _result(nobody, rules, [], Summary("There are no calls, so no shifts are needed."), [], None)
     menu = Menu(rules, hours_of(problem, rules, name))
-    task = problem.timeline, problem.goal.guarded(), problem.uncertainty, menu, 1 - problem.shrinkage, seconds
+    goal = problem.goal.guarded(problem.timeline.carry)
+    task = problem.timeline, goal, problem.uncertainty, menu, 1 - problem.shrinkage, seconds
     try:
         found, why_short = (simulated_schedule if why_simulated(problem.timeline) else schedule)(*task), ""
     except Uncoverable as error:

@@ -132,7 +132,9 @@ def _describe(problem: StaffingProblem, replications: Replications, used: float)
         return Summary(f"{opening} get no calls.")
     mean, margin, _ = replications.overall
     within = (
-        f" (±{100 * margin.service_level:.2g} points, with 95% confidence)" if replications.runs > 1 else ""
+        f" (±{max(100 * margin.service_level, 0.01):.2g} points, with 95% confidence)"
+        if replications.runs > 1
+        else ""
     )
     answer = f"{opening} get {words.measure_words('service_level', mean, timeline.threshold)}{within}."
     rest = words.measures_words(mean, timeline, without="service_level")

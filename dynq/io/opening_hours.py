@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from dynq.control.evaluation.timeline import Floats
 from dynq.errors import InputError
 from dynq.io.forecast import Forecast
 from dynq.text import quoted
@@ -76,9 +77,9 @@ def parse_opening_hours(text: str, name: str) -> list[Opening]:
     return openings
 
 
-def open_rows(forecast: Forecast, text: str) -> NDArray[np.bool_]:
-    """Whether each row lies inside the opening hours. One that lies across an opening or a closing is refused."""
-    openings, starts = parse_opening_hours(text, "--open"), forecast.clock_s
+def seconds_open(forecast: Forecast, text: str, starts: Floats, lengths: Floats | float) -> Floats:
+    """How much of each stretch of time lies inside the opening hours. `starts` count as `forecast.clock_s` does."""
+    openings = parse_opening_hours(text, "--open")
     dated = ":" not in forecast.start[0][:3]
     if not dated and any(opening.days for opening in openings):
         raise InputError(
@@ -86,14 +87,34 @@ def open_rows(forecast: Forecast, text: str) -> NDArray[np.bool_]:
         )
     first = date.fromisoformat(forecast.start[0][:10]) if dated else date(2001, 1, 1)
     # From the day before the first, whose hours may run past midnight.
-    minutes = np.zeros((int(starts.max() + forecast.interval_s.max()) // 60 + 4 * 1440), bool)
+    minutes = np.zeros((int(np.max(starts + lengths, initial=0)) // 60 + 4 * 1440), bool)
     for day in range(len(minutes) // 1440 - 1):
         today = first + timedelta(day - 1)
         for days, opens, closes in openings:
             if not days or today in days or today.weekday() in days:
                 minutes[1440 * day + int(opens // 60) : 1440 * day + int(closes // 60)] = True
     edges, so_far = 60.0 * np.arange(len(minutes) + 1) - DAY, 60.0 * np.append(0, np.cumsum(minutes))
-    inside = np.interp(starts + forecast.interval_s, edges, so_far) - np.interp(starts, edges, so_far)
+    return np.interp(starts + lengths, edges, so_far) - np.interp(starts, edges, so_far)
+
+
+def gap_before_repeat(forecast: Forecast, text: str | None) -> float:
+    """The seconds from a forecast's end until it begins again, a whole number of days after it began.
+
+    It waits out any days that the opening hours keep closed, so that Friday's work is not done on Saturday.
+    """
+    ends = forecast.clock_s[-1] + forecast.interval_s[-1]
+    night = (forecast.clock_s[0] - ends) % DAY
+    if text is None:
+        return night
+    first_open = forecast.clock_s[open_rows(forecast, text).argmax()]
+    reopening_day = (first_open + ends + night - forecast.clock_s[0]) // DAY
+    has_hours = seconds_open(forecast, text, DAY * (reopening_day + np.arange(7.0)), DAY) > 0
+    return night + DAY * int(has_hours.argmax())
+
+
+def open_rows(forecast: Forecast, text: str) -> NDArray[np.bool_]:
+    """Whether each row lies inside the opening hours. One that lies across an opening or a closing is refused."""
+    inside = seconds_open(forecast, text, forecast.clock_s, forecast.interval_s)
     is_open = inside > forecast.interval_s - 1e-3
     if (astride := ~is_open & (inside > 1e-3)).any():
         raise InputError(

@@ -14,7 +14,7 @@ from dynq.control.evaluation.uncertainty import Uncertainty
 from dynq.control.staffing.least_plan import MOST_AGENTS
 from dynq.errors import InputError
 from dynq.io.forecast import Forecast
-from dynq.io.opening_hours import open_rows
+from dynq.io.opening_hours import gap_before_repeat, open_rows, seconds_open
 from dynq.io.settings import Columns, place, settle
 from dynq.models.birth_death import Rates
 from dynq.models.distributions import EXPONENTIAL
@@ -54,6 +54,17 @@ class StaffingProblem:
         """Whether the forecast's end is no closing: the queue goes on, as a ward's does."""
         is_ward = "words" in self.settings and self.settings["words"][0] == "patients"
         return self.timeline.round_the_clock or (is_ward and not self.timeline.closed[-1])
+
+    @property
+    def open_without_rows(self) -> float:
+        """The seconds of the opening hours for which the forecast has no row, and the plan therefore no agents."""
+        if "open" not in self.settings:
+            return 0.0
+        forecast, gaps = self.forecast, np.flatnonzero(self.timeline.row < 0)
+        starts = (forecast.clock_s + forecast.interval_s)[self.timeline.row[gaps - 1]]
+        return float(
+            seconds_open(forecast, self.settings["open"][0], starts, self.timeline.length[gaps]).sum()
+        )
 
     def where(self, segment: int) -> str:
         """The start of a segment that has a row, as a sentence gives it."""
@@ -195,8 +206,6 @@ def _check_agreement(settings: Mapping[str, Any]) -> None:
 def _timeline(forecast: Forecast, rates: Rates, settings: Mapping[str, Any]) -> Timeline:
     carry = settings.get("closing") == "carry" or "open" in settings
     start = settings.get("start", "empty" if "present" in settings else "cyclic" if carry else None)
-    # Work that is carried over meets the same forecast again, a whole number of days later.
-    night = (forecast.clock_s[0] - forecast.clock_s[-1] - forecast.interval_s[-1]) % DAY if carry else 0.0
     timeline = lay_out(
         rates,
         forecast.elapsed_s,
@@ -204,7 +213,7 @@ def _timeline(forecast: Forecast, rates: Rates, settings: Mapping[str, Any]) -> 
         forecast.clock_s // DAY,
         settings.get("threshold", DEFAULT_THRESHOLD),
         start,
-        last_gap=night,
+        last_gap=gap_before_repeat(forecast, settings.get("open")) if carry else 0.0,
         is_open=open_rows(forecast, settings["open"]) if "open" in settings else None,
     )
     return replace(

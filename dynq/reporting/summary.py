@@ -12,6 +12,7 @@ from dynq.control.staffing.shrinkage import scheduled
 from dynq.io.problem import StaffingProblem
 from dynq.reporting.results import Summary
 from dynq.reporting.words import goal_words, measure_words, measures_words, wait
+from dynq.schema.option import flag
 from dynq.text import amount, count, listed
 
 # Overtime beyond this share of a plan's hours is part of its answer.
@@ -41,7 +42,9 @@ def describe(problem: StaffingProblem, agents: Staff, found: Performance) -> Sum
     if isinstance(found, SimulatedPerformance):
         service += [*backlog_words(problem, found.replications), _precision(found)]
     return Summary(
-        _answer(problem, used, found) + overtime_warning(problem, used, found.spill), [peak], service
+        _answer(problem, used, found) + overtime_warning(problem, used, found.spill),
+        [peak, *occupancy_advice(problem)],
+        service,
     )
 
 
@@ -52,7 +55,8 @@ def _answer(problem: StaffingProblem, used: float, found: Performance) -> str:
         return f"{subject} get{s} {measure_words('service_level', found.overall, threshold)}."
     where = misses(found)
     verdict = f"miss{'es' * len(s)} the target {where}" if where else f"meet{s} the target"
-    return f"{subject} {verdict}: {goal_words(problem.goal, threshold)}."
+    clock = ", counting waits in business hours" * problem.timeline.business_hours
+    return f"{subject} {verdict}: {goal_words(problem.goal, threshold)}{clock}."
 
 
 def misses(found: Performance) -> str:
@@ -92,26 +96,32 @@ def _worst(problem: StaffingProblem, found: Performance) -> str:
 
 
 def overtime(problem: StaffingProblem, spill: Spill | None) -> float:
-    """The agent hours of work that a plan leaves outside its own.
+    """The agent hours of work that a plan leaves outside its own: after closing, and as agents finish their calls."""
+    return 0.0 if spill is None else _after_closing(problem, spill) + spill.finishing
 
-    Where the forecast merely stops, those in service then belong to the hours that follow. Those who wait do not.
-    """
-    if spill is None:
-        return 0.0
+
+def _after_closing(problem: StaffingProblem, spill: Spill) -> float:
+    """Where the forecast merely stops, those in service then belong to the hours that follow. Those who wait do not."""
     waiting = spill.left_waiting / problem.timeline.full_rate[-1] / 3600
     return spill.while_closed + (waiting if problem.merely_stops else spill.after_the_end)
 
 
 def overtime_warning(problem: StaffingProblem, used: float, spill: Spill | None) -> str:
     """What to add to an answer whose hours leave out much of the work."""
-    if (extra := overtime(problem, spill)) <= NOTABLE_OVERTIME * used:
+    if spill is None or overtime(problem, spill) <= NOTABLE_OVERTIME * used:
         return ""
+    late = _after_closing(problem, spill)
     where = (
         "of work still waiting when the forecast ends"
         if problem.merely_stops
         else "of overtime after closing"
     )
-    return f" That leaves out {extra:,.1f} hours {where}. If work can wait for the next day, give --closing carry."
+    parts = (late, where), (spill.finishing, f"that run on under {flag('shift_end')} finish")
+    left_out = listed(
+        f"{hours:,.1f} hours {words}" for hours, words in parts if hours >= min(0.05, max(parts)[0])
+    )
+    remedy = " If work can wait for the next day, give --closing carry." * bool(late > spill.finishing)
+    return f" That leaves out {left_out}.{remedy}"
 
 
 def spill_words(problem: StaffingProblem, spill: Spill) -> list[str]:
@@ -122,9 +132,8 @@ def spill_words(problem: StaffingProblem, spill: Spill) -> list[str]:
     elif problem.merely_stops and not spill.while_closed:
         closing = f"When the forecast ends, {spill.left_waiting:,.1f} calls are waiting."
     else:
-        closing = (
-            f"Finishing the work after closing takes {overtime(problem, spill):,.1f} agent hours of overtime."
-        )
+        late = _after_closing(problem, spill)
+        closing = f"Finishing the work after closing takes {late:,.1f} agent hours of overtime."
     if timeline.finish_calls:
         leaving = f"Agents who leave finish {calls}, in {spill.finishing:,.1f} hours more."
     else:
@@ -144,10 +153,24 @@ def backlog_words(problem: StaffingProblem, replications: Replications) -> list[
         f"{problem.where(peak)}, and the oldest reaches an age of {wait(mean.oldest.max())}{by_morning}."
     )
     return [
-        line
-        if timeline.cyclic
-        else f"{line} {mean.backlog[-1]:,.0f} are left for the day after the forecast."
+        line + f" It leaves {mean.backlog[-1]:,.0f} for the day after the forecast." * (not timeline.cyclic)
     ]
+
+
+def occupancy_advice(problem: StaffingProblem) -> list[str]:
+    """A warning where a limit on occupancy undoes the point of letting work wait, or of holding several chats."""
+    timeline = problem.timeline
+    if timeline.carry and any(target.name == "max_occupancy" for target in problem.goal.each):
+        return [
+            "A backlog keeps every agent busy, so a limit on occupancy in every interval lets no work wait. "
+            "For a level plan give --per day."
+        ]
+    if timeline.concurrency > 1 and "max_occupancy" in problem.settings:
+        return [
+            "--max-occupancy counts an agent with any call as busy, so it leaves most agents with only one. "
+            "Without it they would hold more."
+        ]
+    return []
 
 
 def _precision(found: SimulatedPerformance) -> str:
@@ -160,7 +183,9 @@ def _precision(found: SimulatedPerformance) -> str:
     )
     if found.missed.any():
         sure = missed_beyond_chance(found.goal.each, found.judged_replications.segments, timeline.volume > 0)
-        line += f" {sure.sum():,} of the misses are more than chance explains."
+        line += (
+            f" {sure.sum():,} of the misses {'is' if sure.sum() == 1 else 'are'} more than chance explains."
+        )
     return line
 
 

@@ -108,6 +108,11 @@ def _start_and_closing(problem: StaffingProblem) -> Iterator[str]:
     if closures := int((np.diff(timeline.closed.astype(int), prepend=0) == 1).sum()):
         hours = amount(timeline.length[timeline.closed].sum() / 3600)
         yield f"it is closed for {hours}h, in {count(closures, 'period')}."
+    if (unused := problem.open_without_rows) >= 60:
+        yield (
+            f"the forecast has no rows for {amount(unused / 3600)}h within --open, so it is closed then. To staff "
+            "those hours, add rows with a volume of 0."
+        )
     if timeline.carry:
         days = round(timeline.length.sum() / DAY)
         clock = "only while open" if timeline.business_hours else "by the clock"

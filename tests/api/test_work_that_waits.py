@@ -60,6 +60,27 @@ def test_a_week_in_business_hours():
     assert_confirmed(plan, 0.9)
 
 
+def test_fridays_work_waits_out_a_weekend_that_the_forecast_leaves_out():
+    friday = pd.DataFrame({"start": pd.date_range("2030-01-11 14:00", periods=6, freq="h"), "volume": 6})
+    options = {"aht": "10m", "service_level": "90/24h"}
+    with pytest.raises(dynq.InputError, match="waits up to 68h"):  # From Friday at 18:00 to Monday at 14:00.
+        dynq.staff(friday, open="Mon-Fri 14:00-18:00", **options)
+    plan = dynq.simulate(friday.assign(agents=5), open="Mon-Sat 11:00-20:00", runs=20, **options)
+    assert "repeats after 1 day" in summary(plan) and "no rows for 3h within --open" in summary(plan)
+
+
+def test_a_days_limit_on_occupancy_gives_a_level_plan():
+    options = {
+        "aht": "10m",
+        "service_level": "90/24h",
+        "closing": "carry",
+        "max_occupancy": "80%",
+        "per": "day",
+    }
+    plan = dynq.staff(forecast([90, 30, 20, 10], minutes=60), **options)
+    assert plan["agents"].tolist() == [8] * 4  # 25 hours of work are 80% of 31.25.
+
+
 def test_todays_backlog_is_cleared_too():
     options = {"aht": "10m", "service_level": "80/24h", "closing": "carry"}
     plan = dynq.staff(forecast([30] * 4, minutes=60), present=60, **options)
@@ -88,6 +109,14 @@ def test_overtime_is_in_the_first_line_and_counts_on_both_sides():
     assert overtime + plan["occupancy"].sum() / 4 == pytest.approx(2, abs=0.06)
     assert "--closing carry" in first
     assert "than this plan's 2.0, with overtime on both sides" in " ".join(rest)
+
+
+def test_hours_spent_finishing_calls_are_in_the_first_line():
+    # All ten agents are busy as eight leave, and a call then has an hour to go.
+    ward = forecast([0.1] * 2, minutes=1).assign(agents=[10, 2])
+    plan = dynq.simulate(ward, aht="1h", present=40, shift_end="finish", runs=500)
+    hours = re.search(r"([\d.]+) hours that run on under --shift-end finish", plan.attrs["summary"][0])
+    assert float(hours[1]) == pytest.approx(8, abs=0.4)
 
 
 def test_a_ward_that_goes_on_has_no_overtime():

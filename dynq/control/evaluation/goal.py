@@ -27,9 +27,15 @@ class Goal:
     def __bool__(self) -> bool:
         return bool(self.each or self.daily)
 
-    def guarded(self) -> "Goal":
-        """What a search keeps to. With no floor, the cheapest day would abandon some intervals to perfect the rest."""
-        return Goal(self.each or tuple(target.loosened() for target in self.daily), self.daily)
+    def guarded(self, carry: bool = False) -> "Goal":
+        """What a search keeps to. With no floor, the cheapest day would abandon some intervals to perfect the rest.
+
+        With `carry`, occupancy gets no such guard: a backlog keeps every agent busy, however many there are.
+        """
+        guards = (
+            target.loosened() for target in self.daily if not (carry and target.name == "max_occupancy")
+        )
+        return Goal(self.each or tuple(guards), self.daily)
 
     def holds(self, timeline: Timeline, solved: SolvedSegment) -> bool:
         """Whether one segment meets the targets for each interval."""

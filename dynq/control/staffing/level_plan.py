@@ -26,6 +26,8 @@ WEEK = 7 * DAY
 # Long stretches begin and end at no more than about this many moments, beside the openings and closings.
 _MOST_CUTS = 300
 _SHORT_STRETCHES = 6
+# The spare share of the work. With less, a large queue settles so slowly that its simulation takes many minutes.
+_LEAST_SPARE = 0.01
 _MARGINS = (0, 1.5, 3, 6, 12, 24, 48, 96)
 _HALVINGS, _SEARCH_EFFORT = 5, 0.15
 
@@ -40,13 +42,11 @@ class Stretches(NamedTuple):
 
 
 def longest_wait(timeline: Timeline, goal: Goal) -> float:
-    """How long the targets let work wait, in seconds."""
+    """How long the targets let work wait, in seconds. A limit on a whole day's occupancy hurries nothing."""
+    daily = tuple(target for target in goal.daily if target.name != "max_occupancy")
     waits = {"service_level": timeline.threshold}
     return min(
-        (
-            target.bound if target.name == "asa" else waits.get(target.name, 0)
-            for target in goal.each + goal.daily
-        ),
+        (target.bound if target.name == "asa" else waits.get(target.name, 0) for target in goal.each + daily),
         default=timeline.threshold,
     )
 
@@ -61,7 +61,7 @@ def can_wait(timeline: Timeline, goal: Goal) -> bool:
 def level_plan(timeline: Timeline, goal: Goal, uncertainty: Uncertainty) -> SimulatedPerformance:
     """The level staff with the least margin that meets the goal, and its check on other customers."""
     judged, rest = uncertainty.judged(timeline)
-    guarded = goal.guarded()
+    guarded = goal.guarded(timeline.carry)
     staff_for = _family(judged, goal, rest)
     experiment = Experiment(judged, staff_for(0), guarded, rest, SEARCH_SEED)
     tried: dict[bytes, bool] = {}
@@ -121,7 +121,11 @@ def _family(timeline: Timeline, goal: Goal, uncertainty: Uncertainty) -> Callabl
     lap, work = timeline.length.sum(), timeline.work
     if timeline.cyclic:
         # Spare hours that clear a week's chance excess within a week. With less, a backlog would linger for months.
-        work += math.sqrt(_variance(timeline, uncertainty, work) * min(lap / WEEK, 1))
+        work += max(
+            math.sqrt(_variance(timeline, uncertainty, work) * min(lap / WEEK, 1)), _LEAST_SPARE * work
+        )
+    busiest = min((target.bound for target in goal.daily if target.name == "max_occupancy"), default=1)
+    work = max(work, timeline.work / busiest)
     all_the_work = Stretches(*np.array([[0], [lap], [work], [0]]))
     stretches = Stretches(*map(np.concatenate, zip(stretches, all_the_work, strict=True)))
     return functools.cache(lambda margin: _whole_agents(timeline, _water_filled(timeline, stretches, margin)))

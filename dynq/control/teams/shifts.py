@@ -78,8 +78,9 @@ def schedule_teams(
     began, team = time.monotonic(), operation.teams[0]
     if (one := operation.as_one_queue()) and (team.min_agents, team.max_agents) == (0, math.inf):
         search = simulated_schedule if why_simulated(one.timeline) else schedule
+        goal = one.goal.guarded(one.timeline.carry)
         try:
-            found = search(one.timeline, one.goal.guarded(), one.uncertainty, menus[0], on_phones[0], seconds)
+            found = search(one.timeline, goal, one.uncertainty, menus[0], on_phones[0], seconds)
         except Uncoverable as error:
             raise NoSchedule(0, error.people) from None
         performance = team_performance(operation, operation.staffed(found.agents[None]))
