@@ -1,5 +1,7 @@
 """A schedule of shifts for teams, in words."""
 
+import math
+
 from dynq.control.shifts.menu import ShiftGroup
 from dynq.reporting.results import Summary
 from dynq.reporting.teams.summary import TeamsResult, describe, overtime_warning, saving_words, verdict
@@ -19,5 +21,8 @@ def describe_shifts(result: TeamsResult, lines: list[ShiftGroup], cost_apart: fl
     )
     if cost_apart is not None:
         saving = saving_words(cost_apart, cost)
-        said.choice.insert(0, f"Covering each queue's own plan would cost {amount(cost_apart)}, so {saving}.")
+        about = "about " * any(team.max_agents < math.inf for team in result.problem.operation.teams)
+        said.choice.insert(
+            0, f"Covering each queue's own plan would cost {about}{amount(cost_apart)}, so {saving}."
+        )
     return said
