@@ -18,6 +18,8 @@ from dynq.models.patience import offered_waits, tabulate
 _MOST_LEFT, _MOST_LEFT_IF_REGULAR, _FEW = 0.15, 0.04, 0.5
 # A longer one does no harm if it changes by less than this share of the interval's calls.
 _MOST_CHANGE = 0.12
+# The chain is known to be within a point down to a coefficient of variation of 0.5, and not to be at 0.
+_LEAST_CV = 0.4
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,8 @@ class Assessment:
         timeline = self.trajectory.timeline
         if timeline.patience.is_exponential or not timeline.rates.abandon_rate.any() or self.overloaded:
             return None
+        if timeline.patience.cv < _LEAST_CV:
+            return "patience hardly varies from one caller to the next"
         share = _MOST_LEFT_IF_REGULAR if timeline.patience.cv < 1 else _MOST_LEFT
         for index in timeline.busy:
             solved, places, volume = (

@@ -44,6 +44,12 @@ def test_the_morning_is_within_a_point_wherever_the_chain_is_trusted(law):
     assert (beyond_a_point, bool(found.doubt)) == (([4], True) if law == "gamma:0.5" else ([], False))
 
 
+@pytest.mark.parametrize(("law", "trusted"), [("fixed", False), ("gamma:0.3", False), ("gamma:0.5", True)])
+def test_patience_that_hardly_varies_is_left_to_the_simulator(law, trusted):
+    found = by_the_chain([40, 50], [12, 14], 1800.0, 300, 400, patience=parse_distribution(law, "patience"))
+    assert (found.doubt is None) == trusted
+
+
 def test_a_steady_queue_is_exact_under_any_patience():
     small = pd.read_csv(REFERENCE / "any-patience.csv").query("agents <= 30")
     assert len(small) == 2
