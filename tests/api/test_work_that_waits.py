@@ -117,6 +117,7 @@ def test_hours_spent_finishing_calls_are_in_the_first_line():
     plan = dynq.simulate(ward, aht="1h", present=40, shift_end="finish", runs=500)
     hours = re.search(r"([\d.]+) hours that run on under --shift-end finish", plan.attrs["summary"][0])
     assert float(hours[1]) == pytest.approx(8, abs=0.4)
+    assert "run on" not in summary(dynq.simulate(ward, aht="1h", present=40, runs=500))
 
 
 def test_a_ward_that_goes_on_has_no_overtime():

@@ -22,7 +22,7 @@ class Spill(NamedTuple):
         while_closed, after_the_end: Agent hours spent on it, if the last agents stay until it is done.
         left_waiting: The customers who have not begun when the last interval ends.
         interrupted: The calls in hand of agents who leave.
-        finishing: The hours that those agents stay, if they finish those calls.
+        finishing: The hours that those agents stay to finish those calls, or 0 if the calls go back to the queue.
     """
 
     while_closed: float

@@ -171,5 +171,5 @@ def spill_of(timeline: Timeline, replications: Replications) -> Spill:
         after_the_end=0 if timeline.carry else after.busy / 3600,
         left_waiting=0 if timeline.carry or timeline.cyclic else mean.backlog[-1],
         interrupted=mean.interrupted.sum() + after.interrupted,
-        finishing=(mean.unfinished.sum() + after.unfinished) / 3600,
+        finishing=(mean.unfinished.sum() + after.unfinished) / 3600 if timeline.finish_calls else 0,
     )
