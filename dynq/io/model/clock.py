@@ -91,6 +91,10 @@ class Clock:
             raise InputError(
                 f'{KEY} is "{value}". Give a number for each duration, like "9/month" or "5/30min".'
             )
+        if bottom in ("quarter", "qtr"):
+            if not self.months:
+                raise InputError(f'{KEY} is "{value}". Write "/3mo" for a quarter of a year, or "/15min".')
+            bottom = "3mo"
         return amount("/".join(top)) / self._span(f"1{bottom}" if bottom[:1].isalpha() else bottom)
 
     def tidy(self, times: ArrayLike) -> NDArray:

@@ -166,4 +166,9 @@ def _intervals(
             carried[name] = figures.without_blanks(measures.carried[name], carried[name], settings, notes)
         if np.isnan(carried[name]).any():
             notes.assume(f"Where {measures.carried[name]} is blank, it is taken as not set.")
+    if "agents" in carried and 0 < np.isnan(carried["agents"]).mean() < 1:
+        column = measures.carried["agents"]
+        notes.assume(
+            f"{column.subject} has blanks among its figures, and those intervals have no number of agents."
+        )
     return IntervalRows(axis, volume, aht, carried)

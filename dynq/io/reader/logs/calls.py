@@ -17,7 +17,8 @@ from dynq.io.reader.logs.events import calls_from_events
 from dynq.io.reader.logs.legs import Legs, find_legs, join_legs
 from dynq.io.reader.logs.log import Log, Purpose
 from dynq.io.reader.logs.moments import CallTimes, find_moments, moment_of, read_call_times
-from dynq.io.reader.logs.outcomes import outcome_column, refuse_unmatched_outcomes
+from dynq.io.reader.logs.movements import stays_from_movements
+from dynq.io.reader.logs.outcomes import leaving_columns, outcome_column, refuse_unmatched_outcomes
 from dynq.io.reader.logs.segments import calls_from_segments
 from dynq.io.reader.logs.span_columns import find_span_columns, is_queue_figure
 from dynq.io.reader.logs.spans import (
@@ -27,6 +28,7 @@ from dynq.io.reader.logs.spans import (
     settle_spans,
 )
 from dynq.io.reader.logs.unfinished import count_to_today, records_begin
+from dynq.io.reader.logs.unused import tell_unused
 from dynq.io.reader.logs.words import STAYS, Ending
 from dynq.io.reader.notes import Notes
 from dynq.io.reader.settings import ReadSettings
@@ -35,6 +37,7 @@ from dynq.io.reader.table.queues import Rows, split_queues, wanted
 from dynq.io.reader.table.roles import PARTS, Roles, assign_roles
 from dynq.io.reader.times.column_times import gives
 from dynq.text import count
+from dynq.units import DAY
 
 _NO_QUEUE = "(no queue)"
 
@@ -78,21 +81,23 @@ class Calls:
 
 
 def read_calls(table: DataTable, settings: ReadSettings, notes: Notes, purpose: Purpose = "any") -> Calls:
-    table = calls_from_events(calls_from_segments(table, settings, notes), settings, notes)
-    table, direction = inbound_only(
+    for reshaped in (stays_from_movements, calls_from_segments, calls_from_events):
+        table = reshaped(table, settings, notes)
+    table, directions = inbound_only(
         table, settings, notes, purpose != "any" or _is_of_stays(table, timed=True)
     )
     log = _with_times(_with_arrivals(table, settings, notes), purpose, settings, notes)
-    times, only_arrivals = log.times, purpose == "arrivals"
+    only_arrivals = purpose == "arrivals"
     columns = SpanColumns() if only_arrivals else find_span_columns(log)
     spans = read_spans(log, columns)
     legs = find_legs(log, spans.lasted)
     outcome = None if only_arrivals else outcome_column(log, served_by_times(spans))
-    refuse_unmatched_outcomes(table.source, [column for column in (outcome, direction) if column], settings)
+    refuse_unmatched_outcomes(table.source, [column for column in (outcome, *directions) if column], settings)
     ending, unfinished = decide_endings(log, columns, spans, outcome, legs)
     wait, handle = settle_spans(log, columns, spans, ending)
     names, queue, named_by = _queues(log, legs, idle=~(wait > 0) & (ending != Ending.ANSWERED))
-    _tell_unused(log, [outcome, direction, legs.column, *named_by])
+    times = (_from_the_end(log, columns, wait, handle) if log.times.are_ends else log).times
+    tell_unused(log, [outcome, *directions, legs.column, *named_by, *leaving_columns(log, outcome)], handle)
 
     rows = pd.DataFrame({"call": legs.call, "queue": queue, "wait": wait, "handle": handle, "ending": ending})
     rows = rows.assign(
@@ -151,18 +156,27 @@ def _with_times(table: DataTable, purpose: Purpose, settings: ReadSettings, note
     )
 
 
-def _tell_unused(log: Log, used: list[Column | None]) -> None:
-    used = [*used, *log.durations, *log.times.arrival, *log.times.steps.used]
-    positions = {0, *(column.position for column in used if column)}
-    if unused := [column for column in log.table.columns if column.position not in positions]:
-        log.notes.tell(f"Not used: {named(unused)}.")
+def _from_the_end(log: Log, columns: SpanColumns, wait: Floats, handle: Floats) -> Log:
+    """The log with each arrival counted back from its end. A caller is gone before the wrap-up."""
+    times, wrap = log.times, columns.parts.get("wrap")
+    assert times.wall is not None
+    if wrap and not any(column.header.has("wrap") for column in times.arrival):
+        handle = np.maximum(handle - np.nan_to_num(log.span(wrap).seconds), 0)
+    log.notes.assume(
+        f"No column gives the arrivals, so each is the time in {named(times.arrival)} less the call's wait and "
+        "talk; --time-column changes that."
+    )
+    wall = times.wall - np.nan_to_num(wait) - np.nan_to_num(handle)
+    return dataclasses.replace(
+        log, times=dataclasses.replace(times, wall=wall if times.dated else wall % DAY)
+    )
 
 
 def _with_arrivals(table: DataTable, settings: ReadSettings, notes: Notes) -> DataTable:
     """A list of people without those who have no date at all, such as someone not yet admitted."""
     dated = [c for c in table.columns if c.header.has("date") or moment_of(c) in ("referral", "admission")]
     dated = [c for c in dated if moment_of(c) != "other" and gives(c, settings) == {"day"}]
-    if not dated or any(
+    if all(moment_of(column) in ("end", "loss") for column in dated) or any(
         "seconds" in gives(column, settings) for column in table.columns if column.header.has(*WHEN)
     ):
         return table

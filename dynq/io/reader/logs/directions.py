@@ -4,8 +4,10 @@ import re
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dynq.errors import InputError
+from dynq.io.reader.cells.numbers import is_number
 from dynq.io.reader.files.grid import Cell, text
 from dynq.io.reader.logs.words import (
     DIRECTION_HEADER,
@@ -24,25 +26,41 @@ from dynq.io.reader.table.roles import assign_roles
 from dynq.schema.option import flag
 from dynq.text import count, listed, quoted
 
+# A second column is one of directions if its header has no other words than these, and it speaks for most rows.
+_ABOUT_THE_CALL = {"is", "internal", "test", "category", "kind", "scope", "class", "direction"}
+_MOST_ROWS = 0.9
+_MOST_WORDS = 30
+_NOT_INBOUND = r"outbound|outgoing|\binternal\b"
+
 
 def inbound_only(
     table: DataTable, settings: ReadSettings, notes: Notes, stays: bool
-) -> tuple[DataTable, Column | None]:
-    """The rows that came in, and the column that says which those are, if there is one.
+) -> tuple[DataTable, list[Column]]:
+    """The rows that came in, and the columns that say which those are.
 
     Among `stays`, an "internal" admission needs a bed too, so only a header or an option makes a direction.
     """
-    column = _direction_column(table, settings, stays)
-    if column is None:
-        if settings.inbound_as:
-            raise InputError(f"{table.source} has no column of directions. Name it with --direction-column.")
-        return table, None
+    columns = _direction_columns(table, settings, stays)
+    if not columns and settings.inbound_as:
+        raise InputError(f"{table.source} has no column of directions. Name it with --direction-column.")
+    kept = _inbound_rows(columns[0], settings, notes) if columns else np.ones(table.height, bool)
+    used = columns[:1]
+    for column in columns[1:]:
+        others = kept & np.array(column.read(lambda cell: _said(cell, column, settings) is False))  # noqa: B023
+        if others.any() and (kept & ~others).any() and _is_about_the_call(column):
+            _tell_left_out(column, others, "--direction-column", notes)
+            kept, used = kept & ~others, [*used, column]
+    if not kept.all():
+        table = table.take(kept)
+    if not (stays or settings.direction_column):
+        _warn_of_others(table, used, settings, notes)
+    return table, used
+
+
+def _inbound_rows(column: Column, settings: ReadSettings, notes: Notes) -> NDArray[np.bool_]:
     cells = list(dict.fromkeys(column.cells.tolist()))
     refuse_unmatched(settings, ["inbound_as"], cells, str(column))
-    given = {spaced(word): False for word in settings.ignored_as} | {
-        spaced(w): True for w in settings.inbound_as
-    }
-    inbound = {cell: given.get(spaced(cell), _is_inbound(cell, column)) for cell in cells}
+    inbound = {cell: _said(cell, column, settings) for cell in cells}
     unknown = [text(cell) for cell, known in inbound.items() if known is None]
     if unknown and _is_headed(column, settings) and not settings.inbound_as:
         problem = "is no direction that dynq knows. Give the inbound ones to --inbound-as, or others to --ignored-as."
@@ -55,7 +73,7 @@ def inbound_only(
     counted, others = ([quoted(cell) for cell in cells if inbound[cell] == side] for side in (True, False))
     if not counted:
         raise InputError(
-            f"{table.source} has no inbound calls: {column} says {listed(others)}. To count those, give --inbound-as.",
+            f"{column.source} has no inbound calls: {column} says {listed(others)}. To count those, give --inbound-as.",
             inbound_as=map(text, cells),
         )
     notes.tell(f"Direction: {column}, with {listed(counted)} inbound.")
@@ -65,11 +83,52 @@ def inbound_only(
             "--ignored-as changes that."
         )
     if others:
-        notes.assume(
-            f"Left out {count((~kept).sum(), 'row')} with {listed(others, 'or')} in {column}, as no inbound calls; "
-            "--inbound-as changes that."
-        )
-    return table.take(kept), column
+        _tell_left_out(column, ~kept, "--inbound-as", notes)
+    return kept
+
+
+def _said(cell: Cell, column: Column, settings: ReadSettings) -> bool | None:
+    """Whether a cell means a call that came in, by the options and then by its words."""
+    for words, inbound in ((settings.inbound_as, True), (settings.ignored_as, False)):
+        if spaced(cell) in map(spaced, words):
+            return inbound
+    return _is_inbound(cell, column)
+
+
+def _words(column: Column, rows: NDArray[np.bool_]) -> str:
+    return listed(map(quoted, dict.fromkeys(column.cells[rows].tolist())), "or")
+
+
+def _tell_left_out(column: Column, rows: NDArray[np.bool_], option: str, notes: Notes) -> None:
+    notes.assume(
+        f"Left out {count(rows.sum(), 'row')} with {_words(column, rows)} in {column}, as no inbound calls; "
+        f"{option} changes that."
+    )
+
+
+def _is_about_the_call(column: Column) -> bool:
+    known = column.read(lambda cell: _is_inbound(cell, column) is not None)
+    return set(column.header.others) <= _ABOUT_THE_CALL and bool(np.mean(known) >= _MOST_ROWS)
+
+
+def _warn_of_others(table: DataTable, used: list[Column], settings: ReadSettings, notes: Notes) -> None:
+    """Say where some rows that count look outbound or internal, in a column that is not plainly of directions."""
+    roles = assign_roles(table, settings)
+    for column in [
+        c for name in roles if name != "queue" for c in roles[name] if not c.header.has("outcome")
+    ]:
+        if column.position in [c.position for c in used] or len(set(column.cells[:2000])) > _MOST_WORDS:
+            continue
+        remedy = f"give --direction-column {column.label}, and the inbound ones to --inbound-as."
+        doubtful = np.array(column.read(lambda cell: re.search(_NOT_INBOUND, spaced(cell)) is not None))
+        coded = re.fullmatch(r"(call|contact) type( id)?", column.header.phrase) and column.mostly(is_number)
+        if doubtful.any() and not doubtful.all():
+            notes.assume(
+                f"{column.subject} has {_words(column, doubtful)} in {count(doubtful.sum(), 'row')} that count as "
+                f"inbound. If they are not, {remedy}"
+            )
+        elif coded and not used and len(set(column.sample)) > 1:
+            notes.assume(f"Every code in {column} counts as an inbound call. If some are not, {remedy}")
 
 
 def refuse_unmatched(
@@ -86,9 +145,10 @@ def refuse_unmatched(
                 )
 
 
-def _direction_column(table: DataTable, settings: ReadSettings, stays: bool) -> Column | None:
+def _direction_columns(table: DataTable, settings: ReadSettings, stays: bool) -> list[Column]:
+    """The columns that may give directions, the likeliest first."""
     if settings.direction_column:
-        return table.find(settings.direction_column, "--direction-column")
+        return [table.find(settings.direction_column, "--direction-column")]
     found = []
     for name, columns in assign_roles(table, settings).items():
         for column in columns if name != "queue" else ():
@@ -102,14 +162,16 @@ def _direction_column(table: DataTable, settings: ReadSettings, stays: bool) -> 
     given = set(map(spaced, settings.inbound_as))
     if given and not found:
         found = [column for column in table.columns if given & set(map(spaced, set(column.cells.tolist())))]
-    return max(found, key=lambda column: _is_headed(column, settings), default=None)
+    return sorted(found, key=lambda column: not _is_headed(column, settings))
 
 
 def _is_worded(column: Column) -> bool:
     """Whether most of its cells give a direction in full, or it has both of a pair such as "in" and "out"."""
     cells = set(column.cells[:20_000].tolist())
     words = set(map(spaced, cells)) if len(cells) < 10 else set()
-    if any(pair <= words for pair in DIRECTION_PAIRS):
+    # As in "Call in" and "Call out".
+    tails = {word.rpartition(" ")[2] for word in words if not re.match("opt|log|sign|check|clock", word)}
+    if tails == {"in", "out"} or any(pair <= words for pair in DIRECTION_PAIRS):
         return True
     coded = words == {"e", "s"} or not words.isdisjoint({"in", "ib", "inc"})
     if coded and re.fullmatch(r"(call )?type|tipo( de)?( llamada| chamada)?", column.header.phrase):
@@ -125,9 +187,9 @@ def _is_inbound(cell: Cell, column: Column, short: bool = True) -> bool | None:
     """None if the cell gives no direction. Under a header such as "Outbound" it may be a yes or a no."""
     words, phrase = spaced(cell), column.header.phrase
     if words in YES + NO and re.fullmatch(
-        r"(is )?(inbound|incoming|outbound|outgoing|internal)( call)?", phrase
+        r"(is )?(inbound|incoming|outbound|outgoing|internal|test)( call)?", phrase
     ):
-        return (words in YES) == meaning(phrase, DIRECTIONS)
+        return (words in YES) == bool(meaning(phrase, DIRECTIONS))
     if short and (meant := meaning(words, SHORT_DIRECTIONS)) is not None:
         return meant
     return meaning(words, DIRECTIONS)

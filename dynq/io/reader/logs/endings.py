@@ -90,7 +90,7 @@ def _by_times(log: Log, columns: SpanColumns, spans: Spans) -> NDArray[np.int64]
         served = served & ~only_waited(spans.handle or spans.whole, spans.wait)
     waiting = np.zeros(len(served), bool)
     if log.stays:
-        waiting = no_wait & (_without_end(log, spans) | ("end" not in log.times.steps))
+        waiting = no_wait & (_without_end(log, spans) | ("end" not in log.times.steps and not spans.whole))
     return np.select(
         [served | (not served.any()), waiting], [Ending.ANSWERED, Ending.UNFINISHED], Ending.ABANDONED
     )

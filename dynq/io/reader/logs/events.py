@@ -16,7 +16,7 @@ from dynq.io.reader.logs.words import EVENTS, meaning, spaced
 from dynq.io.reader.notes import Notes
 from dynq.io.reader.settings import ReadSettings
 from dynq.io.reader.table.columns import Column, DataTable, Floats
-from dynq.io.reader.table.roles import assign_roles
+from dynq.io.reader.table.roles import assign_roles, role
 from dynq.io.reader.times.column_times import gives
 from dynq.io.reader.times.row_times import find_row_times
 from dynq.text import count, listed, quoted
@@ -93,6 +93,8 @@ def _event_columns(table: DataTable, settings: ReadSettings) -> tuple[Column, Co
         arrived, later = steps == "arrival", (steps != "arrival") & (steps != "")
         if not later.any() or 10 * arrived.sum() < later.sum():
             continue
+        if "end" not in steps and any(role(column.header) == "talk" for column in table.columns):
+            continue  # These are the states of legs, each with its own talk time.
         best, most = None, arrived.sum() / 2
         for ids in [table.find(settings.id_column, "--id-column")] if settings.id_column else table.columns:
             calls = set(ids.cells[arrived].tolist()) - {""}

@@ -12,7 +12,7 @@ from dynq.io.reader.cells.vocabulary import WHEN
 from dynq.io.reader.files.grid import text
 from dynq.io.reader.logs.log import Log
 from dynq.io.reader.logs.moments import CallTimes
-from dynq.io.reader.logs.words import PARTIES, Ending, names_calls
+from dynq.io.reader.logs.words import PARTIES, Ending, names_calls, names_people
 from dynq.io.reader.notes import Notes
 from dynq.io.reader.table.columns import Column, DataTable, Floats
 from dynq.text import count
@@ -21,7 +21,7 @@ from dynq.text import count
 _NEAR = 300
 # Where fewer of the repeats than this are near in time, the ids are used again and mean nothing.
 _BY_CHANCE = 0.05
-_MOST_LEGS = 200
+_MOST_LEGS, _FEWEST_MOVES = 200, 5
 _CALLER = re.compile(r"(caller|calling( party)?|call from|from|ani|cli|clid|src|source)( (id|number))*")
 # Under any other header, ids show themselves: this share of their repeats follow on within this many seconds.
 _FOLLOWING, _AT_ONCE = 0.9, 5
@@ -46,7 +46,11 @@ def find_legs(log: Log, lasted: Floats) -> Legs:
         return apart._replace(call=pd.factorize(_ids(column))[0], column=column)
     best = apart
     for column in log.free:
-        if names_calls(column) or (times.timed and _ties_legs(log, column, lasted)):
+        if (
+            names_calls(column)
+            or (log.stays and names_people(column))
+            or (times.timed and _ties_legs(log, column, lasted))
+        ):
             call = _near_in_time(column, times.wall, lasted, times.timed, notes)
             if call is not None and (best.column is None or call.max() < best.call.max()):
                 best = apart._replace(call=call, column=column)
@@ -111,8 +115,11 @@ def _near_in_time(
     ids = _ids(column)
     order, again, gap = _repeats(ids, wall, lasted)
     near = again & (gap <= _NEAR)
-    if not timed:  # With dates alone, someone who comes back on the day of leaving begins another stay.
+    if not timed:
+        # Someone who comes back on the day of leaving begins another stay. Where that is usual, they changed rooms.
         near = again & (wall[order] == np.roll(wall[order], 1))
+        moved = again & ~near & (gap == 0)
+        near |= moved & (moved.sum() >= max(_FEWEST_MOVES, (again & ~near).sum() / 4))
     near &= near.sum() >= _BY_CHANCE * again.sum()
     call = np.empty(len(ids), np.intp)
     call[order] = np.cumsum(~near) - 1
@@ -174,4 +181,10 @@ def join_legs(rows: pd.DataFrame) -> pd.DataFrame:
     )
     talks = rows.drop_duplicates([*key, "wall", "handle"]).groupby(key)["handle"].sum(min_count=1)
     first = rows.drop_duplicates(key).set_index(key)
-    return first.assign(handle=talks, **deciding[["wait", "ending", "unfinished"]]).reset_index()
+    last = (
+        rows.sort_values(["wall", "unfinished"], ascending=[False, True]).drop_duplicates(key).set_index(key)
+    )
+    talks = talks.mask(last["unfinished"] & last["handle"].isna())
+    return first.assign(
+        handle=talks, unfinished=last["unfinished"], **deciding[["wait", "ending"]]
+    ).reset_index()

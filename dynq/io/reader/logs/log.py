@@ -1,6 +1,6 @@
 """A log while it is being read."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -16,6 +16,10 @@ from dynq.units import DAY
 
 # What a caller wants of a log. For "any", the log's headers say whether it is of calls or of stays.
 Purpose: TypeAlias = Literal["any", "stays", "waits", "arrivals"]
+# Durations that were rounded apart may differ by this many seconds and still be the same.
+ROUNDING = 2
+# A rule holds in a log if no more than this share of its rows break it.
+STRAYS = 0.02
 
 
 class Span(NamedTuple):
@@ -60,6 +64,10 @@ class Log:
     def absent(self) -> Span:
         return Span(np.full(self.table.height, np.nan))
 
+    def aside(self) -> "Log":
+        """A copy in which durations can be tried without being noted as used."""
+        return replace(self, notes=Notes(), durations=dict(self.durations))
+
     def span(self, *columns: Column) -> Span:
         """The sum of some columns of durations."""
         if not columns:
@@ -84,7 +92,10 @@ class Log:
         if column in self.durations:
             return self.durations[column]
         settings, notes = self.settings, self.notes
-        plain = self.table.with_decimal(column.holding(column.read(unmarked)), settings, notes)
+        plain = column.holding(column.read(unmarked))
+        if (none := (plain.cells == "-1") | (plain.cells == -1)).any():
+            notes.assume(f"In {column}, -1 is read as a blank.")
+        plain = self.table.with_decimal(plain.holding(np.where(none, "", plain.cells)), settings, notes)
         seconds, bare = durations(plain, None if column.header.unit else settings.duration_unit, None)
         unit = "days" if self.stays and not self.times.timed else "seconds"
         if unit == "days":

@@ -8,10 +8,10 @@ from dynq.io.reader.logs.words import Ending, ending_of
 from dynq.io.reader.table.columns import Column
 
 # The years that databases give a date that is not there.
-_NO_YEAR = r"(0000|0001|1753|1899|190[01]|2099|2[1-9]\d\d|[3-9]\d\d\d)"
+_NO_YEAR = r"(0000|0001|1753|180[01]|1899|190[01]|2099|2[1-9]\d\d|[3-9]\d\d\d)"
 _NO_DATE = re.compile(
     rf"{_NO_YEAR}[-/.](00.00|01.01|12.3[01])\b.*|(00.00|0?1.0?1|3[01].12|12.3[01])[-/.]{_NO_YEAR}\b.*|"
-    r"1970-01-01\b.*|0|0{8}|99991231|[-?./ ]+|tb[acd]",
+    r"1970-01-01\b.*|0|0{8}|99991231|[-?./^ ]+|tb[acd]",
     re.I,
 )
 

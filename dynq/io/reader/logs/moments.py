@@ -1,17 +1,16 @@
 """The columns of a log that say when each call arrived, was answered and ended."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
 from dynq.io.reader.cells.cell_types import cell_type
-from dynq.io.reader.cells.numbers import is_blank
 from dynq.io.reader.cells.timestamps import stamp
-from dynq.io.reader.cells.vocabulary import WHEN, header
+from dynq.io.reader.cells.vocabulary import WHEN
 from dynq.io.reader.files.grid import text
+from dynq.io.reader.logs.later_steps import LaterSteps, paired, since, stem
 from dynq.io.reader.logs.moment_cells import is_run_together, with_colons, without_placeholders
 from dynq.io.reader.logs.unnamed_moments import by_order, without_header
 from dynq.io.reader.logs.words import MOMENTS, meaning
@@ -20,51 +19,12 @@ from dynq.io.reader.settings import ReadSettings
 from dynq.io.reader.table.columns import Column, DataTable, Floats, only
 from dynq.io.reader.table.roles import PARTS, Roles, role
 from dynq.io.reader.times import day_order
-from dynq.io.reader.times.column_times import gives, read_times, shared_date_order
-from dynq.io.reader.times.row_times import RowTimes, find_row_times
-from dynq.io.reader.times.wall_clock import HOUR, clock_shift, zoned
-from dynq.text import count
+from dynq.io.reader.times.column_times import gives, shared_date_order
+from dynq.io.reader.times.row_times import find_row_times
+from dynq.io.reader.times.wall_clock import HOUR, zoned
 from dynq.units import DAY
 
-# Switches stamp the steps of a call a second or two apart, and not always in order.
-_SLACK = 5
 _ARRIVALS = ("referral", "arrival", "admission", "")
-
-
-class LaterSteps:
-    """The seconds from each arrival to "queue", "answer" and "end", as far as the log has those steps.
-
-    NaN is a step that a call did not take. A step is read when it is first asked for, so that a flaw in a column
-    that is not needed refuses nothing. `used` has the columns read so far.
-    """
-
-    def __init__(
-        self, columns: dict[str, list[Column]], since_arrival: Callable[[list[Column]], Floats]
-    ) -> None:
-        self._columns, self._since_arrival = columns, since_arrival
-        self._read: dict[str, Floats] = {}
-        self.used: list[Column] = []
-
-    def __bool__(self) -> bool:
-        return bool(self._columns)
-
-    def __contains__(self, step: str) -> bool:
-        return bool(self.columns(step))
-
-    def columns(self, step: str) -> list[Column]:
-        return self._columns.get(step, []) + self._columns.get("loss", []) * (step == "end")
-
-    def __getitem__(self, step: str) -> Floats:
-        if step not in self._read:
-            self.used += self.columns(step)
-            # A time of giving up, or of death, serves where there is no other end.
-            first, *others = (
-                np.fmax.reduce([self._since_arrival(group) for group in _paired(self._columns[name])])
-                for name in (step, "loss" * (step == "end"))
-                if name in self._columns
-            )
-            self._read[step] = np.where(np.isnan(first), others[0], first) if others else first
-        return self._read[step]
 
 
 @dataclass(frozen=True)
@@ -76,6 +36,7 @@ class CallTimes:
         offset: Seconds ahead of UTC, if known.
         timed: Whether the arrivals have times of day.
         arrival: The columns that give the arrival.
+        are_ends: Whether `wall` has the ends in place of the arrivals, which the durations must then give.
     """
 
     wall: Floats | None
@@ -84,6 +45,7 @@ class CallTimes:
     timed: bool
     arrival: list[Column]
     steps: LaterSteps
+    are_ends: bool = False
 
 
 def moment_of(column: Column) -> str:
@@ -111,16 +73,24 @@ def find_moments(table: DataTable, free: list[Column], settings: ReadSettings) -
     for column in free:
         moment = moment_of(column)
         column = with_colons(column) if run_together and moment and is_run_together(column) else column
-        column = without_placeholders(column) if moment in ("answer", "admission", "end", "loss") else column
+        if moment in ("answer", "admission", "end", "loss") or (
+            not moment and gives(column, settings) == {"day"}
+        ):
+            column = without_placeholders(column)
         if _holds_moments(column) and column.position not in [c.position for (c,) in named.values()]:
             found.setdefault(moment, []).append(column)
+    if found.keys().isdisjoint(
+        {*_ARRIVALS, "queue"}
+    ):  # With no other start, "Conversation start" is the arrival.
+        starts = [c for c in found.get("answer", []) if c.header.has("start") and (c.cells != "").all()]
+        found = {"arrival": starts} | found if starts else found
     arrivals = [c for moment in _ARRIVALS for c in found.get(moment, []) if "seconds" in gives(c, settings)]
     taken = [column.position for columns in (*found.values(), *named.values()) for column in columns]
     for column in free if arrivals else ():
         if column.position not in taken and moment_of(column) == "answer" and _follows(column, arrivals[0]):
             found.setdefault("answer", []).append(column)
     for moment, (column,) in named.items():  # Its other half, the date or the time, may stand beside it.
-        named[moment] += [c for c in found.get(moment, []) if _stem(c) == _stem(column)]
+        named[moment] += [c for c in found.get(moment, []) if stem(c) == stem(column)]
     return found | named
 
 
@@ -187,12 +157,15 @@ def read_call_times(
     elif not (settings.time_column or settings.date_column or _has_durations(table, moments)):
         if not arrival_columns(moments, settings):  # As with "Fecha alta" and "Fecha baja".
             unplaced = moments.get("answer", []) + moments.get("end", [])
-            moments = {"": unplaced} if len(_paired(unplaced)) > 1 else moments
+            moments = {"": unplaced} if len(paired(unplaced)) > 1 else moments
         moments = by_order(moments, arrival_columns(moments, settings), settings, notes)
     arrivals = arrival_columns(moments, settings) + _parts_apart(roles, moments)
     _refuse_unread(roles, moments, settings)
+    if ends := _only_ends(table, moments, arrivals, settings):
+        arrivals, moments = arrivals + ends, {}
+    are_ends = bool(ends)
     if not (arrivals or settings.time_column or settings.date_column):
-        if ends := moments.get("end"):
+        if ends := moments.get("end", []):
             notes.assume(
                 f"No column gives the arrivals. To count by {ends[0]} instead, give it to --time-column."
             )
@@ -215,8 +188,19 @@ def read_call_times(
     if dated and timing.time:
         wall, offset = zoned(written, timing.main, np.ones(len(wall)), settings, repeats_go_back=False)
     notes.tell(f"Arrival: {' and '.join(map(str, timing.used))}.")
-    steps = LaterSteps(later, lambda columns: _since(timing, written, columns, settings))
-    return CallTimes(wall, offset, dated, bool(timing.time), timing.used, steps)
+    steps = LaterSteps(later, lambda columns: since(timing, written, columns, settings))
+    return CallTimes(wall, offset, dated, bool(timing.time), timing.used, steps, are_ends)
+
+
+def _only_ends(
+    table: DataTable, moments: dict[str, list[Column]], arrivals: list[Column], settings: ReadSettings
+) -> list[Column]:
+    """The columns of the end, in a log of durations whose only times of day they are."""
+    if settings.time_column or any(moment_of(c) or "seconds" in gives(c, settings) for c in arrivals):
+        return []
+    ends = next(iter(paired(moments.get("end", []))), [])
+    timed = any("seconds" in gives(column, settings) and (column.cells != "").all() for column in ends)
+    return ends if timed and _has_durations(table, moments) else []
 
 
 def _has_durations(table: DataTable, moments: dict[str, list[Column]]) -> bool:
@@ -259,10 +243,12 @@ def _later_steps(
         if "referral" in moments or not never.any():
             later["answer"] = admissions
     for step in ("queue", "answer"):
-        if len(groups := _paired(later.get(step, []))) > 1:
+        if len(groups := paired(later.get(step, []))) > 1:
             later[step] = groups[-1]
             if step == "answer":
                 notes.assume(f"Service is taken to begin at {groups[-1][0]}; --answer-column changes that.")
+    if "admission" in moments and len(groups := paired(ends)) > 1:
+        later["end"] = ends = [c for group in groups if not _is_on_the_way(group[0], ends) for c in group]
     # Calls end twice, with their talk and their wrap-up, but a stay has one day of leaving.
     days = [column.cells for column in ends if "seconds" not in gives(column, settings)]
     if len(days) == len(ends) and any(
@@ -270,6 +256,16 @@ def _later_steps(
     ):
         only(ends, "the end", "end_column")
     return {step: later[step] for step in ("queue", "answer", "end", "loss") if later.get(step)}
+
+
+def _is_on_the_way(end: Column, ends: list[Column]) -> bool:
+    """Whether only some take this step, and they have another end too, as with leaving the emergency room."""
+    filled = end.cells != ""
+    return any(
+        filled.sum() < 0.8 * (other.cells != "").sum()
+        and 2 * (other.cells[filled] != "").sum() > filled.sum()
+        for other in ends
+    )
 
 
 def _parts_apart(roles: Roles, moments: dict[str, list[Column]]) -> list[Column]:
@@ -282,45 +278,3 @@ def _parts_apart(roles: Roles, moments: dict[str, list[Column]]) -> list[Column]
         if column.header.has("year", "month", "day", "hour", "minute", "offset")
     ]
     return apart if whole or len(apart) > 1 else []
-
-
-def _stem(column: Column) -> list[str]:
-    """What "Discharge date" and "Discharge time" share."""
-    return [
-        word for word in column.header.phrase.split() if not header(word).has("date", "time", "hour", "day")
-    ]
-
-
-def _paired(columns: list[Column]) -> list[list[Column]]:
-    """The columns of each separate moment: one, or a date and a time."""
-    groups: dict[tuple[str, ...], list[Column]] = {}
-    for column in columns:
-        groups.setdefault(tuple(_stem(column)), []).append(column)
-    return list(groups.values())
-
-
-def _since(arrival: RowTimes, written: Floats, columns: list[Column], settings: ReadSettings) -> Floats:
-    """Seconds from each arrival, whose wall clock is `written`, to a later moment. NaN where that is absent."""
-    day, seconds, offset = np.full((3, len(written)), np.nan)
-    for column in columns:
-        found = read_times(column, settings, Notes())
-        unread = np.isnan(found.seconds) & np.isnan(found.day) & ~np.array(column.read(is_blank))
-        column.refuse(unread, "is not a date or time. Correct it, or leave it blank.")
-        day, seconds, offset = (
-            np.fmax(day, found.day),
-            np.fmax(seconds, found.seconds),
-            np.fmax(offset, found.offset),
-        )
-    if np.isnan(day).all() or not arrival.date:
-        # With no date, 0:00:00 stands for never, and an earlier time is on the next day.
-        span = (np.where(seconds > 0, seconds, np.nan) - written + HOUR) % DAY - HOUR
-    elif np.isnan(seconds).all() or not arrival.time:
-        span = (day - written // DAY) * DAY
-    else:
-        span = day * DAY + np.nan_to_num(seconds) - written - np.nan_to_num(offset - arrival.main.offset)
-        if settings.timezone and np.isnan(offset).all():
-            span -= np.nan_to_num(clock_shift(written + span, settings) - clock_shift(written, settings))
-    early = span < -_SLACK
-    others = f", and the {count(early.sum() - 1, 'other')} like it" * bool(early.sum() > 1)
-    columns[-1].refuse(early, f"is before the arrival in {arrival.main.column}. Correct it{others}.")
-    return np.maximum(span, 0)

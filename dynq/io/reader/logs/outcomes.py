@@ -6,16 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dynq.errors import InputError
-from dynq.io.reader.cells.numbers import is_number
+from dynq.io.reader.cells.numbers import is_blank, is_number
 from dynq.io.reader.files.grid import Cell, text
 from dynq.io.reader.logs.directions import refuse_unmatched
 from dynq.io.reader.logs.log import Log
+from dynq.io.reader.logs.moments import moment_of
 from dynq.io.reader.logs.words import FLAGS, NEITHER, NO, YES, Ending, ending_of, meaning, spaced
 from dynq.io.reader.settings import ReadSettings
 from dynq.io.reader.table.columns import Column, named
 from dynq.io.reader.table.roles import role
 from dynq.schema.option import flag
-from dynq.text import listed, quoted
+from dynq.text import count, listed, quoted
 
 _OPTIONS = {
     "answered_as": Ending.ANSWERED,
@@ -66,7 +67,43 @@ def outcome_column(log: Log, served: NDArray[np.bool_] | None) -> Column | None:
         return named, agreement, worded or flagged, headed, not words.has("answered")
 
     ranks = {column: found for column in log.free if column not in log.durations and (found := rank(column))}
-    return max(ranks, key=ranks.__getitem__, default=None)
+    best = max(ranks, key=ranks.__getitem__, default=None)
+    if given or not (leaving := leaving_columns(log, best)):
+        return best
+    left = np.any([column.read(_is_filled) for column in leaving], axis=0)
+    log.notes.assume(
+        f"A stay with nothing in {named(leaving)} has not ended ({count((~left).sum(), 'row')}); "
+        "--outcome-column changes that."
+    )
+    return leaving[0].holding(np.where(left, "ended", "still there"))
+
+
+def leaving_columns(log: Log, outcome: Column | None) -> list[Column]:
+    """In a list of lengths, the columns that say when, why or how people left, and are blank for those still there.
+
+    There are none if `outcome` is some other column, or says all that by itself.
+    """
+    if (
+        not log.stays
+        or log.purpose in ("waits", "arrivals")
+        or log.times.steps
+        or log.settings.outcome_column
+    ):
+        return []
+    columns = [c for columns in log.roles.values() for c in columns if c not in log.durations and c.sample]
+    found = [c for c in columns if moment_of(c) in ("end", "loss") and not c.header.has("not")]
+    if (
+        not any(moment_of(c) == "end" for c in found)
+        or np.any([c.read(_is_filled) for c in found], axis=0).all()
+    ):
+        return []
+    if outcome is not None and outcome.position not in [column.position for column in found]:
+        return []
+    return [] if len(found) == 1 and set(found[0].read(spaced)) <= {*YES, *NO} else found
+
+
+def _is_filled(cell: Cell) -> bool:
+    return not (is_blank(cell) or spaced(cell) in NO or ending_of(cell) is Ending.UNFINISHED)
 
 
 def _given(settings: ReadSettings) -> dict[str, Ending]:
@@ -92,6 +129,8 @@ def _said(column: Column, stays: bool, given: dict[str, Ending]) -> NDArray[np.i
 
     def code(cell: Cell) -> int:
         found = known.get(spaced(cell), ending_of(cell))
+        if found is None and column.header.has("abandoned") and not re.search(NEITHER, spaced(cell)):
+            found = Ending.ABANDONED if text(cell)[:1].isalpha() and not is_blank(cell) else None  # A reason.
         return UNKNOWN if found is None else int(found)
 
     return np.array(column.read(code))

@@ -7,6 +7,7 @@ import numpy as np
 
 from dynq.errors import InputError
 from dynq.io.reader.cells.numbers import is_duration
+from dynq.io.reader.cells.vocabulary import UNITS
 from dynq.io.reader.files.grid import Cell, text
 from dynq.io.reader.logs.log import Log, unmarked
 from dynq.io.reader.logs.words import NO, YES, spaced
@@ -21,6 +22,7 @@ class SpanColumns:
 
     Attributes:
         wait: The wait, and `lost` that of those who hung up, where it is kept apart.
+        ring: The time for which an agent's phone rang, beside a wait that may or may not count it.
         handle: Add up to the handle time.
         whole: One whose header, such as "Duration", leaves it open whether the wait is in it.
         parts: Talk, hold and wrap-up, in that order.
@@ -33,6 +35,7 @@ class SpanColumns:
     whole: list[Column] = field(default_factory=list)
     parts: dict[str, Column] = field(default_factory=dict)
     menu: list[Column] = field(default_factory=list)
+    ring: list[Column] = field(default_factory=list)
 
 
 def find_span_columns(log: Log) -> SpanColumns:
@@ -40,17 +43,18 @@ def find_span_columns(log: Log) -> SpanColumns:
     chosen = [table.find(name, "--handle-column") for name in settings.handle_column]
     spans = [c for c in log.free if c.mostly(_is_span) and not c.header.has("id", "count", "aside", "share")]
     spans = [column for column in spans if column not in chosen]
-    lost = [column for column in spans if column.header.has("abandoned") and _is_timed(column)][:1]
+    lost = [column for column in spans if column.header.has("abandoned") and is_timed(column)][:1]
     wait = (
         [table.find(settings.wait_column, "--wait-column")]
         if settings.wait_column
         else _wait(spans, lost, notes)
     )
+    ring = [c for c in spans if wait and c not in wait and _is_ringing(c) and not settings.wait_column][:1]
     if len(chosen) == 1 and _is_vague(chosen[0]):
-        return SpanColumns(wait, lost, whole=chosen)
+        return SpanColumns(wait, lost, whole=chosen, ring=ring)
     if chosen:
-        return SpanColumns(wait, lost, chosen)
-    spans = [column for column in spans if column not in wait + lost and not _is_wait(column)]
+        return SpanColumns(wait, lost, chosen, ring=ring)
+    spans = [column for column in spans if column not in wait + lost + ring and not _is_wait(column)]
     parts = _parts(spans)
     if not (wait or "answer" in log.times.steps) and _holds_first(parts):
         wait = [parts.pop("hold")]
@@ -58,13 +62,18 @@ def find_span_columns(log: Log) -> SpanColumns:
     vague = [column for column in spans if _is_vague(column)]
     exact = [c for c in spans if role(c.header) == "handle" or c.header.key in ("handle", "service")]
     if exact := [column for column in exact if column not in vague]:
-        return SpanColumns(wait, lost, [only(exact, "the handle time", "handle_column")], parts=parts)
+        return SpanColumns(
+            wait, lost, [only(exact, "the handle time", "handle_column")], parts=parts, ring=ring
+        )
     if vague and "talk" not in parts:
         only(vague, "the handle time", "handle_column")
     if not (wait or vague or parts or log.times.timed or log.times.steps):
         vague = _plain_lengths(log, spans)
-    menu = [column for column in spans if re.search("ivr|vru", column.header.key) and _is_timed(column)]
-    return SpanColumns(wait, lost, whole=vague[:1], parts=parts, menu=menu[:1])
+    elif not (vague or "talk" in parts or "end" in log.times.steps):
+        vague = [column for column in spans if _is_only_a_unit(column)]
+        vague = vague and [only(vague, "the handle time", "handle_column")]
+    menu = [column for column in spans if re.search("ivr|vru", column.header.key) and is_timed(column)]
+    return SpanColumns(wait, lost, whole=vague[:1], parts=parts, menu=menu[:1], ring=ring)
 
 
 def _parts(spans: list[Column]) -> dict[str, Column]:
@@ -93,8 +102,20 @@ def _is_span(cell: Cell) -> bool:
     return is_duration(unmarked(cell))
 
 
-def _is_timed(column: Column) -> bool:
+def is_timed(column: Column) -> bool:
     return column.header.has("time", "duration", "wait") or column.header.unit is not None
+
+
+def _is_only_a_unit(column: Column) -> bool:
+    """As "Minutes" is. In the singular, the word heads a part of the time of day."""
+    return column.header.phrase in UNITS and not column.header.meanings
+
+
+def _is_ringing(column: Column) -> bool:
+    words = column.header
+    return bool(re.search(r"\b(ring|alert)(ing)?\b|sonnerie|klingel", words.phrase)) and not words.has(
+        "queue"
+    )
 
 
 def _is_wait(column: Column) -> bool:
@@ -102,15 +123,15 @@ def _is_wait(column: Column) -> bool:
     until = re.search(
         r"\bto (be )?(seen|provider|doctor|treatment|admission|first response)|on (the )?list", words.phrase
     )
-    until = until or re.fullmatch(r"(total|in) queue", words.phrase)
-    return words.has("wait") or bool(until) or (_is_timed(column) and words.has("queue"))
+    until = until or re.fullmatch(r"(total|in) queue|.*\b(seen|treatment)\b.* since arrival", words.phrase)
+    return words.has("wait") or bool(until) or (is_timed(column) and words.has("queue"))
 
 
 def _is_vague(column: Column) -> bool:
     words = column.header
     whole = re.fullmatch(
         r"(total|call|total call|elapsed) (time.*|sec(ond)?s?|min(ute)?s?)|"
-        r"time (in|spent).*|(total )?(\w+ )?in (care|residence|hospital)",
+        r".*(depart|discharg).* since arrival|time (in|spent).*|(total )?(\w+ )?in (care|residence|hospital)",
         words.phrase,
     )
     return (
@@ -122,8 +143,9 @@ def _is_vague(column: Column) -> bool:
 
 def _wait(spans: list[Column], lost: list[Column], notes: Notes) -> list[Column]:
     found = [column for column in spans if _is_wait(column) and column not in lost]
-    found = [column for column in found if not column.header.key.startswith("ring")] or found
-    reached = [c for c in spans if c.header.has("answered") and _is_timed(c) and role(c.header) == "aside"]
+    found = [column for column in found if not _is_ringing(column)] or found
+    found = [column for column in found if re.search("[1-9]", "".join(map(text, column.sample)))] or found
+    reached = [c for c in spans if c.header.has("answered") and is_timed(c) and role(c.header) == "aside"]
     found = [column for column in found if column not in reached] or reached
     if not found and (found := [column for column in spans if is_queue_figure(column)]):
         notes.assume(

@@ -5,15 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dynq.io.reader.logs.log import Log, Span
+from dynq.io.reader.logs.log import ROUNDING, STRAYS, Log, Span
+from dynq.io.reader.logs.ringing import with_ringing
 from dynq.io.reader.logs.span_columns import SpanColumns
 from dynq.io.reader.logs.words import Ending
 from dynq.io.reader.table.columns import Column, Floats
 
-# Durations that were rounded apart may differ by this many seconds and still be the same.
-_ROUNDING = 2
-# A rule holds in a log if no more than this share of its rows break it.
-_STRAYS = 0.02
+_MANY = 50
 
 
 class Spans(NamedTuple):
@@ -43,7 +41,7 @@ def read_spans(log: Log, columns: SpanColumns) -> Spans:
     if not handle or not (columns.wait or "answer" in log.times.steps):
         by_times = not (handle or log.settings.handle_column) and (log.stays or not columns.whole)
         whole = (by_times and log.between("arrival", "end")) or log.span(*columns.whole)
-    wait = log.span(*columns.wait) or log.between("queue", "answer")
+    wait = with_ringing(log, columns, log.span(*columns.wait)) or log.between("queue", "answer")
     if log.purpose == "waits" and not wait:  # On a waiting list, the only length there is is the wait.
         wait, whole = whole, log.absent
     if whole and wait and columns.menu:
@@ -86,7 +84,7 @@ def _parts_left_out(log: Log, handle: Span, parts: dict[str, Column]) -> list[st
     rest, left_out = handle.seconds, []
     for part, column in parts.items():
         seconds = np.nan_to_num(log.span(column).seconds)
-        if part != "talk" and (rest < seconds - _ROUNDING).sum() > _STRAYS * (seconds > 0).sum():
+        if part != "talk" and (rest < seconds - ROUNDING).sum() > STRAYS * (seconds > 0).sum():
             left_out.append(part)
         else:
             rest = rest - seconds
@@ -102,6 +100,10 @@ def _served(log: Log, columns: SpanColumns) -> NDArray[np.bool_] | None:
     # In a list of stays with no waits, a blank length is someone who is still there.
     if columns.handle and (columns.wait or not log.stays):
         return log.span(*columns.handle).seconds > 0
+    if (
+        log.stays and log.times.timed and columns.wait and columns.whole
+    ):  # With no wait to be seen, nobody saw them.
+        return ~np.isnan(log.span(*columns.wait).seconds)
     return None
 
 
@@ -110,13 +112,13 @@ def served_by_times(spans: Spans) -> NDArray[np.bool_] | None:
     if spans.served is not None or not (spans.whole and spans.wait):
         return spans.served
     waited = only_waited(spans.whole, spans.wait)
-    return spans.whole.seconds > spans.wait.seconds + _ROUNDING if waited.any() else None
+    return spans.whole.seconds > spans.wait.seconds + ROUNDING if waited.any() else None
 
 
 def only_waited(duration: Span, wait: Span) -> NDArray[np.bool_]:
     """The rows whose duration is just their wait, if there are more than chance would give and none is shorter."""
-    equal = (np.abs(duration.seconds - wait.seconds) <= _ROUNDING) & (wait.seconds > _ROUNDING)
-    by_chance = _by_chance(duration, wait, _ROUNDING + 1e-6) - _by_chance(duration, wait, -_ROUNDING)
+    equal = (np.abs(duration.seconds - wait.seconds) <= ROUNDING) & (wait.seconds > ROUNDING)
+    by_chance = _by_chance(duration, wait, ROUNDING + 1e-6) - _by_chance(duration, wait, -ROUNDING)
     return (
         equal & (equal.sum() > by_chance + 10 * np.sqrt(max(by_chance, 0))) & _never_shorter(duration, wait)
     )
@@ -124,7 +126,7 @@ def only_waited(duration: Span, wait: Span) -> NDArray[np.bool_]:
 
 def _by_chance(duration: Span, wait: Span, margin: float) -> float:
     """How many durations would be under their wait plus `margin`, if each had another row's wait."""
-    known = (duration.seconds > 0) & (wait.seconds > _ROUNDING)
+    known = (duration.seconds > 0) & (wait.seconds > ROUNDING)
     lengths, limits = duration.seconds[known], wait.seconds[known] + margin
     return float(np.searchsorted(np.sort(lengths), limits).sum() - (lengths < limits).sum()) / max(
         known.sum() - 1, 1
@@ -132,7 +134,7 @@ def _by_chance(duration: Span, wait: Span, margin: float) -> float:
 
 
 def _never_shorter(duration: Span, wait: Span) -> bool:
-    return bool(np.mean(duration.seconds < wait.seconds - _ROUNDING) <= _STRAYS)
+    return bool(np.mean(duration.seconds < wait.seconds - ROUNDING) <= STRAYS)
 
 
 def settle_spans(
@@ -179,13 +181,13 @@ def _includes_wait(log: Log, duration: Span, wait: Span, gave_up: NDArray[np.boo
     """Whether a duration counts the wait too, by what the values show."""
     if not _never_shorter(duration, wait):
         return False
-    if (waited := gave_up & (wait.seconds > _ROUNDING)).any():
-        return bool(np.mean(duration.seconds[waited] >= wait.seconds[waited] - _ROUNDING) > 0.5)
+    if (waited := gave_up & (wait.seconds > ROUNDING)).any():
+        return bool(np.mean(duration.seconds[waited] >= wait.seconds[waited] - ROUNDING) > 0.5)
     if not vague:
         return False
     if whole := log.between("arrival", "end"):
-        return bool(np.mean(np.abs(whole.seconds - duration.seconds) <= _ROUNDING) > 0.5)
-    return log.stays or "total" in duration.origin.lower() or _by_chance(duration, wait, -_ROUNDING) >= 5
+        return bool(np.mean(np.abs(whole.seconds - duration.seconds) <= ROUNDING) > 0.5)
+    return log.stays or "total" in duration.origin.lower() or _by_chance(duration, wait, -ROUNDING) >= 5
 
 
 def _wait_before_talk(log: Log, columns: SpanColumns, whole: Span, gave_up: NDArray[np.bool_]) -> Span:
@@ -193,8 +195,8 @@ def _wait_before_talk(log: Log, columns: SpanColumns, whole: Span, gave_up: NDAr
     wait = whole.seconds - np.nan_to_num(log.span(columns.parts["talk"]).seconds)
     if "hold" in columns.parts:
         held = np.nan_to_num(log.span(columns.parts["hold"]).seconds)
-        wait = wait if (wait < held - _ROUNDING).any() else wait - held
-    if 2 * (wait[gave_up] > 0).sum() < gave_up.sum() or (wait < -_ROUNDING).any() or not (wait > 0).any():
+        wait = wait if (wait < held - ROUNDING).any() else wait - held
+    if 2 * (wait[gave_up] > 0).sum() < gave_up.sum() or (wait < -ROUNDING).any() or not (wait > 0).any():
         return log.absent
     log.notes.assume(f"The wait is {whole.origin} less the time with the agent; --wait-column changes that.")
     return Span(np.maximum(wait, 0), whole.origin)
@@ -207,6 +209,8 @@ def _with_lost_waits(
     lacking = ~answered & (np.isnan(wait.seconds) if (wait.seconds[gave_up] > 0).any() else True)
     if not (lacking & gave_up).any():
         return wait.seconds
+    if len(wait.seconds) > _MANY and not (wait.seconds > 0).any():  # A column of zeros measures nothing.
+        wait = log.absent
     lost = log.span(*columns.lost) or log.between("queue", "end") or log.span(*columns.whole)
     if (lost.seconds[lacking] > 0).any():
         log.notes.tell(f"Wait of those not answered: {lost.origin}.")

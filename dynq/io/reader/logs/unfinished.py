@@ -34,6 +34,7 @@ def count_to_today(
     today = float((began + rows["handle"].fillna(0)).max())
     if not settings.today:
         _refuse_far_end(rows, began, source)
+        _warn_of_mass_leaving(rows, began, notes)
     else:
         if settings.today < _day(rows["wall"].max()):
             raise InputError(
@@ -63,6 +64,16 @@ def count_to_today(
         if len(ended) or name == "handle":
             rows = rows.assign(**{name: rows[name].fillna(age.mask(lost))})
     return rows, today
+
+
+def _warn_of_mass_leaving(rows: pd.DataFrame, began: pd.Series, notes: Notes) -> None:
+    """An export may give its own date as the end of every stay that is still running."""
+    days, leavers = np.unique((began + rows["handle"]).dropna() // DAY, return_counts=True)
+    if len(days) >= _ENOUGH and not rows["unfinished"].any() and leavers[-1] >= 3 * leavers[:-1].max() + 2:
+        notes.assume(
+            f"{leavers[-1]:,} stays end on the last day, {_day(days[-1] * DAY)}, far more than on any other. If those "
+            "people are still there, the mean stay is too short: make their ends blank."
+        )
 
 
 def _refuse_far_end(rows: pd.DataFrame, began: pd.Series, source: str) -> None:

@@ -113,6 +113,19 @@ def by_order(moments: Moments, arrivals: list[Column], settings: ReadSettings, n
     return moments | {"": rest} | {step: [column] for step, column in taken.items()}
 
 
+def lead(column: Column, arrival: Column, settings: ReadSettings) -> float:
+    """The seconds by which a column's times typically come before the arrivals, or 0 if they do not."""
+    if "seconds" not in gives(column, settings) or (column.cells == "").any():
+        return 0.0
+    try:
+        settings = settings.but(date_order=shared_date_order([column, arrival], settings, Notes()))
+        earlier, later = (read_times(c, settings, Notes()) for c in (column, arrival))
+    except InputError:
+        return 0.0
+    gap = _gap(later, earlier)
+    return float(np.median(gap[gap > 0])) if _follows(later, earlier) else 0.0
+
+
 def _follows(later: ColumnTimes, earlier: ColumnTimes) -> bool:
     """Whether one comes after the other by a time that varies, as a second clock's or a report's date would not."""
     gap = _gap(later, earlier)

@@ -76,8 +76,8 @@ DIRECTIONS = {
 }
 # These give a direction only in a column that is known to hold directions.
 SHORT_DIRECTIONS = {
-    True: r"^(in|i|ib|inc|e|acd|queue)$",
-    False: r"^(out|o|ob|int|local|s|manual|preview|progressive|predictive|ativo)$",
+    True: r"^(i|ib|inc|e|acd|queue)$|\bin$",
+    False: r"^(o|ob|int|local|s|manual|preview|progressive|predictive|ativo)$|(?<!time )(?<!timed )\bout$",
 }
 # A column with both of a pair holds directions, whatever its header.
 DIRECTION_PAIRS = ({"in", "out"}, {"i", "o"}, {"ib", "ob"}, {"acd", "outbound"}, {"receptivo", "ativo"})
@@ -96,6 +96,11 @@ EVENTS = {
     r"^talking$|in progress|established|angenommen|verbunden|decroch|repondu|atendid|contestad|beantwoord",
     "arrival": r"enter|queued|enqueue|offered|arriv|incoming|join|check ?in|regist|^new|start|created|received|"
     r"^waiting$|initiated|eingang|eingehend|en cola|entrada|llegada|na fila|binnenkom",
+}
+# The two ends of a stay in a register with a row for each.
+MOVEMENTS = {
+    "in": r"^(re ?)?admi(t|tted|ssion)\b|^moved? in$|^(aufnahme|einzug|entree|ingreso|opname)$",
+    "out": r"^discharg|^(death|died|deceased|expired|moved? out|entlassung|auszug|sortie|alta|egreso|ontslag)\b",
 }
 # The stretches of a call in a log with a row for each.
 SEGMENTS = {
@@ -119,7 +124,7 @@ MOMENTS = {
     "admission": r"admi[st]|mov(e|ed) in|placed|placement|aufnahme|eintritt|einzug|ingreso|opname|internacao|"
     r"\badm\b|intake|ingresso",
     "answer": r"connect|pick|\bseen\b|treat|roomed|called|respon|\bmd\b|provider|physician|\bdoc(tor)?\b|"
-    r"consult|annahme|arzt|decroch|prise en charge|respuesta|gezien|risposta",
+    r"dispatch|consult|annahme|arzt|decroch|prise en charge|respuesta|gezien|risposta",
     "arrival": r"arriv|check(ed)? ?in|(time|date) in$|^in\b|^intime|regist|creat|opened|entree|"
     r"presentation|\bdoor\b",
 }
@@ -156,6 +161,17 @@ def spaced(cell: Cell) -> str:
 def names_calls(column: Column) -> bool:
     """Whether its header says that it has an id for each call."""
     return bool(_CALL_ID.fullmatch(column.header.phrase))
+
+
+def names_people(column: Column) -> bool:
+    """Whether its header says that it tells one patient or resident from another, and it has many values."""
+    person = (
+        r"(patient|resident|client|person|subject)( (id|no|nr|number|ref|name))?|mrn|nhs (no|number)|spell.*"
+    )
+    return (
+        bool(re.fullmatch(person, column.header.phrase))
+        and 10 * len(set(column.cells)) > len(column.cells) > 20
+    )
 
 
 def meaning(words: str, table: dict[T, str]) -> T | None:

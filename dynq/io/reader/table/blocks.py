@@ -1,6 +1,7 @@
 """Tables made of blocks above one another: a block for each day, week or queue, or for calls and for handle time."""
 
 import dataclasses
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -69,7 +70,7 @@ def _headings(table: DataTable, by_day_only: bool) -> dict[int, str]:
         lambda cell: (found := stamp(text(cell))) and not found.date and found.seconds is not None
     ):
         likely |= columns[0].read(_is_day)  # A day may stand in the corner of a repeated header.
-    lists_days = [column.mostly(_is_day) for column in columns]
+    lists_days = cache(lambda i: columns[i].mostly(_is_day))
     found = {}
     for at in np.flatnonzero(likely[:-1]).tolist() if len(columns) > 1 else ():
         places = [i for i, column in enumerate(columns) if column.cells[at] != ""]
@@ -78,10 +79,12 @@ def _headings(table: DataTable, by_day_only: bool) -> dict[int, str]:
             continue
         days, line = [i for i in places if _is_day(columns[i].cells[at])], " ".join(map(text, cells))
         if sum(map(is_value, cells)) > len(days) or any(
-            lists_days[i] and columns[i].cells[at + 1] for i in days
+            lists_days(i) and columns[i].cells[at + 1] for i in days
         ):
             continue
-        if days and by_day_only and any(lists_days):  # A record with little else filled in.
+        if (
+            days and by_day_only and any(map(lists_days, range(len(columns))))
+        ):  # A record with little else filled in.
             continue
         if any(_is_day(columns[i].name) for i in days if i):  # The header of a grid of one day.
             continue

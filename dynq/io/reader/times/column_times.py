@@ -186,6 +186,8 @@ def _coded(values: Floats, column: Column, settings: ReadSettings, notes: Notes)
         and (values % 100 <= 12).all()
     ):
         return [Stamp(Date(int(v // 100), int(v % 100), 1)) for v in values]
+    if not whole and words.has("month", "date", "interval") and (months := _dotted_months(values)):
+        return months
     if middle > 1e7:
         return [stamp(f"{value:.0f}") for value in values]
     # As a spreadsheet's days, 051926 and 052026 would be in 2042.
@@ -204,6 +206,15 @@ def _coded(values: Floats, column: Column, settings: ReadSettings, notes: Notes)
         return [None] * len(values)
     seconds = _times_of_day(values, whole, column, settings, notes)
     return [Stamp(seconds=float(s)) if s < 2 * DAY else None for s in seconds]
+
+
+def _dotted_months(values: Floats) -> list[Stamp | None]:
+    """The months that 01.2023 or 2023.01 name, though they look like numbers. Empty unless all are such."""
+    before, after = values // 1, values % 1
+    for year, month in ((np.round(after * 10_000, 4), before), (before, np.round(after * 100, 4))):
+        if (np.isin(year, np.arange(1970, 2100)) & np.isin(month, np.arange(1, 13))).all():
+            return [Stamp(Date(int(y), int(m), 1)) for y, m in zip(year, month, strict=True)]
+    return []
 
 
 def _times_of_day(

@@ -16,6 +16,7 @@ from dynq.io.reader.table.columns import Column, DataTable, Floats, labels, only
 from dynq.io.reader.table.roles import Roles
 from dynq.io.reader.times import day_order
 from dynq.io.reader.times.column_times import ColumnTimes, gives, read_times
+from dynq.io.reader.times.fiscal_years import with_fiscal_dates
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ class RowTimes:
 
 
 def find_row_times(table: DataTable, roles: Roles, settings: ReadSettings, notes: Notes) -> RowTimes:
-    found = roles.get("when", [])
+    found = with_fiscal_dates(table, roles.get("when", []), settings, notes)
     offsets = [column for column in found if column.header.has("offset")]
     given = {column: gives(column, settings) for column in _joined(found) if column not in offsets}
     lengths = roles.get("length", []) + [c for c in given if len(given) > 1 and _is_length(c)]
