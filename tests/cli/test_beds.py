@@ -116,6 +116,11 @@ def test_rates_are_read_as_people_write_them():
     )
 
 
+def test_a_quarter_is_three_months():
+    (case,) = settings.load(changed(arrival_rate="27/quarter")).cases.values()
+    assert case.arrival_rate == pytest.approx(108)
+
+
 def test_a_scenario_changes_only_what_it_names():
     changes = [{"demand_change": "+10%", "service_rate": "1/y"}, {"arrival_rate": {"trend": "5%/y"}}]
     base, more, growing = settings.load(changed(scenario=changes)).cases.values()

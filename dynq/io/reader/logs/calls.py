@@ -103,7 +103,7 @@ def read_calls(table: DataTable, settings: ReadSettings, notes: Notes, purpose: 
     rows = rows.assign(
         unfinished=unfinished, wall=0.0 if times.wall is None else times.wall, offset=times.offset
     )
-    rows = _one_for_each_call(rows, legs, table.source, notes)
+    rows = _one_for_each_call(rows, legs, log)
     since = today = None
     if log.stays and times.dated:
         rows, today = count_to_today(rows, table.source, settings, Notes() if only_arrivals else notes)
@@ -248,7 +248,8 @@ def _queues(
     return list(queues), queue, used
 
 
-def _one_for_each_call(rows: pd.DataFrame, legs: Legs, source: str, notes: Notes) -> pd.DataFrame:
+def _one_for_each_call(rows: pd.DataFrame, legs: Legs, log: Log) -> pd.DataFrame:
+    source, notes, one = log.table.source, log.notes, "stay" if log.stays else "call"
     for why, dropped in {
         "marked as no call": rows["ending"] == Ending.IGNORED,
         "that reached no queue": (rows["queue"] < 0) & (rows["ending"] != Ending.IGNORED),
@@ -262,7 +263,7 @@ def _one_for_each_call(rows: pd.DataFrame, legs: Legs, source: str, notes: Notes
     calls = join_legs(rows)
     if len(calls) < len(rows):
         notes.assume(
-            f"Rows with one id in {legs.column} are one call, so {len(rows):,} rows make {count(len(calls), 'call')}; "
+            f"Rows with one id in {legs.column} are one {one}, so {len(rows):,} rows make {count(len(calls), one)}; "
             "--id-column none changes that."
         )
     return calls.reset_index(drop=True)

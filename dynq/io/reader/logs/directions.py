@@ -27,7 +27,23 @@ from dynq.schema.option import flag
 from dynq.text import count, listed, quoted
 
 # A second column is one of directions if its header has no other words than these, and it speaks for most rows.
-_ABOUT_THE_CALL = {"is", "internal", "test", "category", "kind", "scope", "class", "direction"}
+_ABOUT_THE_CALL = {
+    "is",
+    "internal",
+    "test",
+    "category",
+    "kind",
+    "scope",
+    "class",
+    "direction",
+    "tipo",
+    "typ",
+    "art",
+    "origin",
+    "source",
+}
+# These words have other uses, as in "Internal medicine", so they give a direction only under such a header.
+_WEAK = r"intern|extern|call ?back|transfer|consult"
 _MOST_ROWS = 0.9
 _MOST_WORDS = 30
 _NOT_INBOUND = r"outbound|outgoing|\binternal\b"
@@ -47,7 +63,7 @@ def inbound_only(
     used = columns[:1]
     for column in columns[1:]:
         others = kept & np.array(column.read(lambda cell: _said(cell, column, settings) is False))  # noqa: B023
-        if others.any() and (kept & ~others).any() and _is_about_the_call(column):
+        if others.any() and (kept & ~others).any() and _speaks_for_most(column):
             _tell_left_out(column, others, "--direction-column", notes)
             kept, used = kept & ~others, [*used, column]
     if not kept.all():
@@ -107,8 +123,12 @@ def _tell_left_out(column: Column, rows: NDArray[np.bool_], option: str, notes: 
 
 
 def _is_about_the_call(column: Column) -> bool:
+    return set(column.header.others) <= _ABOUT_THE_CALL and not column.header.has("label", "end")
+
+
+def _speaks_for_most(column: Column) -> bool:
     known = column.read(lambda cell: _is_inbound(cell, column) is not None)
-    return set(column.header.others) <= _ABOUT_THE_CALL and bool(np.mean(known) >= _MOST_ROWS)
+    return _is_about_the_call(column) and bool(np.mean(known) >= _MOST_ROWS)
 
 
 def _warn_of_others(table: DataTable, used: list[Column], settings: ReadSettings, notes: Notes) -> None:
@@ -169,6 +189,11 @@ def _is_worded(column: Column) -> bool:
     """Whether most of its cells give a direction in full, or it has both of a pair such as "in" and "out"."""
     cells = set(column.cells[:20_000].tolist())
     words = set(map(spaced, cells)) if len(cells) < 10 else set()
+    directions = [word for word in words if meaning(word, DIRECTIONS) is not None]
+    if directions and all(re.search(_WEAK, word) for word in directions) and not _is_about_the_call(column):
+        return False
+    if re.search(r"\bsla?\b|target|hours|warranty|stock", column.header.phrase):
+        return False
     # As in "Call in" and "Call out".
     tails = {word.rpartition(" ")[2] for word in words if not re.match("opt|log|sign|check|clock", word)}
     if tails == {"in", "out"} or any(pair <= words for pair in DIRECTION_PAIRS):

@@ -96,6 +96,7 @@ def since(arrival: RowTimes, written: Floats, columns: list[Column], settings: R
     option = "time" if arrival.time else "date"
     columns[-1].refuse(
         early,
-        f"is before the arrival in {arrival.main.column}. Correct it{others}, or name the arrival with --{option}-column.",
+        f"is before the arrival in {arrival.main.column}. Correct it{others}, "
+        f"or name the arrival with --{option}-column.",
     )
     return np.maximum(span, 0)

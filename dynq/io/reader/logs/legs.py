@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from dynq.io.reader.cells.numbers import is_blank
+from dynq.io.reader.cells.numbers import is_blank, readings
 from dynq.io.reader.cells.vocabulary import WHEN
 from dynq.io.reader.files.grid import text
 from dynq.io.reader.logs.log import Log
@@ -22,6 +22,7 @@ _NEAR = 300
 # Where fewer of the repeats than this are near in time, the ids are used again and mean nothing.
 _BY_CHANCE = 0.05
 _MOST_LEGS, _FEWEST_MOVES = 200, 5
+_LEG_NUMBER = re.compile(r"[-_/:#](\d)$")
 _CALLER = re.compile(r"(caller|calling( party)?|call from|from|ani|cli|clid|src|source)( (id|number))*")
 # Under any other header, ids show themselves: this share of their repeats follow on within this many seconds.
 _FOLLOWING, _AT_ONCE = 0.9, 5
@@ -45,18 +46,41 @@ def find_legs(log: Log, lasted: Floats) -> Legs:
         column = table.find(settings.id_column, "--id-column")
         return apart._replace(call=pd.factorize(_ids(column))[0], column=column)
     best = apart
-    for column in log.free:
-        if (
-            names_calls(column)
-            or (log.stays and names_people(column))
-            or (times.timed and _ties_legs(log, column, lasted))
-        ):
+    for column in map(_without_leg_numbers, log.free):
+        named = names_calls(column) or (log.stays and names_people(column))
+        if named or (times.timed and _ties_legs(log, column, lasted)):
             call = _near_in_time(column, times.wall, lasted, times.timed, notes)
             if call is not None and (best.column is None or call.max() < best.call.max()):
                 best = apart._replace(call=call, column=column)
     if best.column:
         return best
-    return _rung_at_once(log, apart) or apart._replace(repeat=_written_twice(table, times, notes))
+    return (
+        _numbered(log, apart)
+        or _rung_at_once(log, apart)
+        or apart._replace(repeat=_written_twice(table, times, notes))
+    )
+
+
+def _without_leg_numbers(column: Column) -> Column:
+    """Ids such as 7041-1 and 7041-2 without their last part, if that counts the legs of many calls."""
+    if not (names_calls(column) and column.mostly(lambda cell: _LEG_NUMBER.search(text(cell)))):
+        return column
+    calls = column.read(lambda cell: _LEG_NUMBER.sub("", text(cell)))
+    first = min(_LEG_NUMBER.sub(r"\1", text(cell)[-2:]) for cell in column.sample)
+    firsts = sum(text(cell).endswith(first) for cell in set(column.cells.tolist()))
+    counted = first in ("0", "1") and firsts >= _FOLLOWING * len(set(calls)) and 5 * firsts > len(calls) > 10
+    return column.holding(calls) if counted else column
+
+
+def _numbered(log: Log, apart: Legs) -> Legs | None:
+    """With no ids: a column that counts the legs of each call from 1, row after row."""
+    for column in log.free:
+        if re.fullmatch(r"(call )?(leg|segment)( (no|nr|number))?", column.header.phrase):
+            number = np.array(column.read(lambda cell: readings(cell)[0]), float)
+            begins = number == 1
+            if begins[0] and begins[1:].any() and (begins[1:] | (np.diff(number) == 1)).all():
+                return apart._replace(call=np.cumsum(begins) - 1, column=column)
+    return None
 
 
 def _rung_at_once(log: Log, apart: Legs) -> Legs | None:

@@ -1,10 +1,11 @@
 """A log while it is being read."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from dynq.errors import InputError
 from dynq.io.reader.files.grid import Cell
 from dynq.io.reader.logs.moments import CallTimes
 from dynq.io.reader.notes import Notes
@@ -64,9 +65,13 @@ class Log:
     def absent(self) -> Span:
         return Span(np.full(self.table.height, np.nan))
 
-    def aside(self) -> "Log":
-        """A copy in which durations can be tried without being noted as used."""
-        return replace(self, notes=Notes(), durations=dict(self.durations))
+    def glance(self, column: Column) -> Floats:
+        """A column's seconds, to check a guess against. It is not noted as used, and is NaN if it cannot be read."""
+        unit = None if column.header.unit else self.settings.duration_unit
+        try:
+            return durations(self.table.with_decimal(column, self.settings, Notes()), unit, None)[0]
+        except InputError:
+            return self.absent.seconds
 
     def span(self, *columns: Column) -> Span:
         """The sum of some columns of durations."""

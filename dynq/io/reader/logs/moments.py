@@ -142,6 +142,8 @@ def arrival_columns(moments: dict[str, list[Column]], settings: ReadSettings) ->
     stamped = [c for c in plain if gives(c, settings) >= {"day", "seconds"} and not _at_midnight(c)]
     if stamped:  # Beside a full timestamp, a "Call time" of 00:04:05 is a duration.
         plain = [c for c in plain if "day" in gives(c, settings) or not c.header.has("calls")]
+    if any(not column.header.has("interval") for column in stamped):
+        plain = [column for column in plain if not column.header.has("interval")]
     return plain if "seconds" in parts(plain) else plain + moments.get("queue", [])
 
 
@@ -236,6 +238,9 @@ def _later_steps(
         step: [c for c in columns if c not in arrivals and chosen.isdisjoint({c.name, str(c.position)})]
         for step, columns in moments.items()
     }
+    later["queue"] = [
+        column for column in later.get("queue", []) if "ring" not in column.header.phrase.split()
+    ]
     admissions, ends = later.get("admission"), later.get("end", [])
     # After an emergency visit only some are admitted, and that is not when their treatment began.
     if admissions and not later.get("answer"):

@@ -1,5 +1,6 @@
 """Find a log's column of outcomes, and read its words."""
 
+import dataclasses
 import re
 
 import numpy as np
@@ -75,7 +76,7 @@ def outcome_column(log: Log, served: NDArray[np.bool_] | None) -> Column | None:
         f"A stay with nothing in {named(leaving)} has not ended ({count((~left).sum(), 'row')}); "
         "--outcome-column changes that."
     )
-    return leaving[0].holding(np.where(left, "ended", "still there"))
+    return dataclasses.replace(leaving[0].holding(np.where(left, "ended", "still there")), position=0)
 
 
 def leaving_columns(log: Log, outcome: Column | None) -> list[Column]:
@@ -97,7 +98,7 @@ def leaving_columns(log: Log, outcome: Column | None) -> list[Column]:
         or np.any([c.read(_is_filled) for c in found], axis=0).all()
     ):
         return []
-    if outcome is not None and outcome.position not in [column.position for column in found]:
+    if outcome is not None and outcome.position not in [0, *(column.position for column in found)]:
         return []
     return [] if len(found) == 1 and set(found[0].read(spaced)) <= {*YES, *NO} else found
 
@@ -174,7 +175,8 @@ def read_outcomes(log: Log, column: Column, excused: NDArray[np.bool_], admitted
     told = [f"{listed(map(quoted, words))} {verb}" for verb, words in seen.items() if words]
     if others := sorted(set(map(text, column.cells[(said == UNKNOWN) & ~blank]))):
         told.append(f"{listed(map(quoted, others))} as each row's times show")
-    notes.tell(f"Outcome: {column}{', with ' * bool(told)}{'; '.join(told)}.")
+    if column.position:  # One that was made from other columns is not in the file.
+        notes.tell(f"Outcome: {column}{', with ' * bool(told)}{'; '.join(told)}.")
     if stays and (flags := _flags(column, stays)) and column.mostly(is_number) and not given:
         notes.assume(
             f"In {column}, 1 means {verbs[flags['1']]}; --unfinished-as and --answered-as change that."

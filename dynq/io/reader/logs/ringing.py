@@ -36,10 +36,9 @@ def _is_apart(log: Log, columns: SpanColumns, wait: Floats, ring: Floats) -> boo
 
 def _before_talk(log: Log, columns: SpanColumns) -> Floats:
     """The most that each call can have waited, by its other times. NaN if the log has none."""
-    trial = log.aside()
-    if until_answer := trial.between("arrival", "answer"):
+    if until_answer := log.between("arrival", "answer"):
         return until_answer.seconds
     if "talk" not in columns.parts:
         return log.absent.seconds
-    whole = trial.span(*columns.whole) or trial.between("arrival", "end")
-    return whole.seconds - trial.span(columns.parts["talk"]).seconds
+    whole = log.glance(*columns.whole) if columns.whole else log.between("arrival", "end").seconds
+    return whole - log.glance(columns.parts["talk"])

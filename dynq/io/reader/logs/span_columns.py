@@ -15,6 +15,13 @@ from dynq.io.reader.notes import Notes
 from dynq.io.reader.table.columns import Column, labels, only
 from dynq.io.reader.table.roles import PARTS, role
 
+# Figures that were only promised, and counts, though their headers speak of waiting or holding.
+_NO_SPAN = re.compile(
+    r"estimat|expected|predict|announce|target|\bposition|attempts|ring group|^times\b|calls waiting|waiting calls"
+)
+# With fewer rows than this, values do not overrule a header.
+_ENOUGH = 10
+
 
 @dataclass(frozen=True)
 class SpanColumns:
@@ -42,12 +49,16 @@ def find_span_columns(log: Log) -> SpanColumns:
     table, settings, notes = log.table, log.settings, log.notes
     chosen = [table.find(name, "--handle-column") for name in settings.handle_column]
     spans = [c for c in log.free if c.mostly(_is_span) and not c.header.has("id", "count", "aside", "share")]
-    spans = [column for column in spans if column not in chosen]
-    lost = [column for column in spans if column.header.has("abandoned") and is_timed(column)][:1]
+    spans = [column for column in spans if column not in chosen and not _NO_SPAN.search(column.header.phrase)]
+    lost = [
+        column
+        for column in spans
+        if column.header.has("abandoned") and (is_timed(column) or len(set(column.sample)) > _ENOUGH)
+    ][:1]
     wait = (
         [table.find(settings.wait_column, "--wait-column")]
         if settings.wait_column
-        else _wait(spans, lost, notes)
+        else _wait([column for column in spans if not _is_another_wait(log, column)], lost, notes)
     )
     ring = [c for c in spans if wait and c not in wait and _is_ringing(c) and not settings.wait_column][:1]
     if len(chosen) == 1 and _is_vague(chosen[0]):
@@ -61,7 +72,9 @@ def find_span_columns(log: Log) -> SpanColumns:
         notes.assume(f"{wait[0].subject} is taken as the wait in the queue; --wait-column changes that.")
     vague = [column for column in spans if _is_vague(column)]
     exact = [c for c in spans if role(c.header) == "handle" or c.header.key in ("handle", "service")]
-    if exact := [column for column in exact if column not in vague]:
+    if exact := [
+        column for column in exact if column not in vague and not _is_under_talk(log, column, parts)
+    ]:
         return SpanColumns(
             wait, lost, [only(exact, "the handle time", "handle_column")], parts=parts, ring=ring
         )
@@ -74,6 +87,26 @@ def find_span_columns(log: Log) -> SpanColumns:
         vague = vague and [only(vague, "the handle time", "handle_column")]
     menu = [column for column in spans if re.search("ivr|vru", column.header.key) and is_timed(column)]
     return SpanColumns(wait, lost, whole=vague[:1], parts=parts, menu=menu[:1], ring=ring)
+
+
+def _is_another_wait(log: Log, column: Column) -> bool:
+    """Whether a column such as "Wait for a bed" does not rise and fall with the time until the answer."""
+    if not (_is_wait(column) and column.header.others and (timed := log.between("queue", "answer"))):
+        return False
+    both = np.array([log.glance(column), timed.seconds])
+    both = both[:, np.isfinite(both).all(axis=0)]
+    if both.shape[1] < _ENOUGH or not both[1].std():
+        return False
+    return bool(not both[0].std() or np.corrcoef(both)[0, 1] < 0.5)
+
+
+def _is_under_talk(log: Log, column: Column, parts: dict[str, Column]) -> bool:
+    """Whether it cannot be each call's handle time, being often far less than its talk. An agent's mean is such."""
+    if "talk" not in parts:
+        return False
+    handle, talk = log.glance(column), log.glance(parts["talk"])
+    shorter = (handle < 0.9 * talk).sum()
+    return bool(shorter >= max(_ENOUGH, 0.1 * (talk > 0).sum()) and (handle > talk).any())
 
 
 def _parts(spans: list[Column]) -> dict[str, Column]:

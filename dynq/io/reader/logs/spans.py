@@ -212,8 +212,19 @@ def _with_lost_waits(
     if len(wait.seconds) > _MANY and not (wait.seconds > 0).any():  # A column of zeros measures nothing.
         wait = log.absent
     lost = log.span(*columns.lost) or log.between("queue", "end") or log.span(*columns.whole)
+    if columns.menu and not columns.lost and "talk" in columns.parts and answered.any():
+        lost = _less_menu(log, columns, lost, wait, answered)
     if (lost.seconds[lacking] > 0).any():
         log.notes.tell(f"Wait of those not answered: {lost.origin}.")
         return np.where(lacking, lost.seconds, wait.seconds)
     # One or two may have hung up before the queue, but not all of many.
     return np.where(lacking & (gave_up.sum() > 2), np.nan, wait.seconds)
+
+
+def _less_menu(log: Log, columns: SpanColumns, whole: Span, wait: Span, answered: NDArray[np.bool_]) -> Span:
+    """A whole call without its time in the menu, if the answered calls have room for that beside wait and talk."""
+    rest = whole.seconds - np.nan_to_num(log.glance(*columns.menu))
+    spare = rest - wait.seconds - log.glance(columns.parts["talk"])
+    if np.mean(spare[answered] >= -ROUNDING) < 1 - STRAYS:
+        return whole
+    return Span(np.maximum(rest, 0), f"{whole.origin} less {log.span(*columns.menu).origin}")

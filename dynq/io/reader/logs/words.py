@@ -119,7 +119,7 @@ MOMENTS = {
     r"deces|fallec|defunc|obito|overlijd|overleden|remov|dequeue|(queue|q|wait) (exit|end)",
     "end": r"hang|hung|releas|clos|depart|discharg|\bleft\b|leav|\bout\b|checkout|outtime|resol|complet|\boff\b|"
     r"entlass|austritt|auszug|sortie|\balta\b|salida|egreso|saida|ontslag|vertrek|\bdisch|"
-    r"\bdc\b|separation|finished|\bbaja\b|dimission|\buit\b",
+    r"cleared|^available|\bdc\b|separation|finished|\bbaja\b|dimission|\buit\b",
     "referral": r"referr|[ei]nquir|anfrage|appli(ed|cation)|request|listed|added|anmeld|antrag|demande|solicit|aanmeld",
     "admission": r"admi[st]|mov(e|ed) in|placed|placement|aufnahme|eintritt|einzug|ingreso|opname|internacao|"
     r"\badm\b|intake|ingresso",
