@@ -153,6 +153,9 @@ STAYS = {
     "a destination": {"Nights": DAYS, "Discharge destination": np.where(ENDED, "Hospital", "")},
     "a length and an end": {"Stay (days)": DAYS, "Discharged": on(DAYS, ENDED)},
     "a placeholder": {"ADMIDATE": on(0), "DISDATE": on(DAYS, ENDED, "1800-01-01")},
+    "a treatment after admission": REGISTER | {"Treatment date": on(1, MOVED)},
+    "a delay within the stay": REGISTER | {"Delay days": np.minimum(DAYS, ROW % 3)},
+    "a wait before the stay": {"Days waited": ROW % 3 * (DAYS > 2), "Stay (days)": DAYS, "Ended": 1 * ENDED},
     "an end on the way": REGISTER | {"ED out": on(0, ROW % 2 == 0)},
 }
 
@@ -165,8 +168,16 @@ def test_each_form_gives_the_same_stays(name):
     )
 
 
-def test_a_discharge_is_no_demand():
-    assert (read_referrals(STAYS["a row for each movement"]).dates == ADMITTED).all()
+@pytest.mark.parametrize(
+    "listed",
+    [
+        STAYS["a row for each movement"],
+        {"Enquiry date": on(0), "Requested start date": on(30)},
+        {"Decision to admit": on(0), "Admitted": on(DAYS, ENDED)},
+    ],
+)
+def test_demand_is_dated_by_each_first_request(listed):
+    assert (read_referrals(pd.DataFrame(listed)).dates == ADMITTED).all()
 
 
 def test_the_day_of_the_export_as_an_end_is_warned_of():

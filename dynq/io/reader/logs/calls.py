@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dynq.errors import InputError
+from dynq.io.reader.cells.cell_types import cell_type
 from dynq.io.reader.cells.numbers import is_blank, is_number
 from dynq.io.reader.cells.vocabulary import WHEN, header
 from dynq.io.reader.logs.directions import inbound_only
@@ -130,7 +131,7 @@ def read_calls(table: DataTable, settings: ReadSettings, notes: Notes, purpose: 
             settings,
         ),
         stays=log.stays,
-        admissions=any(moment_of(column) == "admission" for column in times.arrival),
+        admissions=times.are_admissions,
         since=since,
         today=today,
     )
@@ -144,7 +145,7 @@ def _with_times(table: DataTable, purpose: Purpose, settings: ReadSettings, note
     _refuse_forecast(roles, times)
     taken = {column.position for columns in [*moments.values(), times.arrival] for column in columns}
     free = [column for column in free if column.position not in taken]
-    return Log(
+    log = Log(
         table,
         roles,
         free,
@@ -154,6 +155,9 @@ def _with_times(table: DataTable, purpose: Purpose, settings: ReadSettings, note
         settings,
         notes,
     )
+    if log.in_bed and not settings.answer_column:
+        return dataclasses.replace(log, times=dataclasses.replace(times, steps=times.steps.only_ends()))
+    return log
 
 
 def _from_the_end(log: Log, columns: SpanColumns, wait: Floats, handle: Floats) -> Log:
@@ -174,7 +178,13 @@ def _from_the_end(log: Log, columns: SpanColumns, wait: Floats, handle: Floats) 
 
 def _with_arrivals(table: DataTable, settings: ReadSettings, notes: Notes) -> DataTable:
     """A list of people without those who have no date at all, such as someone not yet admitted."""
-    dated = [c for c in table.columns if c.header.has("date") or moment_of(c) in ("referral", "admission")]
+    dated = [
+        c
+        for c in table.columns
+        if c.header.has("date")
+        or moment_of(c) in ("referral", "admission")
+        or c.mostly(lambda cell: cell_type(cell) == "time")
+    ]
     dated = [c for c in dated if moment_of(c) != "other" and gives(c, settings) == {"day"}]
     if all(moment_of(column) in ("end", "loss") for column in dated) or any(
         "seconds" in gives(column, settings) for column in table.columns if column.header.has(*WHEN)

@@ -42,6 +42,10 @@ class LaterSteps:
     def columns(self, step: str) -> list[Column]:
         return self._columns.get(step, []) + self._columns.get("loss", []) * (step == "end")
 
+    def only_ends(self) -> "LaterSteps":
+        ends = {step: columns for step, columns in self._columns.items() if step in ("end", "loss")}
+        return LaterSteps(ends, self._since_arrival)
+
     def __getitem__(self, step: str) -> Floats:
         if step not in self._read:
             self.used += self.columns(step)

@@ -65,6 +65,12 @@ class Log:
     def absent(self) -> Span:
         return Span(np.full(self.table.height, np.nan))
 
+    @property
+    def in_bed(self) -> bool:
+        """Whether each row holds a bed from its arrival on, so that no wait is part of it."""
+        wanted = self.purpose == "stays" or (self.purpose == "any" and not self.times.timed)
+        return wanted and self.stays and self.times.are_admissions
+
     def glance(self, column: Column) -> Floats:
         """A column's seconds, to check a guess against. It is not noted as used, and is NaN if it cannot be read."""
         unit = None if column.header.unit else self.settings.duration_unit

@@ -47,10 +47,16 @@ class CallTimes:
     steps: LaterSteps
     are_ends: bool = False
 
+    @property
+    def are_admissions(self) -> bool:
+        return any(moment_of(column) == "admission" for column in self.arrival)
+
 
 def moment_of(column: Column) -> str:
     """One of `MOMENTS` or "queue", by a column's header. It is "" for a plain date or time."""
     words = column.header
+    if "decision to admit" in words.phrase and gives(column, ReadSettings()) == {"day"}:
+        return "referral"  # It puts someone on a waiting list. With a time of day, it is a step of a visit.
     found = meaning(words.phrase, MOMENTS)
     if found in ("other", "loss", "end") or words.has("end"):
         return found if found in ("other", "loss") else "end"

@@ -90,7 +90,9 @@ def find_span_columns(log: Log) -> SpanColumns:
 
 
 def _is_another_wait(log: Log, column: Column) -> bool:
-    """Whether a column such as "Wait for a bed" does not rise and fall with the time until the answer."""
+    """Whether a column such as "Wait for a bed" is no wait for service: it does not rise and fall with the answer."""
+    if log.in_bed:
+        return True
     if not (_is_wait(column) and column.header.others and (timed := log.between("queue", "answer"))):
         return False
     both = np.array([log.glance(column), timed.seconds])

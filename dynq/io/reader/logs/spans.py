@@ -187,7 +187,11 @@ def _includes_wait(log: Log, duration: Span, wait: Span, gave_up: NDArray[np.boo
         return False
     if whole := log.between("arrival", "end"):
         return bool(np.mean(np.abs(whole.seconds - duration.seconds) <= ROUNDING) > 0.5)
-    return log.stays or "total" in duration.origin.lower() or _by_chance(duration, wait, -ROUNDING) >= 5
+    return (
+        (log.stays and log.times.timed)
+        or "total" in duration.origin.lower()
+        or _by_chance(duration, wait, -ROUNDING) >= 5
+    )
 
 
 def _wait_before_talk(log: Log, columns: SpanColumns, whole: Span, gave_up: NDArray[np.bool_]) -> Span:

@@ -112,6 +112,7 @@ SEGMENTS = {
 # The moment of a call or a stay that a column of times gives, by its header.
 MOMENTS = {
     "other": r"birth|\bdob\b|\bborn\b|geburt|naissance|nacimiento|updated|modified|export|schedul|expect|planned|"
+    r"requested (start|move|admi)|preferred|desired|"
     r"\bdue\b|triage|decision|(ivr|vru) (exit|end)|hold|(wrap|acw).* start|estimat|anticipat|\bready\b|"
     r"\bedd\b|\bfit\b|funding|contract|review|^(?!.*(physician|doctor|provider|medical)).*assess|target|printed|report|voraus|geplant|prevu|previs|verwacht|"
     r"triaje|\btri\b|classific|ersteinsch|vitals|\bgeb\b|geboorte|nasc",
