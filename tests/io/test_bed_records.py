@@ -14,7 +14,13 @@ from dynq.schema.option import declared
 
 ROOT = Path(__file__).parents[2]
 ELM = ROOT / "examples/elm-house"
-KEYS = {"horizon": "1000d", "arrival_rate": "1/d", "stay": {"file": "stays.csv"}, "max_lost": "5%"}
+KEYS = {
+    "horizon": "1000d",
+    "arrival_rate": "1/d",
+    "stay": {"file": "stays.csv"},
+    "max_lost": "5%",
+    "patience": "5d",
+}
 # Half end at 10 days. Of the rest, half end at 30 and half are still there at 40.
 STAYS = pd.DataFrame({"stay": [10, 10, 30, 40] * 50, "status": (["Discharged"] * 3 + ["Censored"]) * 50})
 
@@ -49,9 +55,7 @@ def test_admissions_understate_demand():
 
 
 def test_the_tail_moves_the_answer():
-    table = dynq.beds(
-        KEYS | {"patience": "5d", "runs": 80}, "simulation", "tails", files={"stays.csv": STAYS}
-    )
+    table = dynq.beds(KEYS | {"runs": 80}, "simulation", "tails", files={"stays.csv": STAYS})
     # The area under the curve is 22.5 days, and the rest is the tail.
     assert (table["stay_days"] - 22.5).tolist() == pytest.approx(
         (table["stay_days"][1] - 22.5) * table["tail"]
