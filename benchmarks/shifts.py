@@ -90,8 +90,8 @@ def exhaustive(forecast: pd.DataFrame, rules: dict, options: dict, ceiling: floa
 
     @functools.cache
     def step(staff: tuple[int, ...], index: int):
-        start = step(staff, index - 1).end if index else solver.empty()
-        return solver.step(index, np.array(staff), start)
+        start = step(staff, index - 1).end if index else solver.initial()
+        return solver.solve(index, np.array(staff), start)
 
     def meets(staff: tuple[int, ...]) -> bool:
         return all(problem.goal.holds(problem.timeline, step(staff, index)) for index in range(ROWS))
