@@ -5,6 +5,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.extend.core import ClosedJaxpr, Jaxpr, Primitive, jaxpr_as_fun
 from jax.flatten_util import ravel_pytree
@@ -24,6 +25,9 @@ _PLAIN = set(
 )
 # XLA hands products of matrices, and larger sums, to libraries that a routine cannot call.
 _MOST_TERMS = 1024
+# A large batch runs in groups that share the processor's vector instructions. A group takes as many steps as its
+# slowest case, so larger groups lose more than they gain where the cases differ.
+_LARGE_BATCH, _GROUP = 64, 4
 
 
 # A primitive, since `jax.hessian` strips a custom derivative rule and differentiates what lies beneath.
@@ -34,8 +38,8 @@ _kernel.multiple_results = True
 def as_kernel(function: Callable[..., Any], *arguments: Any) -> Any:
     """`function(*arguments)`, as one routine if it can be.
 
-    Under `vmap` the cases then run one after another, each in its own number of steps. A derivative
-    is that of the plain function, and is no routine.
+    Under `vmap` the cases then run in turn, alone or a few at a time, so that one slow case does not hold up
+    all the rest. A derivative is that of the plain function, and is no routine.
     """
     program, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
     leaves = jax.tree.leaves(arguments)
@@ -54,10 +58,23 @@ def _jvp(leaves: Sequence[Array], dots: Sequence[Any], *, program: ClosedJaxpr) 
     return jax.jvp(jaxpr_as_fun(program), tuple(leaves), tuple(map(ad.instantiate_zeros, dots)))
 
 
-def _one_by_one(leaves: Sequence[Array], axes: Sequence[Any], *, program: ClosedJaxpr) -> Any:
+def _batch(leaves: Sequence[Array], axes: Sequence[Any], *, program: ClosedJaxpr) -> Any:
     shared = dict(enumerate(leaves))
     cases = {i: jnp.moveaxis(leaves[i], axis, 0) for i, axis in enumerate(axes) if axis is not None}
-    results = lax.map(lambda case: _kernel.bind(*(shared | case).values(), program=program), cases)
+    count = len(next(iter(cases.values())))
+
+    def run(program: ClosedJaxpr, cases: dict[int, Array]) -> list[Array]:
+        return lax.map(lambda case: _kernel.bind(*(shared | case).values(), program=program), cases)
+
+    if count >= _LARGE_BATCH:
+        # The last case is repeated to fill the last group.
+        members = np.minimum(np.arange(count + -count % _GROUP), count - 1).reshape(-1, _GROUP)
+        side_by_side = jax.vmap(jaxpr_as_fun(program), [0 if i in cases else None for i in shared])
+        group = jax.make_jaxpr(side_by_side)(*(shared | {i: x[:_GROUP] for i, x in cases.items()}).values())
+        if _is_plain(group.jaxpr):
+            results = run(group, {i: x[members] for i, x in cases.items()})
+            return [x.reshape(members.size, *x.shape[2:])[:count] for x in results], [0] * len(results)
+    results = run(program, cases)
     return results, [0] * len(results)
 
 
@@ -83,4 +100,4 @@ _kernel.def_impl(_run)
 _kernel.def_abstract_eval(lambda *_, program: program.out_avals)
 mlir.register_lowering(_kernel, mlir.lower_fun(_run))
 ad.primitive_jvps[_kernel] = _jvp
-batching.primitive_batchers[_kernel] = _one_by_one
+batching.primitive_batchers[_kernel] = _batch

@@ -38,3 +38,23 @@ def test_any_function_gives_its_own_values(x64, function, one_routine):
     batch = jax.jit(jax.vmap(lambda x: as_kernel(function, x, jnp.ones(3)))).lower(xs)
     assert ("xla_cpu_small_call" in batch.as_text()) == one_routine
     np.testing.assert_allclose(batch.compile()(xs), jax.jit(jax.vmap(function))(xs, xs), rtol=1e-12)
+
+
+def halvings(x, floor):
+    """A loop whose length differs from case to case."""
+    count, left = lax.while_loop(lambda s: s[1] > floor, lambda s: (s[0] + 1, s[1] / 2), (0, x.sum()))
+    return count, jnp.interp(left, TABLE, TABLE**2) * x, lax.cond(count > 5, jnp.exp, jnp.log1p, left)
+
+
+@pytest.mark.parametrize("count", [64, 67])
+def test_each_case_of_a_large_batch_keeps_its_own_result(x64, count):
+    xs = np.random.default_rng(0).lognormal(2, 2, (3, count))
+    found = jax.vmap(lambda x: as_kernel(halvings, x, 0.8), 1)(xs)
+    for ours, theirs in zip(found, jax.vmap(halvings, (1, None))(xs, 0.8), strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=1e-12)
+
+
+def test_a_large_batch_takes_sums_that_are_too_long_for_a_group(x64):
+    xs = np.linspace(0.1, 0.9, 64)
+    found = jax.jit(jax.vmap(lambda x: as_kernel(plain, x, jnp.ones(3))))(xs)
+    np.testing.assert_allclose(found, jax.jit(jax.vmap(plain))(xs, xs), rtol=1e-12)
