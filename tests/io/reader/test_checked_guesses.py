@@ -49,7 +49,24 @@ def in_two_legs(**columns):
     return pd.concat([pd.DataFrame(rang), pd.DataFrame(took)[ANSWERED]]).sort_index(kind="stable")
 
 
+def through(queue, *, menu=None, first_ring=0):
+    """A switch that has a row for the queue, and perhaps one for a menu, and counts their time as talk."""
+    legs = [({"Start": at(-9), "To": menu, "Ring": 0, "Talk": 9}, ROW >= 0)] if menu else []
+    legs += [
+        ({"Start": at(0), "To": queue, "Ring": first_ring, "Talk": WAIT}, ROW >= 0),
+        ({"Start": at(WAIT), "To": [f"Desk {n % 3}" for n in ROW], "Ring": 0, "Talk": TALK}, ANSWERED),
+    ]
+    frames = [pd.DataFrame(leg).assign(CallId=7000 + ROW, Status="Answered")[where] for leg, where in legs]
+    return pd.concat(frames).sort_index(kind="stable")
+
+
 LOGS = {
+    "a queue that talks": through("Support (800)"),
+    "a menu and a queue that talk": through("Support (800)", menu="Main IVR"),
+    "a named queue and no waits": through("Support queue").drop(columns="Ring"),
+    "a queue that says waiting": through("Support").assign(
+        Status=lambda log: np.where(log.To == "Support", "Waiting", "Answered")
+    ),
     "ringing after the queue": {"Start": at(0), "Queue time": QUEUED, "Ring time": RING, "Talk": TALK},
     "ringing within the wait": PLAIN | {"Ring time": RING, "Duration": WAIT + TALK},
     "a count of rings": PLAIN | {"Ring attempts": ROW % 30},
@@ -80,6 +97,28 @@ LOGS = {
 @pytest.mark.parametrize("name", LOGS)
 def test_each_form_gives_the_same_calls(name):
     assert figures(LOGS[name]) == pytest.approx(CALLS, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("log", "options"),
+    [
+        (through("Reception", first_ring=QUEUED), {}),
+        (through("Reception").drop(columns="Ring"), {}),
+        (through("Support"), {"handle_column": "Talk"}),
+    ],
+)
+def test_talk_before_a_transfer_is_handle_time(log, options):
+    table = dynq.fit(log, exponential=True, **options)
+    assert table.aht_s[0] == pytest.approx((WAIT + TALK).mean(), abs=1e-3)
+
+
+@pytest.mark.parametrize("tick", [1, 10, 60])
+@pytest.mark.parametrize(("calls", "shared"), [(400, 0), (20_000, 0), (400, 80)])
+def test_rows_that_begin_together_are_warned_of_beyond_chance(tick, calls, shared):
+    seconds = np.sort(np.random.default_rng(0).triangular(0, 30_000, 150_000, calls)) // tick * tick
+    log = pd.DataFrame({"Start": pd.Timestamp("2026-05-18") + pd.to_timedelta(seconds, "s")})
+    log = pd.concat([log, log[:: calls // shared]] if shared else [log])
+    assert ("begin at the same time" in guesses(log.assign(Talk=30 + np.arange(len(log))))) == bool(shared)
 
 
 def test_arrivals_are_counted_back_from_the_ends():

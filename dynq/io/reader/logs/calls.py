@@ -15,11 +15,12 @@ from dynq.io.reader.cells.vocabulary import WHEN, header
 from dynq.io.reader.logs.directions import inbound_only
 from dynq.io.reader.logs.endings import decide_endings
 from dynq.io.reader.logs.events import calls_from_events
-from dynq.io.reader.logs.legs import Legs, find_legs, join_legs
+from dynq.io.reader.logs.legs import Legs, find_legs, join_legs, warn_of_ties
 from dynq.io.reader.logs.log import Log, Purpose
 from dynq.io.reader.logs.moments import CallTimes, find_moments, moment_of, read_call_times
 from dynq.io.reader.logs.movements import stays_from_movements
 from dynq.io.reader.logs.outcomes import leaving_columns, outcome_column, refuse_unmatched_outcomes
+from dynq.io.reader.logs.queue_rows import find_queue_rows
 from dynq.io.reader.logs.segments import calls_from_segments
 from dynq.io.reader.logs.span_columns import find_span_columns, is_queue_figure
 from dynq.io.reader.logs.spans import (
@@ -92,19 +93,24 @@ def read_calls(table: DataTable, settings: ReadSettings, notes: Notes, purpose: 
     columns = SpanColumns() if only_arrivals else find_span_columns(log)
     spans = read_spans(log, columns)
     legs = find_legs(log, spans.lasted)
+    if queued := find_queue_rows(log, spans, legs):
+        spans = queued.as_waits(spans)
     outcome = None if only_arrivals else outcome_column(log, served_by_times(spans))
     refuse_unmatched_outcomes(table.source, [column for column in (outcome, *directions) if column], settings)
     ending, unfinished = decide_endings(log, columns, spans, outcome, legs)
+    ending = queued.endings(ending) if queued else ending
     wait, handle = settle_spans(log, columns, spans, ending)
     names, queue, named_by = _queues(log, legs, idle=~(wait > 0) & (ending != Ending.ANSWERED))
     times = (_from_the_end(log, columns, wait, handle) if log.times.are_ends else log).times
-    tell_unused(log, [outcome, *directions, legs.column, *named_by, *leaving_columns(log, outcome)], handle)
+    used = [outcome, *directions, legs.column, queued.column if queued else None, *named_by]
+    tell_unused(log, [*used, *leaving_columns(log, outcome)], handle)
 
     rows = pd.DataFrame({"call": legs.call, "queue": queue, "wait": wait, "handle": handle, "ending": ending})
     rows = rows.assign(
         unfinished=unfinished, wall=0.0 if times.wall is None else times.wall, offset=times.offset
     )
     rows = _one_for_each_call(rows, legs, log)
+    warn_of_ties(log, rows)
     since = today = None
     if log.stays and times.dated:
         rows, today = count_to_today(rows, table.source, settings, Notes() if only_arrivals else notes)

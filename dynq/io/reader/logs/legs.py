@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from dynq.io.reader.cells.numbers import is_blank, readings
 from dynq.io.reader.cells.vocabulary import WHEN
 from dynq.io.reader.files.grid import text
-from dynq.io.reader.logs.log import Log
+from dynq.io.reader.logs.log import STRAYS, Log
 from dynq.io.reader.logs.moments import CallTimes
 from dynq.io.reader.logs.words import PARTIES, Ending, names_calls, names_people
 from dynq.io.reader.notes import Notes
@@ -26,6 +26,8 @@ _LEG_NUMBER = re.compile(r"[-_/:#](\d)$")
 _CALLER = re.compile(r"(caller|calling( party)?|call from|from|ani|cli|clid|src|source)( (id|number))*")
 # Under any other header, ids show themselves: this share of their repeats follow on within this many seconds.
 _FOLLOWING, _AT_ONCE = 0.9, 5
+# Ties are held against pairs up to this many ticks apart, on a clock whose tick is at most this many seconds.
+_LAG, _COARSEST_TICK = 5, 60
 
 
 class Legs(NamedTuple):
@@ -181,6 +183,29 @@ def _written_twice(table: DataTable, times: CallTimes, notes: Notes) -> NDArray[
         )
         return none
     return repeat
+
+
+def warn_of_ties(log: Log, calls: pd.DataFrame) -> None:
+    """Say so if far more calls begin together than chance would give, as the rows of one call may.
+
+    In a random stream, pairs on one tick of the clock are half as many as pairs on two given ticks nearby.
+    """
+    if log.stays or not log.times.timed or log.settings.id_column:
+        return
+    seconds = calls["wall"].to_numpy().round().astype(np.int64)
+    tick = max(int(np.gcd.reduce(seconds - seconds.min())), 1)
+    if tick > _COARSEST_TICK:
+        return
+    # Each queue has a stretch of ticks to itself.
+    ticks = (seconds - seconds.min()) // tick
+    ticks = np.sort(ticks + calls["queue"].to_numpy() * (ticks.max() + _LAG + 1))
+    same, near = (np.searchsorted(ticks, ticks + lag, "right") for lag in (0, _LAG))
+    ties, by_chance = int((same - 1 - np.arange(len(ticks))).sum()), (near - same).sum() / (2 * _LAG)
+    if ties - by_chance > max(5 + 6 * np.sqrt(by_chance), STRAYS * len(calls), by_chance / 4):
+        log.notes.assume(
+            f"{ties:,} pairs of rows begin at the same time, where chance would give about {by_chance:,.0f}, and each "
+            "row counts as a call. If they are one call, as when two agents took part, give it an id for --id-column."
+        )
 
 
 def join_legs(rows: pd.DataFrame) -> pd.DataFrame:
