@@ -189,7 +189,10 @@ def _how_chosen(problem: StaffingProblem, method: str, budget: float | None, use
         yield f"This is the {method} plan, uncorrected. Its figures are {figures}."
     elif level and timeline.busy:
         work = timeline.work / 3600
-        yield f"It does all {work:,.1f} hours of work within its own, as evenly as the targets allow."
+        if timeline.cyclic:
+            yield f"It does all {work:,.1f} hours of work within its own, as evenly as the targets allow."
+        else:
+            yield f"It has room for all {work:,.1f} hours of work, and is as level as the targets allow."
 
 
 def _aims(problem: StaffingProblem) -> tuple[Target, ...]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -242,8 +242,8 @@ class IntervalSolver:
         self.layout = self.layout._replace(states=states, places=states // 2)
 
 
-def pooled(measures: Measures, offered: Floats, staffed: Floats) -> Measures:
-    """The measures over several lots of calls, given each lot's calls and its agents' time."""
+def pooled(measures: Any, offered: Floats, staffed: Floats) -> Any:
+    """The measures, solved or simulated, over several lots of calls, given each lot's calls and its agents' time."""
     answered = offered * (1 - measures.abandonment - measures.turned_away)
     weights = {"offered": offered, "answered": answered, "staffed": staffed}
 
@@ -251,7 +251,7 @@ def pooled(measures: Measures, offered: Floats, staffed: Floats) -> Measures:
         weight = weights[MEASURES[name].over if name in MEASURES else "staffed"]
         return (weight * getattr(measures, name)).sum() / (weight.sum() + 1e-300)
 
-    return Measures(*map(average, Measures._fields))
+    return measures._make(map(average, measures._fields))
 
 
 def _check_closure(timeline: Timeline, method: str) -> None:

@@ -142,6 +142,14 @@ def test_a_pool_of_like_queues_is_one_queue_by_the_exact_chain():
     assert (error.abs() <= 2 * simulated["service_level_ci"]).all()
 
 
+def test_a_pool_of_like_queues_is_one_queue_when_simulated_too():
+    options = OPTIONS | {"aht": "5m", "closing": "carry", "service_level": "90/24h"}
+    found = dynq.staff(FORECAST, pool=True, **options)
+    one = dynq.staff(FORECAST.groupby("start", as_index=False)["volume"].sum(), **options)
+    assert agents(found).loc["pool"].tolist() == one["agents"].tolist()
+    assert "simulated runs" in said(found)
+
+
 def test_a_pool_has_priorities_which_its_plan_carries():
     apart = dynq.staff(FORECAST, **OPTIONS)
     found = dynq.evaluate(apart.assign(agents=apart["agents"] - 2), pool=True, priority="billing,sales")
