@@ -59,6 +59,8 @@ def simulated_columns(
         for name, measure in measures_for(timeline.concurrency).items():
             counts = ~timeline.closed if measure.over == "staffed" else (mean.offered > 0) | bool(suffix)
             columns[measure.column + suffix] = np.where(counts, getattr(part, name), measure.idle)
+    # Calls so rare that no run had one tell nothing.
+    columns["service_level_ci"][(timeline.volume > 0) & (mean.offered == 0)] = 1
     if timeline.carry:
         columns |= {"backlog": mean.backlog, "oldest_s": mean.oldest}
     return {name: values[timeline.rows].round(6) for name, values in columns.items()}

@@ -154,6 +154,22 @@ def test_a_contradiction_is_named(options, message):
         dynq.staff(week(), aht="10m", service_level="95/24h", **options)
 
 
+@pytest.mark.parametrize("rules", [{"closing": "carry"}, {"service_distribution": "fixed"}])
+def test_calls_too_rare_to_be_simulated_are_no_miss(rules):
+    rare = pd.DataFrame(
+        {"start": pd.date_range("2030-01-07 08:00", periods=3, freq="h"), "volume": [1e-9, 1, 1]}
+    )
+    plan = dynq.staff(rare, aht="10m", service_level="90/2h", **rules)
+    assert plan["agents"].tolist() == [1, 1, 1]
+    assert plan["service_level_ci"][0] == 1 and "miss" not in plan.attrs["summary"][0]
+
+
+def test_patience_that_runs_out_over_the_weekend_is_named():
+    options = {"open": WEEKDAYS, "business_hours": True, "patience": "8h"}
+    with pytest.raises(dynq.InputError, match="Patience runs by the clock"):
+        dynq.staff(week(), aht="10m", service_level="90/4h", **options)
+
+
 def test_a_backlog_that_can_never_be_cleared_is_refused():
     with pytest.raises(dynq.InputError, match=r"never be cleared.* 170 agent hours and the plan has 168"):
         dynq.evaluate(pd.read_csv(EMAIL_DAY).assign(agents=12), aht="10m", closing="carry")

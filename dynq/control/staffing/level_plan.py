@@ -20,6 +20,7 @@ from dynq.control.evaluation.uncertainty import Uncertainty
 from dynq.control.staffing.by_simulation import shortfall
 from dynq.errors import InputError
 from dynq.progress import track, unwatched
+from dynq.schema.option import flag
 from dynq.units import DAY
 
 WEEK = 7 * DAY
@@ -83,9 +84,22 @@ def level_plan(timeline: Timeline, goal: Goal, uncertainty: Uncertainty) -> Simu
             return check
         while np.array_equal(staff_for(margin), check.staff):
             margin, step = margin + step, 1.5 * step
-    raise InputError(
-        "No staff meets the targets within these opening hours. Give a longer threshold, a lower target or "
-        "longer hours."
+    most = staff_for(_MARGINS[-1])
+    raise _unreachable(
+        judged, shortfall(judged, guarded, experiment.run(most, _SEARCH_EFFORT), most, _SEARCH_EFFORT)
+    )
+
+
+def _unreachable(timeline: Timeline, short: Floats) -> InputError:
+    """`short` is what each segment still lacks under the largest staff."""
+    worst = int(short.argmax())
+    cause, remedy = "", "a longer threshold"
+    if timeline.closed[worst] and timeline.rates.abandon_rate[worst] > 0:
+        cause = " Patience runs by the clock, so work that arrives while closed gives up before opening."
+        remedy = f"a longer {flag('patience')} or none"
+    return InputError(
+        f"No staff meets the targets within these opening hours, least of all in interval {timeline.row[worst] + 1}."
+        f"{cause} Give {remedy}, a lower target or longer hours."
     )
 
 
@@ -94,7 +108,8 @@ def level_plan_within(timeline: Timeline, hours: float, goal: Goal, uncertainty:
     staff_for = _family(timeline, goal, uncertainty)
     if (least := timeline.hours(staff_for(0))) > hours:
         raise InputError(
-            f"A budget of {hours:,g} hours would never clear the backlog: the work takes {least:,g}. Give more."
+            f"A budget of {hours:,g} hours would never clear the backlog: the work takes {timeline.work / 3600:,.1f}, "
+            f"and {least:,g} with its deadlines and room for chance. Give more."
         )
     within, beyond = 0.0, float(_MARGINS[-1])
     for _ in range(14):

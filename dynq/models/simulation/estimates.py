@@ -124,14 +124,17 @@ class Tally:
     def estimate(self) -> Estimate:
         """The customers of one run are not independent, so the error of a ratio comes from whole runs."""
         sums = _Sums(*self._sums)
-        mean = _ratio(sums.x, sums.y)
+        mean, offered = _ratio(sums.x, sums.y), SimulatedMeasures(*sums.y).service_level
+        # Where no run had a customer, none was late.
+        found = SimulatedMeasures(*mean)
+        found = found._replace(service_level=found.service_level + (offered == 0))
         if self.runs == 1:
             unknown = SimulatedMeasures(*np.full_like(mean, np.nan))
-            return Estimate(SimulatedMeasures(*mean), unknown, unknown)
+            return Estimate(found, unknown, unknown)
         variance = np.maximum(sums.xx - 2 * mean * sums.xy + mean**2 * sums.yy, 0) / (self.runs - 1)
         student = stdtrit(np.maximum(sums.seen - 1, 1), (1 + CONFIDENCE) / 2)
         margin = SimulatedMeasures(*student * _ratio(np.sqrt(variance * self.runs), sums.y))
-        offered, runs_answered = SimulatedMeasures(*sums.y).service_level, SimulatedMeasures(*sums.seen).asa
+        runs_answered = SimulatedMeasures(*sums.seen).asa
         # What never happened to n customers may still happen to 3 in n.
         least = np.minimum(_ratio(3.0, offered), 1)
         margin = margin._replace(
@@ -140,7 +143,7 @@ class Tally:
         )
         scatter = sums.each_squared - _ratio(sums.each**2, sums.seen)
         spread = np.sqrt(np.maximum(_ratio(scatter, sums.seen - 1), 0))
-        return Estimate(SimulatedMeasures(*mean), margin, SimulatedMeasures(*spread))
+        return Estimate(found, margin, SimulatedMeasures(*spread))
 
 
 def _ratio(above: Any, below: np.ndarray) -> np.ndarray:
