@@ -26,6 +26,23 @@ def test_with_limits_alone_the_answer_is_the_fewest_beds():
     assert dynq.beds(WARD | {"max_occupancy": "28%"}, "exact", "range").attrs["beds"] == 36
 
 
+@pytest.mark.parametrize("residents", [0, 20])
+def test_those_on_the_list_who_move_in_at_once_are_admitted_but_in_no_share(residents):
+    """Nobody comes or goes, so each bed takes one of the 15 on the list, and the rest give up."""
+    study = {
+        "horizon": "1y",
+        "arrival_rate": "0.000001/yr",
+        "stay": "1000000y",
+        "patience": "10d",
+        "waiting": 15,
+    }
+    study |= {"residents": residents, "beds": residents + 10}
+    study["max_occupancy"] = f"{(residents + 15.1) / (residents + 20):.2%}"
+    said = " ".join(dynq.beds(study, "exact").attrs["summary"])
+    assert "Adding 10 beds admits about 5 more people" in said
+    assert "leave out the 15 on the list who would move in at once" in said
+
+
 def test_todays_beds_alone_are_described():
     answer = dynq.beds(WARD | {"beds": 20}, "exact").attrs["summary"][0]
     assert answer.startswith("With 20 beds, 50.0% of the beds are in use")

@@ -88,6 +88,11 @@ class Home:
         """What a number of beds brings in each year. They end at `years`."""
         return self._outcomes(beds, self.years)
 
+    def admissions(self, beds: float) -> float:
+        """How many people beside the `residents` get a bed within the horizon."""
+        tally = self._remembered(beds).value
+        return float(tally.totals.completed[-1] + tally.occupied[-1] - self.residents)
+
     def profit(self, beds: float) -> float:
         return self.earned(self._remembered(beds).value)
 

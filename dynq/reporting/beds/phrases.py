@@ -33,7 +33,8 @@ def service_words(study: BedStudy, outcome: BedOutcome) -> str:
         f"an applicant waits {wait_words(study, outcome.wait)} on average",
     ]
     if outcome.admitted_in_time is not None:
-        parts.append(f"{outcome.admitted_in_time:.1%} get a bed {_within(study)}")
+        who = " of new applicants" * bool(study.case.waiting)
+        parts.append(f"{outcome.admitted_in_time:.1%}{who} get a bed {_within(study)}")
     return listed(parts + [f"{outcome.lost:.1%} go elsewhere"] * study.can_lose)
 
 

@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import jax
-import numpy as np
 
 from dynq.control.beds.lagrangian import lagrangian
 from dynq.control.beds.outcomes import BedOutcome
@@ -112,8 +111,7 @@ def _today(study: BedStudy) -> list[str]:
         gains.append(
             f"{'raises' if gain >= 0 else 'lowers'} the profit by about {in_words(study, abs(gain))}"
         )
-    applicants = np.diff(study.home.survey.times) @ study.home.survey.rates.arrival_rate
-    if more := difference(round((now.lost - then.lost) * applicants)):
+    if more := difference(round(study.home.admissions(study.recommended) - study.home.admissions(today))):
         gains.append(
             f"admits about {abs(more):,.0f} {'more' if more > 0 else 'fewer'} people over the horizon"
         )
@@ -291,6 +289,10 @@ def _assumptions(study: BedStudy) -> list[str]:
     else:
         lines.append(
             f"The beds start empty, with {case.waiting:,} on the list. If they are in use, give residents."
+        )
+    if (movers := min(case.waiting, study.recommended - case.residents)) > 0:
+        lines.append(
+            f"The waits and the shares leave out the {movers:,} on the list who would move in at once."
         )
     if case.residents and study.is_simulated and not case.stay_distribution.is_exponential:
         lines.append(
