@@ -65,18 +65,16 @@ def level_plan(timeline: Timeline, goal: Goal, uncertainty: Uncertainty) -> Simu
     guarded = goal.guarded(timeline.carry)
     staff_for = _family(judged, goal, rest)
     experiment = Experiment(judged, staff_for(0), guarded, rest, SEARCH_SEED)
-    tried: dict[bytes, bool] = {}
+    tried: dict[bytes, Floats] = {}
 
-    def will_do(margin: float) -> bool:
+    def lacking(margin: float) -> Floats:
         staff = staff_for(margin)
         if staff.tobytes() not in tried:
             found = unwatched(experiment.run, staff, _SEARCH_EFFORT)
-            tried[staff.tobytes()] = bool(
-                (shortfall(judged, guarded, found, staff, _SEARCH_EFFORT) <= 0).all()
-            )
+            tried[staff.tobytes()] = shortfall(judged, guarded, found, staff, _SEARCH_EFFORT)
         return tried[staff.tobytes()]
 
-    margin = _least(will_do)
+    margin = _least(lambda margin: bool((lacking(margin) <= 0).all()))
     step = max(margin / 16, 0.1)
     while margin <= _MARGINS[-1]:
         check = SimulatedPerformance(timeline, staff_for(margin), goal, uncertainty)
@@ -84,10 +82,7 @@ def level_plan(timeline: Timeline, goal: Goal, uncertainty: Uncertainty) -> Simu
             return check
         while np.array_equal(staff_for(margin), check.staff):
             margin, step = margin + step, 1.5 * step
-    most = staff_for(_MARGINS[-1])
-    raise _unreachable(
-        judged, shortfall(judged, guarded, experiment.run(most, _SEARCH_EFFORT), most, _SEARCH_EFFORT)
-    )
+    raise _unreachable(judged, lacking(_MARGINS[-1]))
 
 
 def _unreachable(timeline: Timeline, short: Floats) -> InputError:
