@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo app test lint bench docs test-lowest test-newest
+.PHONY: demo app test test-slow lint bench docs test-lowest test-newest
 
 demo: $(VENV)/.base
 	$(BIN)/dynq staff examples/forecast.csv --aht 4m --patience 5m --service-level 80/20s
@@ -12,7 +12,11 @@ app: $(VENV)/.app
 	$(BIN)/dynq app
 
 test: $(VENV)/.dev
-	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile -m "not slow"
+
+# Status 5 means that no test is marked as slow.
+test-slow: $(VENV)/.dev
+	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile -m slow || [ $$? = 5 ]
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
