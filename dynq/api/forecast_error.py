@@ -16,6 +16,7 @@ from dynq.errors import InputError
 from dynq.io import reader
 from dynq.io.actuals import load_actuals, match
 from dynq.io.forecast import Forecast
+from dynq.reporting.results import not_used
 from dynq.schema.option import takes_options
 from dynq.schema.reading import ReadOptions
 from dynq.text import count
@@ -80,6 +81,8 @@ def forecast_error(
         pd.DataFrame(rows).round(6),
         list(dict.fromkeys(reading.assumptions + came.assumptions)),
     )
+    if actuals is not None:  # In one file, each reading passes over the other's column.
+        summary += not_used([f"{phrase} of the forecast" for phrase in reading.unused] + came.unused)
     table.attrs = {
         "summary": summary + [f"Assumed: {line}" for line in assumptions],
         "assumptions": assumptions,

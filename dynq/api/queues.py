@@ -8,13 +8,15 @@ from typing import Any
 
 from dynq.errors import InputError, QueueWarning
 from dynq.io import reader
-from dynq.io.forecast import Forecast
+from dynq.io.forecast import PRIORITY_COLUMN, Forecast
 from dynq.io.problem import StaffingProblem, make_problem
 from dynq.io.settings import parse_options
 from dynq.progress import track, unwatched
+from dynq.reporting.input_notes import input_warnings, staff_assumptions
 from dynq.reporting.results import Result, Results
 from dynq.schema.option import declared
 from dynq.schema.reading import ReadOptions
+from dynq.text import quoted
 
 
 def for_each_queue(
@@ -63,7 +65,7 @@ def for_each_queue(
         raise InputError(next(iter(failures.values())))
     for name, why in failures.items():
         warnings.warn(f"Queue {name} failed and is left out. {why}", QueueWarning, stacklevel=3)
-    return Results(results, failures, reading.assumptions)
+    return Results(results, failures, reading.assumptions, reading.unused)
 
 
 def _outcome(future: Future[Result | str]) -> Result | str:
@@ -80,6 +82,13 @@ def _attempt(
     work: Callable[[StaffingProblem], Result], parsed: Mapping[str, Any], forecast: Forecast
 ) -> Result | str:
     try:
-        return work(make_problem(forecast, parsed)).reworded()
+        problem = make_problem(forecast, parsed)
+        problem.require_opening()
+        result = work(problem)
     except InputError as error:
         return str(error)
+    result.summary.warnings[:0] = input_warnings(result.problem)
+    result.assumptions.extend(staff_assumptions(result.problem.forecast, problem.shrinkage))
+    if PRIORITY_COLUMN in forecast.carried:
+        result.unused.append(f"column {quoted(PRIORITY_COLUMN)}, which is for --pool or --teams")
+    return result.reworded()

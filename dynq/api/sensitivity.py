@@ -77,7 +77,7 @@ def sensitivity(
 def _sensitivity(problem: StaffingProblem) -> Result:
     found = judge(problem, problem.agents())
     timeline = found.timeline
-    if not timeline.busy:
+    if not timeline.has_arrivals.any():
         raise InputError(
             f"{place(problem.forecast)} has no calls, so nothing moves its result. Check the volumes."
         )

@@ -21,32 +21,32 @@ from dynq.control.evaluation.replications import (
     simulation_of,
 )
 from dynq.control.evaluation.simulated import spill_of
-from dynq.control.evaluation.uncertainty import CERTAIN
 from dynq.errors import InputError
 from dynq.io import reader
-from dynq.io.actuals import load_actuals
+from dynq.io.actuals import load_replay
 from dynq.io.problem import StaffingProblem
-from dynq.io.scenario import as_it_was
+from dynq.io.scenario import ERROR_SETTINGS, as_it_was
 from dynq.io.settings import pointing_to
 from dynq.models.simulation.runs import MOST_CALLS, Simulation
 from dynq.reporting import words
 from dynq.reporting.pages import check_destination
 from dynq.reporting.plan_table import carried_columns, simulated_columns, staff_columns
+from dynq.reporting.replay import describe_replay, replay_assumptions, replayed_columns
 from dynq.reporting.results import Result, Summary
-from dynq.reporting.summary import backlog_words, hours, overtime_warning, spill_words
+from dynq.reporting.summary import backlog_words, hours, overtime_warning, spill_words, without_arrivals
 from dynq.schema.commands import SimulateOptions
 from dynq.schema.option import flag, parse_options, takes_options
 from dynq.text import amount, count
 
 # With no number of runs given, there are enough for about this many calls, within these bounds.
 _USUAL_CALLS, _USUAL_RUNS = 10**7, (10, 10_000)
-_ERRORS = ("forecast_error", "shape_error", "confidence")
 
 
 class _Request(NamedTuple):
     runs: int | None
     seed: int
     actuals: reader.Reading | None
+    warnings: list[str]
 
 
 @takes_options
@@ -74,14 +74,15 @@ def simulate(
     if teams.shares_agents(options):
         return teams.simulate(plan, report, executor, options)
     given, replay = parse_options(SimulateOptions, options), options.get("replay")
-    for name in _ERRORS if replay is not None else ():
-        if str(options.get(name)).lower() != "none":
-            raise InputError(f"--replay gives the true counts, so {flag(name)} has no use. Leave one out.")
-    request = _Request(
-        given.get("runs"),
-        given.get("seed", 0),
-        None if replay is None else load_actuals(replay, options),
-    )
+    actuals, warnings = None, list[str]()
+    if replay is not None:
+        for name in ERROR_SETTINGS:
+            if str(options.get(name)).lower() != "none":
+                raise InputError(
+                    f"--replay gives the true counts, so {flag(name)} has no use. Leave one out."
+                )
+        actuals, warnings = load_replay(replay, options)
+    request = _Request(given.get("runs"), given.get("seed", 0), actuals, warnings)
     results = for_each_queue(functools.partial(_simulate, request), plan, options, executor)
     if report is not None:
         from dynq.reporting.pages.plan import plan_page
@@ -93,25 +94,35 @@ def simulate(
 
 
 def _simulate(request: _Request, problem: StaffingProblem) -> Result:
-    agents, played, timeline = problem.agents(), problem, problem.timeline
-    layout, notes = periods_of(timeline, timeline.staffed(agents)), list[str]()
-    columns = staff_columns(problem, agents)
-    if request.actuals is not None:
-        layout, notes = as_it_was(problem, request.actuals)
-        columns["volume"] = np.bincount(layout.segment, layout.periods.volume)[timeline.rows]
-        settings = {name: values for name, values in problem.settings.items() if name not in _ERRORS}
-        played = dataclasses.replace(problem, settings=settings, uncertainty=CERTAIN)
+    agents, replay = (
+        problem.agents(),
+        None if request.actuals is None else as_it_was(problem, request.actuals),
+    )
+    if replay is None:
+        played, layout = problem, periods_of(problem.timeline, problem.timeline.staffed(agents))
+        columns, used = staff_columns(problem, agents), hours(problem, agents)
+    else:
+        played, layout = replay.problem, replay.layout
+        columns, used = replayed_columns(problem, replay)
+    timeline = played.timeline
     # A queue's result does not depend on the other queues in the file.
     seed = request.seed, zlib.crc32((problem.forecast.queue or "").encode())
     with pointing_to(problem.forecast):
         simulation, layout = simulation_of(timeline, layout, played.uncertainty, seed)
     replications = replicate(simulation, layout, _runs(request, simulation), timeline, problem.goal)
     columns |= simulated_columns(timeline, replications, spread=True) | carried_columns(problem)
-    used = hours(problem, agents)
     summary = _describe(played, replications, used)
-    summary.service += notes
+    summary.warnings += request.warnings
+    assumptions = [*words.assumptions(played), f"the seed is {request.seed}."]
+    unused = [words.NO_CONFIDENCE] if "confidence" in played.settings else []
+    if replay is not None and request.actuals is not None:
+        summary.service += describe_replay(problem, replay, used)
+        assumptions += [*replay_assumptions(replay), *request.actuals.assumptions]
+        unused += replay.unused
+        if problem.uncertainty:
+            unused.append("the plan's forecast error, since the true counts are known")
     totals = {"agent hours": round(used, 2)}
-    return Result(problem, pd.DataFrame(columns), summary, _assumptions(played, request), totals=totals)
+    return Result(played, pd.DataFrame(columns), summary, assumptions, totals=totals, unused=unused)
 
 
 def _runs(request: _Request, simulation: Simulation) -> int:
@@ -128,7 +139,10 @@ def _runs(request: _Request, simulation: Simulation) -> int:
 
 def _describe(problem: StaffingProblem, replications: Replications, used: float) -> Summary:
     opening, timeline = f"In {count(replications.runs, 'run')}, {amount(used)} agent hours", problem.timeline
+    spill = spill_of(timeline, replications)
     if not replications.mean.offered.any():
+        if timeline.present:
+            return without_arrivals([problem], used, spill, "")
         return Summary(f"{opening} get no calls.")
     mean, margin, _ = replications.overall
     within = (
@@ -146,7 +160,6 @@ def _describe(problem: StaffingProblem, replications: Replications, used: float)
         )
     if problem.goal:
         lines.append(_against_goal(problem, replications))
-    spill = spill_of(timeline, replications)
     lines += spill_words(problem, spill) + backlog_words(problem, replications)
     return Summary(answer + overtime_warning(problem, used, spill), service=lines)
 
@@ -162,13 +175,3 @@ def _against_goal(problem: StaffingProblem, replications: Replications) -> str:
     missed = missed_beyond_chance(problem.goal.each, replications.segments, busy).sum()
     intervals = count(busy.sum(), "interval")
     return f"{line} On average, it is missed by more than chance explains in {missed} of {intervals}."
-
-
-def _assumptions(problem: StaffingProblem, request: _Request) -> list[str]:
-    lines = [*words.assumptions(problem), f"the seed is {request.seed}."]
-    if request.actuals is not None:
-        lines += [
-            "the true calls come at random moments within their intervals.",
-            *request.actuals.assumptions,
-        ]
-    return lines

@@ -4,6 +4,7 @@ import functools
 import math
 from collections.abc import Iterator
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any, Unpack
 
 import pandas as pd
@@ -125,10 +126,7 @@ def _evaluate(method: str, absorb: float | None, problem: StaffingProblem) -> Re
     result = plan_result(problem, agents, judge(problem, agents, method))
     add_idle_time(result, absorb)
     if agents[timeline.closed[timeline.rows]].any():
-        remedy = "--open sets the opening hours" if timeline.carry else "those on at closing finish the work"
-        result.assumptions.append(
-            f"agents in a closed interval count in the hours, but take no calls: {remedy}."
-        )
+        result.assumptions.append("agents outside --open count in the hours, but take no calls.")
     return result
 
 
@@ -136,6 +134,10 @@ def _staff(method: str, budget: float | None, problem: StaffingProblem) -> Resul
     if budget is None:
         problem.require_goal()
     else:
+        if "per" in problem.settings and problem.goal.each and not problem.goal.daily:
+            problem = replace(
+                problem, unused=(*problem.unused, "--per interval, since --budget aims at whole days")
+            )
         problem = problem.per_day()
     timeline, found = problem.timeline, _choose(problem, method, budget, problem.uncertainty)
     agents = timeline.agents(found.staff)
@@ -150,7 +152,7 @@ def _staff(method: str, budget: float | None, problem: StaffingProblem) -> Resul
         result.assumptions.extend(words.own_floor(problem, "the hours would make it if spread evenly"))
     else:
         result.assumptions.extend(words.own_floor(problem) if problem.goal.daily else [])
-        if problem.uncertainty and timeline.busy:
+        if problem.uncertainty and timeline.has_arrivals.any():
             plain = timeline.hours(_choose(problem, method, None, CERTAIN).staff)
             result.summary.comparisons.append(
                 f"Allowing for forecast error {'costs' if used >= plain else 'saves'} {amount(abs(used - plain))} "
@@ -187,7 +189,7 @@ def _how_chosen(problem: StaffingProblem, method: str, budget: float | None, use
     if method != "exact":
         figures = "simulated" if why_simulated(timeline) else "the exact model's"
         yield f"This is the {method} plan, uncorrected. Its figures are {figures}."
-    elif level and timeline.busy:
+    elif level and timeline.has_arrivals.any():
         work = timeline.work / 3600
         if timeline.cyclic:
             yield f"It does all {work:,.1f} hours of work within its own, as evenly as the targets allow."

@@ -32,16 +32,35 @@ class Match(NamedTuple):
 
 
 def load_actuals(source: reader.Source, options: Mapping[str, Any], **own: Any) -> reader.Reading:
-    """`options` are those given for the forecast, and `own` are the reader's options for this file."""
+    """The counts alone. `options` are those given for the forecast, and `own` are the reader's for this file."""
     shared = {name: options[name] for name in _SHARED if name in options}
+    counts_alone: dict[str, Any] = {"ignore_aht": True, "ignore_agents": True}
     try:
-        return reader.load(source, ignore_aht=True, ignore_agents=True, **shared | own)
+        return reader.load(source, **counts_alone | shared | own)
     except InputError as error:
-        if "--" not in str(error):
+        if not error.choices:
             raise
         raise InputError(
             f"{error} For the actuals, give such options to dynq read -o, and use its file."
         ) from None
+
+
+def load_replay(source: reader.Source, options: Mapping[str, Any]) -> tuple[reader.Reading, list[str]]:
+    """The counts with their handle times and agents, and a warning if either of those cannot be read."""
+    source = reader.held(source)
+    counts, warnings = load_actuals(source, options), []
+    unread = {"ignore_aht": "handle times", "ignore_agents": "agents"}
+    ignored = dict.fromkeys(unread, False)
+    for option, what in unread.items():
+        try:
+            failures = load_actuals(source, options, **{option: False}).failures
+            cause = next((why for queue, why in failures.items() if queue not in counts.failures), None)
+        except InputError as error:
+            cause = str(error)
+        if cause is not None:
+            ignored[option] = True
+            warnings.append(f"Warning: the actuals' {what} cannot be read, so the plan's are used. {cause}")
+    return load_actuals(source, options, **ignored), warnings
 
 
 def match(forecast: Forecast, actuals: reader.Reading) -> Match:

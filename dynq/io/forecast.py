@@ -11,17 +11,19 @@ from dynq.schema.planning import SETTINGS
 
 # The newest version of a plan. One is written in the oldest version that has all its columns.
 PLAN_FORMAT = max(setting.plan_format for setting in SETTINGS.values())
+PRIORITY_COLUMN = "queue_priority"
 # Columns that a plan carries back in, beside its start, volume, aht_s and interval_s.
 CARRIED_TEXT = tuple(setting.column for setting in SETTINGS.values() if setting.kind.cell_format is None)
 CARRIED_NUMBERS = (
     "agents",
     *(setting.column for setting in SETTINGS.values() if setting.column not in CARRIED_TEXT),
-    "queue_priority",
+    PRIORITY_COLUMN,
     "plan_format",
+    "scheduled",
 )
 # Columns that a plan reports. They are worked out again, so the reader passes over them.
 RESULTS = (
-    *("fte", "scheduled", "shortfall", "backlog", "oldest_s", "absorbable"),
+    *("fte", "shortfall", "backlog", "oldest_s", "absorbable"),
     *(measure.column + suffix for measure in MEASURES.values() for suffix in ("", "_ci", "_sd")),
 )
 
@@ -41,6 +43,7 @@ class Forecast:
         aht_s: Mean handle time, or None with no such column. NaN only where the volume is 0.
         carried: Those of `CARRIED_NUMBERS` (NaN where blank) and `CARRIED_TEXT` ("" where blank)
             that the input has.
+        spread_from_s: The length of the longest row whose volume was spread evenly over shorter intervals.
     """
 
     source: str
@@ -52,3 +55,4 @@ class Forecast:
     volume: NDArray[np.float64]
     aht_s: NDArray[np.float64] | None = None
     carried: dict[str, NDArray[Any]] = field(default_factory=dict)
+    spread_from_s: float = 0.0

@@ -6,16 +6,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from dynq.control.evaluation.goal import Goal
+from dynq.control.evaluation.opening import has_patients, on_standby
+from dynq.control.evaluation.simulated import refuse_if_too_long, why_simulated
 from dynq.control.evaluation.targets import Target
 from dynq.control.evaluation.timeline import Floats, Staff, Timeline, lay_out
 from dynq.control.evaluation.uncertainty import Uncertainty
-from dynq.control.staffing.least_plan import MOST_AGENTS
 from dynq.errors import InputError
 from dynq.io.forecast import Forecast
+from dynq.io.given_staff import given_agents, whole_agents
 from dynq.io.opening_hours import gap_before_repeat, open_rows, seconds_open
-from dynq.io.settings import Columns, place, settle
+from dynq.io.settings import Columns, place, pointing_to, settle, unused_settings
 from dynq.models.birth_death import Rates
 from dynq.models.distributions import EXPONENTIAL
 from dynq.schema.option import flag
@@ -36,6 +39,7 @@ class StaffingProblem:
     Attributes:
         aht: The handle time of each row, with none missing.
         settings: Those in force, by the names of `SETTINGS`, with a value for each row.
+        unused: The columns and options that have no effect, as phrases for a summary.
     """
 
     forecast: Forecast
@@ -44,16 +48,36 @@ class StaffingProblem:
     timeline: Timeline
     goal: Goal
     uncertainty: Uncertainty
+    unused: tuple[str, ...] = ()
 
     @property
     def shrinkage(self) -> Floats:
-        return np.nan_to_num(self.settings.get("shrinkage", np.zeros(len(self.aht))))
+        return _shrinkage(self.forecast, self.settings)
+
+    @property
+    def is_ward(self) -> bool:
+        return "words" in self.settings and self.settings["words"][0] == "patients"
+
+    @property
+    def holds_patients(self) -> NDArray[np.bool_]:
+        """For each row, whether it is a ward's and begins with patients there. Opening hours make it no ward."""
+        if not self.is_ward or "open" in self.settings:
+            return np.zeros(len(self.aht), bool)
+        timeline, forecast = self.timeline, self.forecast
+        rates = timeline.at(timeline.rows, 0)
+        return has_patients(
+            rates,
+            forecast.elapsed_s,
+            forecast.interval_s,
+            timeline.present,
+            timeline.start,
+            timeline.threshold,
+        )
 
     @property
     def merely_stops(self) -> bool:
         """Whether the forecast's end is no closing: the queue goes on, as a ward's does."""
-        is_ward = "words" in self.settings and self.settings["words"][0] == "patients"
-        return self.timeline.round_the_clock or (is_ward and not self.timeline.closed[-1])
+        return self.timeline.round_the_clock or (self.is_ward and not self.timeline.closed[-1])
 
     @property
     def open_without_rows(self) -> float:
@@ -112,29 +136,36 @@ class StaffingProblem:
                     f"{flag(target.name)}. Give --business-hours, {remedy}, or longer opening hours."
                 )
 
+    def require_opening(self) -> None:
+        """Refuse a start with people present, if nobody would ever serve them."""
+        if self.timeline.present and self.timeline.closed.all():
+            raise InputError(
+                f"{place(self.forecast)}: no row has arrivals or agents, so it is closed throughout, and the "
+                f"{self.timeline.present:,} of --present would never be served. Give the opening hours, such as "
+                "--open 08:00-18:00, or --words patients for a ward."
+            )
+
     def agents(self) -> Staff:
         """The agents in each row of a plan."""
         forecast = self.forecast
-        if "agents" not in forecast.carried:
+        given = given_agents(forecast, self.shrinkage)
+        if given is None:
             raise InputError(
-                f"{place(forecast)} has no agents column. Add one, or make a plan with dynq staff -o plan.csv."
+                f"{place(forecast)} has no agents column. Add one, name it with --agents-column or "
+                "--scheduled-column, or make a plan with dynq staff -o plan.csv."
             )
         closed = self.timeline.closed[self.timeline.rows]
-        agents = np.where(closed, np.nan_to_num(forecast.carried["agents"]), forecast.carried["agents"])
-        if (bad := ~((agents >= 0) & (agents <= MOST_AGENTS) & (agents == np.round(agents)))).any():
-            row = int(bad.argmax())
-            raise InputError(
-                f"{place(forecast, row)}: agents is {'blank' if np.isnan(agents[row]) else f'{agents[row]:g}'}. "
-                f"Give a whole number from 0 to {MOST_AGENTS:,}."
-            )
+        agents = whole_agents(np.where(closed, np.nan_to_num(given), given), forecast, place(forecast))
         self._check_the_work_ends(self.timeline.staffed(agents))
-        return agents.astype(np.int64)
+        return agents
 
     def _check_the_work_ends(self, staff: Staff) -> None:
         timeline = self.timeline
+        anyone = timeline.has_arrivals.any() or timeline.present
         if timeline.carry:
-            work, given = timeline.volume.sum(), (staff * timeline.length) @ timeline.full_rate
-            if timeline.busy and not timeline.loses_customers and given <= work * (timeline.cyclic or 0.01):
+            work = timeline.volume.sum() + timeline.present
+            given = (staff * timeline.length) @ timeline.full_rate
+            if anyone and not timeline.loses_customers and given <= work * (timeline.cyclic or 0.01):
                 raise InputError(
                     f"{place(self.forecast)}: the backlog can never be cleared, because the work takes "
                     f"{amount(timeline.work / 3600)} agent hours and the plan has {amount(timeline.hours(staff))} "
@@ -142,7 +173,7 @@ class StaffingProblem:
                 )
             return
         stranded = not staff.any() if timeline.cyclic else staff[-1] == 0
-        if timeline.busy and stranded and timeline.rates.abandon_rate[-1] == 0:
+        if anyone and stranded and timeline.rates.abandon_rate[-1] == 0:
             last = int(timeline.row[~timeline.closed].max())
             raise InputError(
                 f"{place(self.forecast, last)}: the last open interval has no agents and nobody hangs up, so "
@@ -150,8 +181,10 @@ class StaffingProblem:
             )
 
 
-def make_problem(forecast: Forecast, parsed: Mapping[str, Any]) -> StaffingProblem:
-    """`parsed` comes from `parse_options`."""
+def make_problem(
+    forecast: Forecast, parsed: Mapping[str, Any], has_agents: NDArray[np.bool_] | None = None
+) -> StaffingProblem:
+    """`parsed` comes from `parse_options`. `has_agents` marks the staffed rows, if the forecast does not say."""
     settings, aht = settle(forecast, parsed), _handle_times(forecast, parsed.get("aht"))
     one = _first(settings)
     patience = _filled(settings.get("patience", np.full(len(aht), np.inf)))
@@ -165,7 +198,10 @@ def make_problem(forecast: Forecast, parsed: Mapping[str, Any]) -> StaffingProbl
         )
     rates = Rates(arrivals, 1 / aht, 1 / patience, **control)
     _check_agreement(one)
-    timeline = _timeline(forecast, rates, one)
+    agents = given_agents(forecast, _shrinkage(forecast, settings))
+    if has_agents is None and agents is not None:
+        has_agents = agents > 0
+    timeline = _timeline(forecast, rates, one, has_agents)
     if timeline.crossings > MOST_CROSSINGS and not timeline.carry:
         raise InputError(
             f"{place(forecast)}: a threshold of {format_duration(timeline.threshold)} spans more than "
@@ -177,7 +213,11 @@ def make_problem(forecast: Forecast, parsed: Mapping[str, Any]) -> StaffingProbl
     )
     if parsed.get("confidence") is not None and not uncertainty:
         raise InputError("--confidence needs to know how wrong the forecast may be. Add --forecast-error 6%.")
-    return StaffingProblem(forecast, aht, settings, timeline, _goal(one), uncertainty)
+    if why_simulated(timeline):
+        with pointing_to(forecast):
+            refuse_if_too_long(timeline, uncertainty)
+    unused = tuple(unused_settings(forecast, parsed, settings))
+    return StaffingProblem(forecast, aht, settings, timeline, _goal(one), uncertainty, unused)
 
 
 def _check_agreement(settings: Mapping[str, Any]) -> None:
@@ -203,18 +243,30 @@ def _check_agreement(settings: Mapping[str, Any]) -> None:
             raise InputError(message)
 
 
-def _timeline(forecast: Forecast, rates: Rates, settings: Mapping[str, Any]) -> Timeline:
+def _timeline(
+    forecast: Forecast, rates: Rates, settings: Mapping[str, Any], has_agents: NDArray[np.bool_] | None
+) -> Timeline:
+    """`has_agents` is None while the staff is still to be chosen."""
     carry = settings.get("closing") == "carry" or "open" in settings
     start = settings.get("start", "empty" if "present" in settings else "cyclic" if carry else None)
+    present, threshold = int(settings.get("present", 0)), settings.get("threshold", DEFAULT_THRESHOLD)
+    is_open = open_rows(forecast, settings["open"]) if "open" in settings else None
+    if is_open is not None:
+        rates = on_standby(rates, forecast.interval_s, is_open)
+    elif settings.get("words") == "patients":
+        in_use = has_patients(rates, forecast.elapsed_s, forecast.interval_s, present, start, threshold)
+        # A plan with no beds in such a row has closed the ward there. Its summary warns of that.
+        rates = on_standby(rates, forecast.interval_s, in_use if has_agents is None else in_use & has_agents)
     timeline = lay_out(
         rates,
         forecast.elapsed_s,
         forecast.interval_s,
         forecast.clock_s // DAY,
-        settings.get("threshold", DEFAULT_THRESHOLD),
+        threshold,
         start,
         last_gap=gap_before_repeat(forecast, settings.get("open")) if carry else 0.0,
-        is_open=open_rows(forecast, settings["open"]) if "open" in settings else None,
+        is_open=is_open,
+        has_agents=False if has_agents is None else has_agents,
     )
     return replace(
         timeline,
@@ -223,10 +275,14 @@ def _timeline(forecast: Forecast, rates: Rates, settings: Mapping[str, Any]) -> 
         finish_calls=settings.get("shift_end") == "finish",
         concurrency=int(settings.get("concurrency", 1)),
         chat_slowdown=settings.get("chat_slowdown", 0.0),
-        present=int(settings.get("present", 0)),
+        present=present,
         carry=carry,
         business_hours=bool(settings.get("business_hours")),
     )
+
+
+def _shrinkage(forecast: Forecast, settings: Columns) -> Floats:
+    return np.nan_to_num(settings.get("shrinkage", np.zeros(len(forecast.start))))
 
 
 def _first(settings: Columns) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,8 @@ from dynq.models.distributions import parse_distribution
 from dynq.schema import option
 from dynq.schema.kinds import LAW
 from dynq.schema.option import flag
-from dynq.schema.planning import SETTINGS, PlanOptions
+from dynq.schema.planning import BOUNDS, SETTINGS, PlanOptions
+from dynq.text import quoted
 from dynq.units import parse_service_level
 
 Columns = dict[str, NDArray[Any]]
@@ -61,6 +62,34 @@ def settle(forecast: Forecast, parsed: Mapping[str, Any]) -> Columns:
                 columns[name] = values if setting.varies else np.full(len(values), first)
     _drop_what_is_overruled(columns, parsed)
     return columns
+
+
+def unused_settings(forecast: Forecast, parsed: Mapping[str, Any], settings: Columns) -> list[str]:
+    """Phrases for the file's columns that options replaced, and for settings that have nothing to act on."""
+    unused = []
+    if parsed.get("aht") is not None and forecast.aht_s is not None:
+        unused.append("the file's handle times")
+    has_target = not settings.keys().isdisjoint([*BOUNDS, "floor"])
+    has_error = any(settings[name].any() for name in ("forecast_error", "shape_error") if name in settings)
+    idle = {"per": not has_target, "confidence": not (has_target and has_error)}
+    for name, setting in SETTINGS.items():
+        column = f"column {quoted(setting.column)}"
+        if name in settings and idle.get(name):
+            unused.append(flag(name) if name in parsed else column)
+        elif _is_replaced(name, forecast.carried.get(setting.column, ()), settings.get(name), parsed):
+            unused.append(column)
+    return unused
+
+
+def _is_replaced(
+    name: str, in_file: Iterable[Any], in_force: NDArray | None, parsed: Mapping[str, Any]
+) -> bool:
+    values = {value for value in in_file if value != "" and not _is_nan(value)}
+    if in_force is None:
+        return bool(values)
+    if name not in parsed:
+        return False
+    return bool(values - {in_force[0].text if SETTINGS[name].kind is LAW else in_force[0]})
 
 
 def _drop_what_is_overruled(columns: Columns, parsed: Mapping[str, Any]) -> None:

@@ -28,7 +28,7 @@ _PEAK_INTERVALS = 4
 def by_erlang_c(found: Performance) -> Performance | None:
     """What Erlang C, interval by interval, would deliver. None with no target, or if it could not keep up."""
     timeline, goal = found.timeline, found.goal
-    if not (goal and timeline.busy) or timeline.volume[timeline.closed].any():
+    if not (goal and timeline.has_arrivals.any()) or timeline.volume[timeline.closed].any():
         return None
     return found.what_if(timeline, erlang_plan(timeline, goal.daily + goal.each, patience=False), "exact")
 
@@ -53,7 +53,7 @@ def against_erlang_c(problem: StaffingProblem, used: float, found: Performance, 
 
 def with_more_calls(found: Performance) -> list[str]:
     """A warning of what an error in the forecast does, for a plan that makes no allowance for one."""
-    if found.uncertainty or not found.timeline.busy:
+    if found.uncertainty or not found.timeline.has_arrivals.any():
         return []
     opening = f"With {MORE_CALLS:.0%} more calls"
     busier = found.what_if(found.timeline.scaled(1 + MORE_CALLS), found.staff)
@@ -66,7 +66,7 @@ def with_more_calls(found: Performance) -> list[str]:
 
 def with_other_laws(problem: StaffingProblem, found: Performance) -> list[str]:
     """A warning for each law that is exponential only by default, if a plausible other one would matter."""
-    if not problem.timeline.busy or found.spill is None:
+    if not problem.timeline.has_arrivals.any() or found.spill is None:
         return []
     lines = [] if "service_distribution" in problem.settings else _with_other_service(found)
     return lines + ([] if "patience_distribution" in problem.settings else _with_other_patience(found))

@@ -11,6 +11,7 @@ from dynq.control.evaluation.simulated import SimulatedPerformance
 from dynq.control.evaluation.timeline import Floats, Staff, Timeline
 from dynq.control.staffing.fractional_agents import fractional_agents
 from dynq.control.staffing.shrinkage import scheduled
+from dynq.io.given_staff import gives_people_only
 from dynq.io.problem import StaffingProblem
 from dynq.schema.kinds import LAW
 from dynq.schema.measures import measures_for
@@ -29,13 +30,16 @@ def plan_table(problem: StaffingProblem, agents: Staff, found: Performance) -> p
 
 def staff_columns(problem: StaffingProblem, agents: Staff, need: Floats | float = np.nan) -> dict[str, Any]:
     """The columns that a plan begins with. `need` is in fractional agents."""
+    people = scheduled(agents, problem.shrinkage)
+    if gives_people_only(problem.forecast):
+        people = np.maximum(people, np.nan_to_num(problem.forecast.carried["scheduled"]).astype(np.int64))
     return {
         "start": problem.forecast.start,
         "volume": problem.forecast.volume,
         "aht_s": problem.aht,
         "agents": agents,
         "fte": need / (1 - problem.shrinkage),
-        "scheduled": scheduled(agents, problem.shrinkage),
+        "scheduled": people,
     }
 
 
@@ -60,7 +64,7 @@ def simulated_columns(
             counts = ~timeline.closed if measure.over == "staffed" else (mean.offered > 0) | bool(suffix)
             columns[measure.column + suffix] = np.where(counts, getattr(part, name), measure.idle)
     # Calls so rare that no run had one tell nothing.
-    columns["service_level_ci"][(timeline.volume > 0) & (mean.offered == 0)] = 1
+    columns["service_level_ci"][timeline.has_arrivals & (mean.offered == 0)] = 1
     if timeline.carry:
         columns |= {"backlog": mean.backlog, "oldest_s": mean.oldest}
     return {name: values[timeline.rows].round(6) for name, values in columns.items()}

@@ -7,8 +7,9 @@ from dynq.control.evaluation.performance import Performance, Spill
 from dynq.control.evaluation.replications import Replications, missed_beyond_chance
 from dynq.control.evaluation.simulated import SimulatedPerformance, why_simulated
 from dynq.control.evaluation.targets import Target
-from dynq.control.evaluation.timeline import Staff
+from dynq.control.evaluation.timeline import Floats, Staff
 from dynq.control.staffing.shrinkage import scheduled
+from dynq.io.given_staff import gives_people_only
 from dynq.io.problem import StaffingProblem
 from dynq.reporting.results import Summary
 from dynq.reporting.words import goal_words, measure_words, measures_words, wait
@@ -26,15 +27,16 @@ def hours(problem: StaffingProblem, agents: Staff) -> float:
 def describe(problem: StaffingProblem, agents: Staff, found: Performance) -> Summary:
     """The answer, and then the staff, the service and the work that does not fit in the intervals."""
     timeline, used = problem.timeline, hours(problem, agents)
-    if not timeline.busy:
-        return Summary(f"There are no calls, so no agents are needed. The plan has {amount(used)} hours.")
+    too_rare = isinstance(found, SimulatedPerformance) and not found.replications.mean.offered.any()
+    if not timeline.has_arrivals.any() or (too_rare and timeline.present):
+        return without_arrivals([problem], used, found.spill, misses(found) if timeline.busy else "")
     peak = f"The peak is {count(agents.max(), 'agent')}, at {problem.where(timeline.rows[agents.argmax()])}."
-    if problem.shrinkage.any():
-        people = scheduled(agents, problem.shrinkage)
-        peak += f" With shrinkage, schedule {amount(hours(problem, people))} hours, and {people.max():,} at the peak."
+    if problem.shrinkage.any() and not gives_people_only(problem.forecast):
+        peak += f" {shrinkage_words(agents, problem.shrinkage, problem.forecast.interval_s)}"
     calls = amount(round(timeline.volume.sum(), 0 if timeline.volume.sum() > 10 else 2))
     gets = measures_words(found.overall, timeline)
-    service = [f"Of {calls} calls in {count(len(timeline.busy), 'interval')}, {gets}", _worst(problem, found)]
+    intervals = count(timeline.has_arrivals.sum(), "interval")
+    service = [f"Of {calls} calls in {intervals}, {gets}", _worst(problem, found)]
     if found.spill is None:
         service.append(f"These figures are the {found.model} approximation's, not the exact model's.")
     else:
@@ -46,6 +48,39 @@ def describe(problem: StaffingProblem, agents: Staff, found: Performance) -> Sum
         [peak, *occupancy_advice(problem)],
         service,
     )
+
+
+def shrinkage_words(agents: Staff, shrinkage: Floats, seconds: Floats) -> str:
+    """The hours to schedule, before and after each interval is rounded up. `agents` may have a row for each team."""
+    people = scheduled(agents, shrinkage)
+    whole, exact = (float(np.sum(heads @ seconds)) / 3600 for heads in (people, agents / (1 - shrinkage)))
+    peak = np.atleast_2d(people).sum(0).max()
+    line = f"With shrinkage, schedule {amount(whole)} hours, and {peak:,} at the peak."
+    if whole - exact >= 0.05:
+        line += f" That rounds each interval up to whole people: without rounding it is {exact:,.1f} hours."
+    return line
+
+
+def without_arrivals(
+    problems: list[StaffingProblem], used: float, spill: Spill | None, missed: str
+) -> Summary:
+    """What there is to say of queues to which nobody comes. `missed` is where a target is missed, if anywhere."""
+    present = sum(problem.timeline.present for problem in problems)
+    if not present:
+        needed = (
+            "an agent is kept whenever it is open" if problems[0].timeline.busy else "no agents are needed"
+        )
+        return Summary(f"There are no calls, so {needed}. The plan has {amount(used)} hours.")
+    work = sum(problem.timeline.work for problem in problems) / 3600
+    answer = (
+        f"No new calls come. The plan has {amount(used)} agent hours for the {count(present, 'call')} there at "
+        f"the start, which take {work:,.1f} hours in all."
+    )
+    if missed:
+        answer += f" Anyone who did come would miss the target {missed}."
+    if spill is not None and spill.left_waiting >= 0.05:
+        answer += f" When the forecast ends, {spill.left_waiting:,.1f} are still waiting."
+    return Summary(answer)
 
 
 def _answer(problem: StaffingProblem, used: float, found: Performance) -> str:
@@ -102,6 +137,8 @@ def overtime(problem: StaffingProblem, spill: Spill | None) -> float:
 
 def _after_closing(problem: StaffingProblem, spill: Spill) -> float:
     """Where the forecast merely stops, those in service then belong to the hours that follow. Those who wait do not."""
+    if problem.timeline.carry:
+        return 0.0
     waiting = spill.left_waiting / problem.timeline.full_rate[-1] / 3600
     return spill.while_closed + (waiting if problem.merely_stops else spill.after_the_end)
 
@@ -176,7 +213,7 @@ def occupancy_advice(problem: StaffingProblem) -> list[str]:
 def _precision(found: SimulatedPerformance) -> str:
     timeline, runs = found.timeline, found.replications
     overall = max(100 * runs.overall.margin.service_level, 0.01)
-    worst = max(100 * runs.segments.margin.service_level[timeline.busy].max(), 0.1)
+    worst = max(100 * runs.segments.margin.service_level[timeline.has_arrivals].max(), 0.1)
     line = (
         f"These figures are simulated, because {why_simulated(timeline)}. In {count(runs.runs, 'run')}, the service "
         f"level is good to ±{overall:.2f} points in all and ±{worst:.1f} in an interval (95% confidence)."

@@ -16,6 +16,7 @@ from dynq.schema.planning import BOUNDS, SETTINGS
 from dynq.text import amount, count, listed, percent, share
 from dynq.units import DAY, format_duration
 
+NO_CONFIDENCE = "the confidence, since a simulation shows the average over all days"
 _STARTS = {
     "empty": "nobody is there at the start",
     "steady": "the queue starts in balance with the first interval",
@@ -100,7 +101,12 @@ def assumptions(problem: StaffingProblem) -> list[str]:
 def _start_and_closing(problem: StaffingProblem) -> Iterator[str]:
     timeline = problem.timeline
     if timeline.present:
-        yield f"{count(timeline.present, 'call')} {'is' if timeline.present == 1 else 'are'} there at the start."
+        there = (
+            f"{count(timeline.present, 'call')} {'is' if timeline.present == 1 else 'are'} there at the start"
+        )
+        if timeline.closed[0] and not timeline.closed.all():
+            there += f", with no service until it opens at {problem.where(int(timeline.closed.argmin()))}"
+        yield f"{there}. The figures are for those who come later."
     else:
         yield f"{_STARTS[timeline.start]} (--start {timeline.start})."
     if timeline.cyclic and 3600 < timeline.length.sum() % DAY < DAY - 3600:
@@ -108,6 +114,9 @@ def _start_and_closing(problem: StaffingProblem) -> Iterator[str]:
     if closures := int((np.diff(timeline.closed.astype(int), prepend=0) == 1).sum()):
         hours = amount(timeline.length[timeline.closed].sum() / 3600)
         yield f"it is closed for {hours}h, in {count(closures, 'period')}."
+    if on_standby := len(timeline.busy) - int(timeline.has_arrivals.sum()):
+        why = "within --open" if "open" in problem.settings else "while there are still patients"
+        yield f"it stays open in {count(on_standby, 'interval')} with no arrivals, {why}."
     if (unused := problem.open_without_rows) >= 60:
         yield (
             f"the forecast has no rows for {amount(unused / 3600)}h within --open, so it is closed then. To staff "

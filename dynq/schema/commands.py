@@ -57,7 +57,7 @@ class ShiftsOptions(ForecastOptions, TeamOptions, total=False):
 class SimulateOptions(ForecastOptions, TeamOptions, total=False):
     runs: Annotated[int | None, _simulation("1000", "How many times.", whole(1), "Ten million calls' worth")]
     seed: Annotated[int | None, _simulation("1", "The same seed gives the same result.", whole(0), "0")]
-    replay: Annotated[Any, _simulation("FILE", "Use these true counts in place of the forecast.")]
+    replay: Annotated[Any, _simulation("FILE", "Use these true counts, and any handle times and agents beside them.")]
 
 
 class Traffic(TypedDict, total=False):

@@ -81,7 +81,7 @@ class ReadOptions(FileOptions, total=False):
         "NAME", "The column of volumes. Repeat it for a queue each.", _NAME, repeatable=True)]
     aht_column: Annotated[Names | None, _file(
         "NAME", "The column of handle times. Repeat it to add parts.", _NAME, repeatable=True)]
-    agents_column: Annotated[str | None, _file("NAME", "The column of agents.", _NAME)]
+    agents_column: Annotated[str | None, _file("NAME", "The column of agents on the phones.", _NAME)]
     aht_unit: Annotated[str | None, _file("s", "The unit of the file's handle times.", _UNIT)]
     aht_is: Annotated[str | None, _file(
         "mean", "Whether they are for a call or for the interval.", choice("mean", "total"))]
@@ -94,6 +94,8 @@ class ReadOptions(FileOptions, total=False):
         "volume", "Read days across as volumes, whatever their title says.", choice("volume"))]
     fill_blanks: Annotated[bool | None, _file(
         "", "A blank volume is 0, a blank handle time the mean, a blank setting the one above.", SWITCH)]
+    scheduled_column: Annotated[str | None, _file(
+        "NAME", "The column of people before shrinkage, to use in place of the agents.", _NAME)]
 
 
 class LogOptions(FileOptions, total=False):

@@ -132,7 +132,7 @@ def test_a_replay_keeps_the_timing_of_finer_counts():
 
 
 def test_a_replay_says_what_came_while_closed():
-    plan = counts(QUARTERS, [5, 0, 0, 5]).assign(agents=3, aht_s=60, start=QUARTERS)
+    plan = counts(QUARTERS, [5, 0, 0, 5]).assign(agents=[3, 0, 0, 3], aht_s=60, start=QUARTERS)
     found = dynq.simulate(plan, replay=counts(QUARTERS, [4, 3, 0, 7]), runs=2)
     assert said(found, r"the (\d+) calls of .* \+([\d.]+)% .* Another (\d+)") == [11, 10, 3]
 

@@ -75,9 +75,9 @@ def simulate(
         if runs > (most := int(MOST_CALLS / max(operation.volume.sum(), 8 * staff.size))):
             raise InputError(f"--runs {runs} is more than the simulator's limit. Give at most {most}.")
         found = simulated_performance(operation, staff, (seed,), runs, 1, executor)
-    result = TeamsResult(
-        problem, agents, found, notes=[f"the seed is {seed}.", *_outside_limits(problem, agents)]
-    )
+    notes = [f"the seed is {seed}.", *_outside_limits(problem, agents)]
+    unused = [words.NO_CONFIDENCE] if any("confidence" in queue.settings for queue in problem.queues) else []
+    result = TeamsResult(problem, agents, found, notes=notes, unused=unused)
     return _finish(result, describe(result, simulating=True), report, "Simulated plan", spread=True)
 
 

@@ -138,6 +138,7 @@ def _check_of_edited_agents(question: Question, call: _Call, plan: pd.DataFrame)
         return None
     kept = COMMANDS["evaluate"].keys() - _READING.keys() - {"method"}
     options = {name: value for name, value in call.options.items() if name in kept}
+    edited = edited.drop(columns="scheduled")  # It is worked out again from the agents that were typed.
     return _Call("evaluate", _as_file(edited, call.file.name, plan.attrs["failures"]), options, changed=True)
 
 
@@ -207,10 +208,7 @@ def _read_forecast(file: Upload, options: dict[str, Any], unread: tuple[str, ...
 
 def _with_teams(queues: pd.DataFrame, reading: reader.Reading) -> pd.DataFrame:
     """The rows of the queues and then those of the teams, as a plan has them."""
-    teams = [
-        pd.DataFrame({"team": team.queue, "start": team.start, "agents": team.carried.get("agents")})
-        for team in reading.teams
-    ]
+    teams = [pd.DataFrame({"team": team.queue, "start": team.start} | team.carried) for team in reading.teams]
     lengths = np.concatenate([rows.interval_s for rows in (*reading.forecasts, *reading.teams)])
     return pd.concat([queues, *teams], ignore_index=True).assign(interval_s=lengths)
 

@@ -55,6 +55,20 @@ def service_is_near_enough(timeline: Timeline) -> bool:
     return bool(small_and_long and lowest <= timeline.service.cv <= highest and not timeline.has_long_stays)
 
 
+def refuse_if_too_long(timeline: Timeline, uncertainty: Uncertainty) -> None:
+    """Raise the simulator's refusal now, before any search, if one run would be past its limit under any staff."""
+    judged, rest = uncertainty.judged(timeline)
+    simulation_of(judged, periods_of(judged, ample_staff(judged)), rest, CHECK_SEED)
+
+
+def ample_staff(timeline: Timeline) -> Staff:
+    """A level staff with so much to spare that its runs need the shortest warm-up."""
+    load = np.max(
+        timeline.rates.arrival_rate / timeline.full_rate / np.minimum(1 + timeline.rates.speedup, 1)
+    )
+    return np.full(len(timeline), int(4 * load) + timeline.present + 10)
+
+
 class Experiment:
     """The same simulated customers, for one staff after another. The first `staff` sets the length of the warm-up."""
 
@@ -169,7 +183,7 @@ def spill_of(timeline: Timeline, replications: Replications) -> Spill:
     return Spill(
         while_closed=0 if timeline.carry else mean.busy @ timeline.closed / 3600,
         after_the_end=0 if timeline.carry else after.busy / 3600,
-        left_waiting=0 if timeline.carry or timeline.cyclic else mean.backlog[-1],
+        left_waiting=0 if timeline.cyclic else mean.backlog[-1],
         interrupted=mean.interrupted.sum() + after.interrupted,
         finishing=(mean.unfinished.sum() + after.unfinished) / 3600 if timeline.finish_calls else 0,
     )

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from dynq.control.evaluation.opening import STANDBY_VOLUME, closed_segments
 from dynq.models.birth_death import Chats, Rates, births, by_place
 from dynq.models.crossings import most_crossings
 from dynq.models.distributions import EXPONENTIAL, Distribution
@@ -17,8 +18,6 @@ Floats = NDArray[np.float64]
 Staff = NDArray[np.int64]
 
 DAY = 86_400.0
-# A run of rows with no calls is a closure, not a lull, from this many handle times on.
-CLOSING_HANDLE_TIMES = 5
 _LONG_STAY = 1800.0
 
 
@@ -77,6 +76,11 @@ class Timeline:
         return np.asarray(self.rates.arrival_rate) * self.length
 
     @cached_property
+    def has_arrivals(self) -> NDArray[np.bool_]:
+        """For each segment, whether anyone is forecast to arrive. One that is only on standby has nobody."""
+        return self.volume > 1e3 * STANDBY_VOLUME
+
+    @cached_property
     def full_rate(self) -> Floats:
         """How many customers an agent with every place taken finishes in a second, in each segment."""
         return self.rates.service_rate * self.concurrency / (1 + self.chat_slowdown * (self.concurrency - 1))
@@ -94,7 +98,7 @@ class Timeline:
 
     @cached_property
     def busy(self) -> list[int]:
-        """The segments that have calls, and so have targets to meet."""
+        """The segments that have targets to meet: those with calls, and those on standby."""
         return np.flatnonzero(self.volume > 0).tolist()
 
     @property
@@ -180,10 +184,12 @@ def lay_out(
     start: str | None = None,
     last_gap: float = 0.0,
     is_open: NDArray[np.bool_] | None = None,
+    has_agents: NDArray[np.bool_] | bool = False,
 ) -> Timeline:
     """The timeline of rows that begin at `elapsed`, and of a gap after the last one if `last_gap` is given.
 
-    The forecast suggests the `start`, and whether each row `is_open`, unless they are given.
+    The forecast suggests the `start`, and whether each row `is_open`, unless they are given. A row that
+    `has_agents` is then open.
     """
     gap = np.append(np.diff(elapsed) - length[:-1], last_gap)
     source = np.repeat(np.arange(len(length)), 1 + (gap > 1e-3))
@@ -191,18 +197,11 @@ def lay_out(
     rates = Rates(*(np.broadcast_to(np.asarray(field, float), length.shape)[source] for field in rates))
     rates = rates._replace(arrival_rate=np.where(is_gap, 0, rates.arrival_rate))
     lengths = np.where(is_gap, gap[source], length[source])
-    closed = _closed(rates, lengths, is_gap) if is_open is None else is_gap | ~is_open[source]
+    if is_open is None:
+        staffed = np.broadcast_to(has_agents, length.shape)[source] & ~is_gap
+        closed = closed_segments(rates, lengths, is_gap, staffed)
+    else:
+        closed = is_gap | ~is_open[source]
     days = np.unique(day, return_inverse=True)[1][source]
     timeline = Timeline(rates, lengths, np.where(is_gap, -1, source), closed, days, threshold, "empty")
     return dataclasses.replace(timeline, start=start or ("steady" if timeline.round_the_clock else "empty"))
-
-
-def _closed(rates: Rates, length: Floats, is_gap: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    closed = is_gap.copy()
-    quiet = np.asarray(rates.arrival_rate) == 0
-    for first, after in np.flatnonzero(np.diff(quiet, prepend=False, append=False)).reshape(-1, 2):
-        handle_times = length[first:after].sum() * rates.service_rate[first - 1]
-        at_an_end = first == 0 or after == len(length)
-        long = handle_times >= CLOSING_HANDLE_TIMES - 1e-9
-        closed[first:after] = at_an_end or long or is_gap[first:after].any()
-    return closed

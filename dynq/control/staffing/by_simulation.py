@@ -84,7 +84,9 @@ def corrected_plan(
 def shortfall(
     timeline: Timeline, goal: Goal, found: Replications, staff: Floats | Staff, effort: float = 1.0
 ) -> Floats:
-    """The agents that each segment lacks, for its own targets or for its day's. It is 0 where nobody calls.
+    """The agents that each segment lacks, for its own targets or for its day's.
+
+    It is 0 where no run had a call, since the simulation then says nothing of the staff that the chain chose.
 
     A plan that only just passed would miss half the time, so it must pass by half of a full check's margin of
     error. `effort` is the share of a full check that `found` had.
@@ -96,7 +98,7 @@ def shortfall(
         return agents_short(targets, mean, np.asarray(staff, float), timeline.concurrency, doubts)
 
     own, daily = short(goal.each, found.segments, slice(None)), short(goal.daily, found.days, timeline.day)
-    return np.where(timeline.volume > 0, np.maximum(own, daily), 0)
+    return np.where(found.mean.offered > 0, np.maximum(own, daily), 0)
 
 
 def _whole(timeline: Timeline, level: Floats) -> Staff:

@@ -172,8 +172,12 @@ def _stretches(timeline: Timeline, wait: float, uncertainty: Uncertainty) -> Str
     )
     counted = np.append(0, np.cumsum(timeline.length * ~(timeline.closed & timeline.business_hours)))
     due = _lapping(_lapping(ends, index, counted) + wait, counted, edges)
+    # Those who are there at the start came before it, so they are due first.
+    backlog_due = _lapping(np.array([wait]), counted, edges)
+    begins_at, due = np.append(edges[begins], 0), np.append(due, backlog_due)
+    work = np.append(work, timeline.present / timeline.full_rate[0])
     some = work > 0
-    return Stretches(edges[begins][some], due[some], work[some], _variance(timeline, uncertainty, work[some]))
+    return Stretches(begins_at[some], due[some], work[some], _variance(timeline, uncertainty, work[some]))
 
 
 def _lapping(x: Floats | np.ndarray, xs: np.ndarray, ys: Floats) -> Floats:

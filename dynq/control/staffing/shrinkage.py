@@ -1,4 +1,4 @@
-"""From agents on the phones to people at work."""
+"""From agents on the phones to people at work, and back."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,3 +13,8 @@ def scheduled(agents: NDArray[np.int64], shrinkage: ArrayLike) -> NDArray[np.int
     if people.max() > 1e15:
         raise InputError(f"{flag('shrinkage')} leaves next to nobody on the phones. Give less.")
     return people.astype(np.int64)
+
+
+def on_the_phones(people: ArrayLike, shrinkage: ArrayLike) -> NDArray[np.float64]:
+    """The whole agents that these people give, rounded down. It undoes `scheduled`, and keeps a NaN."""
+    return np.floor(np.round(np.multiply(people, np.subtract(1, shrinkage)), 9))

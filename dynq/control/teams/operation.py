@@ -51,10 +51,15 @@ class SharedQueue:
 
 @dataclass(frozen=True)
 class Operation:
-    """The queues' timelines have the same segments and rules. A call goes to the first team with someone idle."""
+    """The queues' timelines have the same segments and rules. A call goes to the first team with someone idle.
+
+    Attributes:
+        floor: The fewest agents that a search may choose, beside each team's own least size.
+    """
 
     queues: tuple[SharedQueue, ...]
     teams: tuple[Team, ...]
+    floor: TeamStaff | int = 0
 
     @property
     def calendar(self) -> Timeline:
@@ -98,7 +103,7 @@ class Operation:
     def limits(self) -> tuple[ByTeam, ByTeam]:
         """The fewest and the most agents that may be chosen."""
         fewest, most = np.transpose([(team.min_agents, team.max_agents) for team in self.teams])[..., None]
-        return np.where(self.decided, fewest, 0), np.where(self.decided, most, 0)
+        return np.where(self.decided, np.maximum(fewest, self.floor), 0), np.where(self.decided, most, 0)
 
     def staffed(self, agents: Int[np.ndarray, "teams rows"]) -> TeamStaff:
         """The staff of each segment, from the agents in each of the forecast's rows."""

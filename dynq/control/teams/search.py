@@ -10,6 +10,7 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -139,7 +140,11 @@ def search_freely(
     operation: Operation, apart: QueueStaff, deadline: float, executor: Executor | None
 ) -> tuple[Evidence, bool]:
     """A staff that seems to meet the targets, and whether there was time for the whole search."""
-    evidence = Evidence(operation, allocate(operation, apart), executor)
+    guess = allocate(operation, apart)
+    # Where nobody arrives a simulation cannot judge the staff, so the chain's guess stands.
+    on_standby = ~np.array([team.has_arrivals for team in operation.team_timelines])
+    operation = replace(operation, floor=guess * on_standby)
+    evidence = Evidence(operation, guess, executor)
     _refuse_if_too_small(evidence)
     finished = play_rounds(evidence, functools.partial(best_move, evidence.gauge), _ROUNDS, deadline)
     plain = unshared(operation, apart)

@@ -9,16 +9,16 @@ from typing import Unpack
 
 import pandas as pd
 
-from dynq.io.reader.files.sources import Source
+from dynq.io.reader.files.sources import Source, held
 from dynq.io.reader.forecasts.assembly import Reading, read_forecasts
 from dynq.io.reader.forecasts.clean_form import clean_form, overview
 from dynq.io.reader.refusals import read_with
 from dynq.io.reader.settings import ReadSettings
-from dynq.io.reader.table.roles import PARTS
+from dynq.io.reader.table.roles import PARTS, STAFF
 from dynq.schema.option import takes_options
 from dynq.schema.reading import ReadOptions
 
-__all__ = ["Reading", "Source", "load", "read"]
+__all__ = ["Reading", "Source", "held", "load", "read"]
 
 
 @takes_options
@@ -55,4 +55,4 @@ def read(
 
 def _unwanted(ignore_aht: bool, ignore_agents: bool) -> tuple[str, ...]:
     """The roles of the columns to leave unread."""
-    return ("handle", *PARTS) * ignore_aht + ("agents",) * ignore_agents
+    return ("handle", *PARTS) * ignore_aht + STAFF * ignore_agents

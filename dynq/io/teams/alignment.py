@@ -14,7 +14,7 @@ from dynq.units import DAY
 
 
 class Aligned(NamedTuple):
-    """Forecasts with the same rows. `own` marks those that each one had: in the others it has no calls."""
+    """Forecasts with the same rows. `own` marks those that each one had: in the others it has no calls or staff."""
 
     forecasts: list[Forecast]
     own: Bool[np.ndarray, "forecasts rows"]
@@ -49,13 +49,16 @@ def align(forecasts: list[Forecast]) -> Aligned:
             )
         has[row] = True
         nearest = np.maximum(np.cumsum(has) - 1, 0)
+        carried = {name: values[nearest] for name, values in forecast.carried.items()}
+        for name in carried.keys() & {"agents", "scheduled"}:
+            carried[name] = np.where(has, carried[name], 0)
         padded.append(
             replace(
                 forecast,
                 **rows,
                 volume=np.where(has, forecast.volume[nearest], 0),
                 aht_s=None if forecast.aht_s is None else forecast.aht_s[nearest],
-                carried={name: values[nearest] for name, values in forecast.carried.items()},
+                carried=carried,
             )
         )
     return Aligned(padded, own)

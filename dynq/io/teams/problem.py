@@ -1,28 +1,31 @@
 """A forecast of several queues and the teams that serve them, checked and laid out for the model."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Bool, Float, Int
 
-from dynq.control.staffing.least_plan import MOST_AGENTS
+from dynq.control.evaluation.simulated import CHECK_SEED, ample_staff
 from dynq.control.teams.operation import Operation, SharedQueue, Team
 from dynq.errors import InputError
 from dynq.io import reader, toml
-from dynq.io.forecast import Forecast
+from dynq.io.forecast import PRIORITY_COLUMN, Forecast
+from dynq.io.given_staff import given_agents, whole_agents
 from dynq.io.problem import StaffingProblem, make_problem
 from dynq.io.settings import parse_options, place
 from dynq.io.teams.alignment import align
 from dynq.io.teams.file import MOST_QUEUES, TeamsFile, read_teams, too_many
+from dynq.models.simulation.runs import Simulation
 from dynq.schema.option import declared, flag
 from dynq.schema.reading import ReadOptions
 from dynq.text import listed, quoted, suggest
 
 POOL = "pool"
-PRIORITY_COLUMN = "queue_priority"
 # The rules of the house, which all queues must share, by their options and their fields in a `Timeline`.
 _COMMON = {
     "start": "start",
@@ -70,62 +73,80 @@ class TeamsProblem:
             except InputError as error:
                 raise InputError(f"{place(queue.forecast)}: {error}") from None
 
+    @cached_property
+    def team_rows(self) -> dict[str, Forecast]:
+        """The staff that the plan gives each team, on the rows of the queues. A row that it lacks is blank."""
+        found = {}
+        for rows in self.reading.teams:
+            staff = pd.DataFrame(rows.carried, index=list(rows.start))
+            astray = staff[~staff.index.isin(self.forecast.start) & (staff > 0).any(axis=1)]
+            if len(astray):
+                raise InputError(
+                    f"{rows.source}, team {rows.queue}: no queue has an interval at {astray.index[0]}. "
+                    "Correct that row, or take it out."
+                )
+            carried = {name: staff[name].reindex(self.forecast.start).to_numpy() for name in rows.carried}
+            if "plan_format" in self.forecast.carried:
+                carried["plan_format"] = self.forecast.carried["plan_format"]
+            found[str(rows.queue)] = replace(self.forecast, queue=rows.queue, carried=carried)
+        return found
+
     def agents(self) -> Int[np.ndarray, "teams rows"]:
         """The agents of each team in each row of a plan. A pool may also be the sum of its queues' agents."""
-        names = [team.name for team in self.operation.teams]
-        given = {str(rows.queue): rows for rows in self.reading.teams}
-        if not given and len(names) == 1 and all("agents" in each.carried for each in self.reading.forecasts):
-            agents = np.sum([self._agents_in(each) for each in self.reading.forecasts], 0)[None]
-        elif not given:
-            raise InputError(
-                f"{self.forecast.source} has no rows for teams. Add rows with a team, a start and agents, and a "
-                "blank queue, or make a plan with dynq staff --teams FILE -o plan.csv."
-            )
-        else:
-            for name in sorted(given.keys() - names):
-                remedy = (
-                    "Give the plan's file of teams with --teams." if names == [POOL] else suggest(name, names)
-                )
-                raise InputError(
-                    f"{self.forecast.source} has a team {quoted(name)} that {self.called} lacks. {remedy}"
-                )
-            for name in sorted(names - given.keys()):
-                raise InputError(
-                    f"{self.forecast.source} has no rows for the team {quoted(name)} of {self.called}. Add them, "
-                    "with 0 agents if it has none."
-                )
-            agents = np.array([self._agents_in(given[name], team) for team, name in enumerate(names)])
+        agents = self._of_teams() if self.team_rows else self._of_pooled_queues()
         self._check_the_work_ends(agents)
         return agents
 
-    def _agents_in(self, rows: Forecast, team: int | None = None) -> Int[np.ndarray, " rows"]:
-        """On the rows of the queues. A `team` must have a number wherever it is open."""
-        by_start = dict(
-            zip(rows.start, rows.carried.get("agents", np.full(len(rows.start), np.nan)), strict=True)
-        )
-        where = f"{rows.source}, {'queue' if team is None else 'team'} {rows.queue}"
-        for start in sorted(by_start.keys() - self.forecast.start):
-            if by_start[start] > 0:
+    def _of_pooled_queues(self) -> Int[np.ndarray, "1 rows"]:
+        total = np.zeros((1, len(self.forecast.start)), np.int64)
+        for queue in self.queues:
+            given = given_agents(queue.forecast, queue.shrinkage)
+            if given is None or len(self.operation.teams) > 1:
                 raise InputError(
-                    f"{where}: no queue has an interval at {start}. Correct that row, or take it out."
+                    f"{self.forecast.source} has no rows for teams. Add rows with a team, a start and agents, and a "
+                    "blank queue, or make a plan with dynq staff --teams FILE -o plan.csv."
                 )
-        agents = np.array([by_start.get(start, np.nan) for start in self.forecast.start])
-        timeline = self.operation.team_timelines[team or 0]
-        agents = np.where(timeline.closed[timeline.rows] | (team is None), np.nan_to_num(agents), agents)
-        if (bad := ~((agents >= 0) & (agents <= MOST_AGENTS) & (agents == np.round(agents)))).any():
-            row = int(bad.argmax())
-            raise InputError(
-                f"{where}, the row for {self.forecast.start[row]}: agents is "
-                f"{'missing' if np.isnan(agents[row]) else f'{agents[row]:g}'}. Give a whole number from 0 to "
-                f"{MOST_AGENTS:,}."
+            total += whole_agents(np.nan_to_num(given), queue.forecast, place(queue.forecast))
+        return total
+
+    def _of_teams(self) -> Int[np.ndarray, "teams rows"]:
+        """A team must have a number wherever it is open."""
+        source, names = self.forecast.source, [team.name for team in self.operation.teams]
+        for name in sorted(self.team_rows.keys() - names):
+            remedy = (
+                "Give the plan's file of teams with --teams." if names == [POOL] else suggest(name, names)
             )
-        return agents.astype(np.int64)
+            raise InputError(f"{source} has a team {quoted(name)} that {self.called} lacks. {remedy}")
+        found = []
+        for name, timeline, shrinkage in zip(
+            names, self.operation.team_timelines, self.shrinkage, strict=True
+        ):
+            given = given_agents(self.team_rows[name], shrinkage) if name in self.team_rows else None
+            if given is None:
+                raise InputError(
+                    f"{source} has no rows for the team {quoted(name)} of {self.called}. Add them, "
+                    "with 0 agents if it has none."
+                )
+            given = np.where(timeline.closed[timeline.rows], np.nan_to_num(given), given)
+            found.append(whole_agents(given, self.forecast, f"{source}, team {name}", blank="missing"))
+        return np.array(found)
+
+    def staffed_rows(self) -> Bool[np.ndarray, "queues rows"]:
+        """Where each queue is open because one of its teams has agents.
+
+        Agents who are there for another of their queues do not open one that is closed.
+        """
+        operation, rows = self.operation, self.operation.calendar.rows
+        has_agents = self._of_teams() > 0
+        team_closed = np.array([timeline.closed[rows] for timeline in operation.team_timelines])
+        is_open = np.array([~queue.timeline.closed[rows] for queue in self.queues])
+        return (operation.serves.T @ has_agents & is_open) | operation.serves.T @ (has_agents & team_closed)
 
     def _check_the_work_ends(self, agents: np.ndarray) -> None:
         serving = self.operation.serves.T @ self.operation.staffed(agents)
         for queue, staff in zip(self.queues, serving, strict=True):
             timeline = queue.timeline
-            if timeline.busy and not timeline.rates.abandon_rate[-1]:
+            if timeline.has_arrivals.any() and not timeline.rates.abandon_rate[-1]:
                 last = 0 if timeline.cyclic or timeline.carry else timeline.busy[-1]
                 if not staff[last:].any():
                     raise InputError(
@@ -155,26 +176,54 @@ def load_problem(
         raise InputError(f"Queue {quoted(name)} shares its agents, so it cannot be left out. {why}")
     names = _queue_names(reading.forecasts, file, called)
     aligned, own = align(reading.forecasts), {table.name: table.options() for table in file.queue}
-    queues = _with_one_start(aligned.forecasts, [parsed | own.get(name, {}) for name in names])
+    settings = [parsed | own.get(name, {}) for name in names]
+    overruled = [option for option in parsed if all(option in own.get(name, {}) for name in names)]
+    unused = [
+        f"{flag(option)}, since every [[queue]] has its own" for option in overruled if options.get(option)
+    ]
+    reading = replace(reading, unused=reading.unused + unused)
     priorities = _priorities(reading.forecasts, file, options.get("priority"))
-    operation = Operation(
-        tuple(
+    serving = tuple(
+        Team(
+            table.name,
+            tuple(sorted({names.index(name) for name in table.serves or names})),
+            table.hourly or 1.0,
+            table.min_agents,
+            math.inf if table.max_agents is None else table.max_agents,
+        )
+        for table in file.team
+    )
+
+    def laid_out(has_agents: Iterable[np.ndarray | None]) -> TeamsProblem:
+        queues = _with_one_start(aligned.forecasts, settings, list(has_agents))
+        shared = (
             SharedQueue(name, queue.timeline, queue.goal, queue.uncertainty, priority)
             for name, queue, priority in zip(names, queues, priorities, strict=True)
-        ),
-        tuple(
-            Team(
-                table.name,
-                tuple(sorted({names.index(name) for name in table.serves or names})),
-                table.hourly or 1.0,
-                table.min_agents,
-                math.inf if table.max_agents is None else table.max_agents,
-            )
-            for table in file.team
-        ),
-    )
-    _check_common_rules(queues, operation)
-    return TeamsProblem(queues, aligned.own, operation, called, file.priced, reading)
+        )
+        return TeamsProblem(
+            queues, aligned.own, Operation(tuple(shared), serving), called, file.priced, reading
+        )
+
+    problem = laid_out([None] * len(names))
+    if reading.teams:
+        problem = laid_out(problem.staffed_rows())
+    _check_common_rules(problem.queues, problem.operation)
+    _check_it_can_be_served(problem)
+    return problem
+
+
+def _check_it_can_be_served(problem: TeamsProblem) -> None:
+    """Refuse at once what the simulator cannot hold, and people present whose teams never open."""
+    operation = problem.operation
+    for queue, teams in zip(problem.queues, operation.serves.T, strict=True):
+        if not operation.decided[teams].any():
+            queue.require_opening()
+    if operation.as_one_queue() is None:
+        ample = sum(ample_staff(queue.timeline) for queue in operation.judged().queues)
+        try:
+            Simulation(operation.judged().scenario(np.array([ample] * len(operation.teams))), CHECK_SEED)
+        except InputError as error:
+            raise InputError(f"{problem.forecast.source}: {error}") from None
 
 
 def _queue_names(forecasts: list[Forecast], file: TeamsFile, called: str) -> list[str]:
@@ -206,17 +255,19 @@ def _nearest(name: str, names: list[str]) -> str:
     return suggest(name, names, {each.lower(): each for each in names})
 
 
-def _with_one_start(forecasts: list[Forecast], parsed: list[dict[str, Any]]) -> list[StaffingProblem]:
+def _with_one_start(
+    forecasts: list[Forecast], parsed: list[dict[str, Any]], has_agents: list[np.ndarray | None]
+) -> list[StaffingProblem]:
     """Where the forecasts suggest different starts, all start empty if anyone is present, and otherwise steady."""
-    queues = list(map(make_problem, forecasts, parsed))
+    queues = list(map(make_problem, forecasts, parsed, has_agents))
     if len({queue.timeline.start for queue in queues}) == 1 or any(
         "start" in queue.settings for queue in queues
     ):
         return queues
     start = "empty" if any(queue.timeline.present for queue in queues) else "steady"
     return [
-        queue if queue.timeline.carry else make_problem(queue.forecast, own | {"start": start})
-        for queue, own in zip(queues, parsed, strict=True)
+        queue if queue.timeline.carry else make_problem(queue.forecast, own | {"start": start}, staffed)
+        for queue, own, staffed in zip(queues, parsed, has_agents, strict=True)
     ]
 
 

@@ -28,9 +28,8 @@ def queues_page(title: str, results: Results, part: Callable[[Result], Part]) ->
         parts = [dataclasses.replace(part(first), findings=first.summary.details)]
     else:
         parts = _several(results, part)
-    return Page(
-        title, subject + _dates(results), results.summary()[0], parts, results.assumptions(), warnings
-    )
+    assumptions = results.not_used() + results.assumptions()
+    return Page(title, subject + _dates(results), results.summary()[0], parts, assumptions, warnings)
 
 
 def _reworded(make: Callable[[Result], Part], result: Result) -> Part:
@@ -56,7 +55,7 @@ def _several(results: Results, part: Callable[[Result], Part]) -> list[Part]:
         if (rows := rows + len(result.problem.forecast.start)) > MOST_ROWS and rank:
             break
         found = dataclasses.replace(
-            part(result), name=str(result.problem.forecast.queue), answer=result.summary.answer
+            part(result), name=str(result.problem.forecast.queue), answer=result.summary.headline
         )
         if rank < MOST_DRAWN:
             parts.append(dataclasses.replace(found, findings=result.summary.details))

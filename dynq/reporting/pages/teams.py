@@ -35,7 +35,7 @@ def teams_page(
     findings = [line for line in said.details if not line.startswith(('Team "', 'Queue "', "The table has"))]
     tables = [_queues(result), _teams(result), *_intervals(result, plan)]
     parts = [Part(_pictures(result, plan), findings, tables), *more]
-    return Page(title, subject + dates, said.answer, parts, result.assumptions)
+    return Page(title, subject + dates, said.headline, parts, result.not_used + result.assumptions)
 
 
 def shift_parts(result: TeamsResult, lines: dict[str, pd.DataFrame]) -> list[Part]:

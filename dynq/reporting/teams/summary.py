@@ -13,13 +13,13 @@ from dynq.control.evaluation.interval_solver import pooled
 from dynq.control.evaluation.performance import Performance
 from dynq.control.evaluation.replications import missed_beyond_chance
 from dynq.control.evaluation.simulated import SimulatedPerformance, why_simulated
-from dynq.control.staffing.shrinkage import scheduled
 from dynq.control.teams.first_guess import QueueStaff, cost_apart
 from dynq.control.teams.performance import TeamPerformance
 from dynq.io.problem import StaffingProblem
 from dynq.io.teams.problem import TeamsProblem
 from dynq.reporting import summary, words
-from dynq.reporting.results import Result, Results, Summary
+from dynq.reporting.input_notes import input_warnings, staff_assumptions, staff_warnings
+from dynq.reporting.results import Result, Results, Summary, as_assumed
 from dynq.reporting.wording import reworded
 from dynq.text import amount, count, listed, share
 
@@ -35,6 +35,7 @@ class TeamsResult:
         apart: Each queue's staff if it had agents of its own, where that is known.
         notes: What was assumed beyond the queues' settings.
         shift_costs: What each team costs, if it is paid by the shift.
+        unused: What of the input had no effect on this command, beyond the problem's own.
     """
 
     problem: TeamsProblem
@@ -43,6 +44,7 @@ class TeamsResult:
     apart: QueueStaff | None = None
     notes: list[str] = field(default_factory=list)
     shift_costs: Float[np.ndarray, " teams"] | None = None
+    unused: list[str] = field(default_factory=list)
 
     @property
     def priced(self) -> bool:
@@ -88,7 +90,7 @@ class TeamsResult:
             Result(q, pd.DataFrame(), Summary(""), words.assumptions(q)).reworded()
             for q in self.problem.queues
         ]
-        return Results(each, {}, self.problem.reading.assumptions)
+        return Results(each, {}, self.problem.reading.assumptions, self.problem.reading.unused + self.unused)
 
     @property
     def wording(self) -> str:
@@ -97,14 +99,18 @@ class TeamsResult:
 
     @property
     def assumptions(self) -> list[str]:
-        own = [reworded(line, self.wording) for line in [*_routing(self.problem), *self.notes]]
-        return own + self._results.assumptions()
+        rows = next(iter(self.problem.team_rows.values()), self.problem.forecast)
+        lines = [*_routing(self.problem), *self.notes, *staff_assumptions(rows, self.problem.shrinkage)]
+        return [reworded(line, self.wording) for line in lines] + self._results.assumptions()
+
+    @property
+    def not_used(self) -> list[str]:
+        return self._results.not_used()
 
     def attrs(self, said: Summary) -> dict[Any, Any]:
         """Those of the table that a command returns."""
-        assumed = [f"Assumed: {line[0].lower()}{line[1:]}" for line in self.assumptions]
         return {
-            "summary": said.reworded(self.wording).lines + assumed,
+            "summary": said.reworded(self.wording).lines + self.not_used + as_assumed(self.assumptions),
             "assumptions": self.assumptions,
             "failures": {},
         }
@@ -113,14 +119,31 @@ class TeamsResult:
 def describe(result: TeamsResult, simulating: bool = False) -> Summary:
     """When `simulating`, the answer is what the plan gets, and a miss must be more than chance explains."""
     found, hours, teams = result.found, amount(result.hours.sum()), len(result.hours)
-    if not result.problem.operation.volume.any():
-        return Summary(f"There are no calls, so no agents are needed. The plan has {hours} hours.")
+    if not any(queue.timeline.has_arrivals.any() for queue in result.problem.queues):
+        return summary.without_arrivals(result.problem.queues, result.hours.sum(), found.spill, "")
     subject = f"{hours} agent hours in {teams} teams" if teams > 1 else f"{hours} shared agent hours"
     subject += f" cost {amount(result.costs.sum())} and" * result.priced
     answer = _simulated_answer(result, subject) if simulating else f"{subject} {verdict(result)}."
     spill = summary.spill_words(_last_to_close(result), found.spill) if found.spill else []
     service = [*_queue_lines(result, simulating), *spill, _rests_on(result)]
-    return Summary(answer + overtime_warning(result), [*_saving(result), *_team_lines(result)], service)
+    choice = [*_saving(result), *_team_lines(result)]
+    return Summary(answer + overtime_warning(result), choice, service, warnings=_warnings(result.problem))
+
+
+def _warnings(problem: TeamsProblem) -> list[str]:
+    """The first of each queue's and each team's warnings stands for the rest."""
+    of_queues = [input_warnings(queue) for queue in problem.queues]
+    of_teams = [
+        [
+            f'{line} (That is the team "{team.name}".)'
+            for line in staff_warnings(rows, shrinkage, ~own.closed[own.rows])
+        ]
+        for team, own, shrinkage in zip(
+            problem.operation.teams, problem.operation.team_timelines, problem.shrinkage, strict=True
+        )
+        if (rows := problem.team_rows.get(team.name))
+    ]
+    return [line for group in (of_queues, of_teams) for line in next(filter(None, group), [])]
 
 
 def overtime_warning(result: TeamsResult) -> str:
@@ -222,8 +245,7 @@ def _team_lines(result: TeamsResult) -> Iterator[str]:
     if len(result.hours) > _MOST_LISTED:
         yield f"The table has the other {count(len(result.hours) - _MOST_LISTED, 'team')}."
     if problem.shrinkage.any() and result.shift_costs is None:
-        people = scheduled(result.agents, problem.shrinkage)
-        yield f"With shrinkage, schedule {amount((people @ problem.forecast.interval_s).sum() / 3600)} hours."
+        yield summary.shrinkage_words(result.agents, problem.shrinkage, problem.forecast.interval_s)
 
 
 def _queue_lines(result: TeamsResult, simulating: bool) -> Iterator[str]:
@@ -231,7 +253,7 @@ def _queue_lines(result: TeamsResult, simulating: bool) -> Iterator[str]:
     goals = [words.goal_words(queue.goal, queue.timeline.threshold) for queue in queues]
     for index, (queue, own) in enumerate(zip(queues[:_MOST_LISTED], result.found.queues, strict=False)):
         timeline, name = queue.timeline, f'Queue "{queue.forecast.queue}"'
-        if not timeline.busy:
+        if not timeline.has_arrivals.any():
             yield f"{name} has no calls."
             continue
         overall = result.overall(index)

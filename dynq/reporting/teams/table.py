@@ -7,7 +7,8 @@ from jaxtyping import Int
 from dynq.control.evaluation.simulated import SimulatedPerformance
 from dynq.control.staffing.shrinkage import scheduled
 from dynq.control.teams.performance import TeamPerformance
-from dynq.io.teams.problem import PRIORITY_COLUMN, TeamsProblem
+from dynq.io.forecast import PRIORITY_COLUMN
+from dynq.io.teams.problem import TeamsProblem
 from dynq.reporting.plan_table import carried_columns, measure_columns, simulated_columns
 
 # The first version of the plan's format that has rows for teams.

@@ -12,7 +12,7 @@ import pandas as pd
 
 from dynq.errors import InputError
 from dynq.io.encoding import detect_encoding
-from dynq.io.files import File, name_of, read_bytes
+from dynq.io.files import File, Upload, name_of, read_bytes
 from dynq.io.reader.cells.cell_types import is_value
 from dynq.io.reader.files import workbooks
 from dynq.io.reader.files.grid import Grid, cell
@@ -26,14 +26,25 @@ _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "pipes"}
 _SAMPLE = 200_000
 
 
+def held(source: Source) -> Source:
+    """The source in a form that can be read more than once, which standard input and an open file cannot."""
+    if isinstance(source, pd.DataFrame | pd.Series):
+        return source
+    if (content := read_bytes(source, MOST_BYTES)) is None:
+        raise past_limit(MOST_BYTES, name_of(source), "bytes")
+    return Upload(name_of(source), content)
+
+
 def read_grids(source: Source, settings: ReadSettings, notes: Notes) -> list[Grid]:
     """The cells of a source: one grid, or one for each sheet that might be meant."""
     if isinstance(source, pd.DataFrame | pd.Series):
+        _tell_unused(settings, notes, "a data frame", "encoding", "sheet")
         return [_from_frame(pd.DataFrame(source), "the data frame")]
     name, content = name_of(source), read_bytes(source, MOST_BYTES)
     if content is None:
         raise past_limit(MOST_BYTES, name, "bytes")
     if content.startswith(workbooks.SIGNATURES):
+        _tell_unused(settings, notes, "a workbook", "encoding")
         return workbooks.sheets(content, name, settings.sheet)
     if settings.sheet is not None:
         raise InputError(f"{name} is not a workbook, so it has no sheets. Leave out --sheet.")
@@ -51,6 +62,12 @@ def read_grids(source: Source, settings: ReadSettings, notes: Notes) -> list[Gri
         f"Format: {encoding} text, separated by {_DELIMITERS.get(str(grid.delimiter), grid.delimiter)}."
     )
     return [grid]
+
+
+def _tell_unused(settings: ReadSettings, notes: Notes, kind: str, *options: str) -> None:
+    for option in options:
+        if getattr(settings, option) is not None:
+            notes.unused(option, f"this is {kind}")
 
 
 def _decoded(content: bytes, name: str, settings: ReadSettings, notes: Notes) -> tuple[str, str]:

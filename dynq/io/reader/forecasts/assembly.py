@@ -11,12 +11,13 @@ from dynq.io.forecast import Forecast
 from dynq.io.reader.forecasts import figures
 from dynq.io.reader.forecasts.figure_columns import FigureColumns, choose_figure_columns
 from dynq.io.reader.forecasts.regroup import IntervalRows, regroup
+from dynq.io.reader.forecasts.unused import unused_columns, unused_options
 from dynq.io.reader.limits import MOST_INTERVALS, MOST_LOAD, within
 from dynq.io.reader.notes import Notes
 from dynq.io.reader.settings import ReadSettings
-from dynq.io.reader.table.columns import DataTable, named
+from dynq.io.reader.table.columns import Column, DataTable, named
 from dynq.io.reader.table.queues import Rows, split_queues, wanted, without_sum
-from dynq.io.reader.table.roles import Roles, assign_roles, role
+from dynq.io.reader.table.roles import STAFF, Roles, assign_roles, role
 from dynq.io.reader.times.intervals import find_intervals
 from dynq.io.reader.times.row_times import RowTimes, find_row_times
 from dynq.schema.option import flag
@@ -33,6 +34,7 @@ class Reading:
         failures: In a file of several queues, the message for each one with bad input.
         account: How it was read, as sentences.
         teams: In a plan for teams, each team's agents, as a forecast of no volume under the team's name.
+        unused: The columns and options that had no effect, as phrases for a summary.
     """
 
     forecasts: list[Forecast]
@@ -40,6 +42,7 @@ class Reading:
     failures: dict[str, str]
     account: list[str] = dataclasses.field(default_factory=list)
     teams: list[Forecast] = dataclasses.field(default_factory=list)
+    unused: list[str] = dataclasses.field(default_factory=list)
 
 
 def read_forecasts(
@@ -50,10 +53,12 @@ def read_forecasts(
     figures.check_format(table)
     table, staffing = _without_teams(table)
     teams = _teams(staffing, settings, notes) if staffing and "agents" not in unwanted else []
+    if staffing:  # An option that names the staff's column is for the teams' rows.
+        settings = settings.but(agents_column=None, scheduled_column=None)
     roles = {role: columns for role, columns in assign_roles(table, settings).items() if role not in unwanted}
     _refuse_log(table, roles, settings)
     timing = find_row_times(table, roles, settings, notes)
-    queues = _queues(table, roles, timing, settings, notes)
+    queues, spare = _queues(table, roles, timing, unwanted, settings, notes)
     if "handle" not in unwanted and not any(measures.handle for measures, _ in queues.values()):
         for option in ("aht_unit", "aht_is"):
             if getattr(settings, option):
@@ -62,39 +67,45 @@ def read_forecasts(
                 )
     forecasts, failures, room, length = [], {}, MOST_INTERVALS, settings.interval
     for name, (measures, rows) in queues.items():
-        own = dataclasses.replace(measures, handle=[] if "handle" in unwanted else measures.handle).take(rows)
         try:
-            found = _intervals(timing.take(rows), own, length, settings, notes)
+            found = _intervals(timing.take(rows), measures.take(rows), length, settings, notes)
+            spread = found.axis.length[(found.volume > 0) & (found.axis.length > (length or np.inf))].max(
+                initial=0
+            )
             found = regroup(found, length, table.source, room, notes) if length else found
         except InputError as error:
             failures[name or ""] = error
         else:
             room -= len(found.volume)
-            forecasts.append(found.axis.forecast(table.source, name, found.volume, found.aht, found.carried))
+            forecast = found.axis.forecast(table.source, name, found.volume, found.aht, found.carried)
+            forecasts.append(dataclasses.replace(forecast, spread_from_s=float(spread)))
     for name, failure in failures.items():
         if not forecasts:
             raise failure
         if strict:
             raise InputError(f"Queue {quoted(name)} in {failure}", **failure.choices)
+    unused = unused_columns(table, spare, settings) + unused_options(table, roles, timing, unwanted, settings)
+    if staffing and not teams:
+        unused.append("the rows of the teams")
     messages = {name: str(failure) for name, failure in failures.items()}
-    return Reading(forecasts, notes.assumptions, messages, notes.account(), teams)
+    return Reading(forecasts, notes.assumptions, messages, notes.account(), teams, unused)
 
 
 def _without_teams(table: DataTable) -> tuple[DataTable, DataTable | None]:
     """The rows of the queues, and those of a plan that have a team and no queue, if there are any."""
     own = {column.name: column for column in table.columns}
-    if not own.keys() >= {"queue", "team", "agents"}:
+    if not own.keys() >= {"queue", "team"} or own.keys().isdisjoint(STAFF):
         return table, None
     of_team = (own["team"].cells != "") & (own["queue"].cells == "")
     if not of_team.any() or of_team.all():
         return table, None
     queues = table.take(~of_team)
-    kept = [column for column in queues.columns if column.sample or column.name not in ("team", "agents")]
+    kept = [column for column in queues.columns if column.sample or column.name not in ("team", *STAFF)]
     return dataclasses.replace(queues, columns=kept), table.take(of_team)
 
 
 def _teams(table: DataTable, settings: ReadSettings, notes: Notes) -> list[Forecast]:
-    kept = [c for c in table.columns if c.name in ("team", "agents") or role(c.header) in ("when", "length")]
+    kept = [c for c in table.columns if c.name in ("team", *STAFF) or role(c.header) in ("when", "length")]
     nobody = dataclasses.replace(kept[0].holding([0.0] * table.height), name="volume", position=0)
     own = settings.but(
         queue=None, queue_column="team", volume_column=None, aht_column=None, ignore_column=None
@@ -118,15 +129,21 @@ def _refuse_log(table: DataTable, roles: Roles, settings: ReadSettings) -> None:
 
 
 def _queues(
-    table: DataTable, roles: Roles, timing: RowTimes, settings: ReadSettings, notes: Notes
-) -> dict[str | None, tuple[FigureColumns, Rows]]:
-    """The columns and rows of each queue that is wanted."""
+    table: DataTable,
+    roles: Roles,
+    timing: RowTimes,
+    unwanted: Sequence[str],
+    settings: ReadSettings,
+    notes: Notes,
+) -> tuple[dict[str | None, tuple[FigureColumns, Rows]], list[Column]]:
+    """The columns and rows of each queue that is wanted, and the columns that none of them uses."""
     notes.tell(f"Time: {named(timing.used)}.")
     measured = choose_figure_columns(table, roles, settings, notes)
     when = [v for part in (timing.date, timing.time) if part for v in (part.day, part.seconds, part.offset)]
     queues, used = split_queues(table, roles, when, settings, notes)
     found = {}
     for title, measures in measured.items():
+        measures = measures.without(unwanted)
         used += measures.columns
         notes.tell(f"Volume: {' plus '.join(map(str, measures.volume))}.")
         if measures.carried:
@@ -137,13 +154,16 @@ def _queues(
     positions = {column.position for column in used + timing.used}
     if unused := [column for column in table.columns if column.position not in positions]:
         notes.tell(f"Not used: {named(unused)}.")
-    return wanted(found, table.source, settings)
+    return wanted(found, table.source, settings), unused
 
 
 def _intervals(
     timing: RowTimes, measures: FigureColumns, lone: float | None, settings: ReadSettings, notes: Notes
 ) -> IntervalRows:
-    carried = {name: figures.carried(name, column, notes) for name, column in measures.carried.items()}
+    carried = {
+        name: figures.carried(name, column, measures.carried, notes)
+        for name, column in measures.carried.items()
+    }
     volume = np.sum([figures.counts(column, settings, notes) for column in measures.volume], axis=0)
     axis, order = find_intervals(timing, volume, lone, settings, notes)
     measures, volume = measures.take(order), volume[order]

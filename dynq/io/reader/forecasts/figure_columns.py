@@ -1,6 +1,6 @@
 """Choose the columns that hold each queue's volume, handle time and staff."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,7 +11,7 @@ from dynq.io.reader.cells.numbers import readings
 from dynq.io.reader.notes import Notes
 from dynq.io.reader.settings import ReadSettings
 from dynq.io.reader.table.columns import Column, DataTable, choices_of, labels, only
-from dynq.io.reader.table.roles import CARRIED, COUNTS, PARTS, Roles
+from dynq.io.reader.table.roles import CARRIED, COUNTS, PARTS, STAFF, Roles
 from dynq.io.reader.table.titles import subject
 from dynq.text import quoted
 
@@ -31,6 +31,13 @@ class FigureColumns:
 
     def take(self, rows: np.ndarray) -> "FigureColumns":
         return self.map(lambda column: column.take(rows))
+
+    def without(self, roles: Sequence[str]) -> "FigureColumns":
+        """The same, less the handle times or the staff if their roles are among these."""
+        carried = {name: column for name, column in self.carried.items() if name not in roles}
+        if "handle" in roles:
+            return FigureColumns(self.volume, [], None, carried)
+        return FigureColumns(self.volume, self.handle, self.answered if self.handle else None, carried)
 
     def map(self, change: Callable[[Column], Column]) -> "FigureColumns":
         volume, handle = ([change(column) for column in group] for group in (self.volume, self.handle))
@@ -135,18 +142,32 @@ def _measures(
     carried = {CARRIED[column.header.key]: column for column in roles.get("carried", [])}
     if patience := roles.get("patience"):
         carried.setdefault("patience_s", only(patience, "the patience", "ignore_column"))
-    staff = roles.get("agents", [])
-    staff = [column for column in staff if column.header.key == "agents"] or staff
-    if settings.agents_column:
-        staff = [table.find(settings.agents_column, "--agents-column")]
-    if len(staff) == 1:
-        carried = {"agents": staff[0]} | carried
-    elif staff:
-        notes.assume(f"Columns {labels(staff)} could each be the agents; none is, without --agents-column.")
+    staff = _staff(table, roles, settings, notes)
+    carried = ({"agents": staff["agents"]} if "agents" in staff else {}) | carried | staff
     answered = roles.get("answered", [])
     answered = [column for column in answered if "handled" in column.header.key] or answered
     answered = sorted(answered, key=lambda column: len(column.header.others) + column.header.has("interval"))
     return FigureColumns(volume, handle or _handle(roles, notes), answered[0] if answered else None, carried)
+
+
+def _staff(table: DataTable, roles: Roles, settings: ReadSettings, notes: Notes) -> dict[str, Column]:
+    """The columns of agents and of scheduled people. One that an option names stands alone."""
+    named = {"agents": settings.agents_column, "scheduled": settings.scheduled_column}
+    if all(named.values()):
+        raise InputError("--agents-column and --scheduled-column both say who is on duty. Leave one out.")
+    found = {}
+    for name in STAFF:
+        if named[name]:
+            return {name: table.find(named[name], f"--{name}-column")}
+        columns = roles.get(name, [])
+        columns = [column for column in columns if column.header.key == name] or columns
+        if len(columns) == 1:
+            found[name] = columns[0]
+        elif columns and not any(named.values()):
+            notes.assume(
+                f"Columns {labels(columns)} could each be the {name}; none is, without --{name}-column."
+            )
+    return found
 
 
 def _handle(roles: Roles, notes: Notes) -> list[Column]:

@@ -1,5 +1,6 @@
 """Read one queue's volumes, handle times and carried columns."""
 
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from dynq.io.reader.notes import Notes
 from dynq.io.reader.settings import ReadSettings
 from dynq.io.reader.table.columns import Column, DataTable, Floats
 from dynq.io.reader.table.durations import FEWEST_SECONDS, UNIT_NAMES, check_bare, durations
+from dynq.io.reader.table.roles import STAFF
 from dynq.schema.planning import SETTINGS
 
 # The settings that are shares of at most 100%, so that a larger number can only be a percentage.
@@ -112,11 +114,13 @@ def _is_total(column: Column, values: Floats, handled: Floats, settings: ReadSet
     return False
 
 
-def carried(name: str, column: Column, notes: Notes) -> NDArray[Any]:
-    """One of the columns that a plan brings back in."""
+def carried(name: str, column: Column, beside: Container[str], notes: Notes) -> NDArray[Any]:
+    """One of the columns that a plan brings back in. `beside` has the names of all that it brings."""
     if name in CARRIED_TEXT:
         column.refuse(np.array(column.read(is_fault)), "is no setting.")
         return np.array(column.read(text), object)
+    if name == "scheduled" and "agents" in beside:  # It is then only compared with them.
+        return np.array([readings(cell)[column.decimal == ","] for cell in column.cells], float)
     if name in _SHARES:
         values = _shares(column, notes)
     elif not name.endswith("_s") or name.endswith("per_s"):
@@ -129,7 +133,7 @@ def carried(name: str, column: Column, notes: Notes) -> NDArray[Any]:
             )
         if bare.any():
             notes.assume(f"{column.subject} has no unit and is read as seconds.")
-    if name == "agents":
+    if name in STAFF:
         column.refuse(values < 0, "is negative. Correct it, or give --ignore-column.")
     return values
 

@@ -1,5 +1,7 @@
 """Say what each column holds, from its header and, failing that, its cells."""
 
+import re
+
 import numpy as np
 
 from dynq.io.forecast import CARRIED_NUMBERS, CARRIED_TEXT, RESULTS
@@ -12,8 +14,14 @@ from dynq.io.reader.table.columns import Column, DataTable
 from dynq.schema.option import flag
 
 PARTS = ("talk", "hold", "wrap")
-CARRIED = {header(name).key: name for name in (*CARRIED_NUMBERS, *CARRIED_TEXT) if name != "agents"}
-_RESULTS = {header(name).key for name in RESULTS}
+STAFF = ("agents", "scheduled")
+CARRIED = {header(name).key: name for name in (*CARRIED_NUMBERS, *CARRIED_TEXT) if name not in STAFF}
+_RESULTS = {header(name).key for name in (*RESULTS, "scheduled")}
+# These words head a count of people on the rota, before shrinkage.
+_SCHEDULED = re.compile(
+    r"((scheduled|rostered|heads|people|on (shift|rota|roster)) ?)+"
+    r"|eingeplante?|planifies|programados|escalados|ingeroosterd"
+)
 # Other programs mean other things by these words.
 _ONLY_AS_WRITTEN = ("confidence", "forecast_error", "shape_error")
 COUNTS = ("offered", "volume", "answered", "abandoned")
@@ -74,7 +82,7 @@ def assign_roles(table: DataTable, settings: ReadSettings) -> Roles:
     taken = [table.find(name, "--ignore-column") for name in settings.ignore_column]
     for option in ("volume_column", "aht_column", "queue_column"):
         taken += [table.find(name, flag(option)) for name in getattr(settings, option)]
-    for option in ("agents_column", "date_column", "time_column"):
+    for option in ("agents_column", "scheduled_column", "date_column", "time_column"):
         taken += [table.find(name, flag(option)) for name in filter(None, [getattr(settings, option)])]
     roles: Roles = {}
     for column in table.columns:
@@ -87,6 +95,8 @@ def _role_of(column: Column) -> str:
     found = role(column.header)
     if not column.sample:
         return found if found in (*COUNTS[:2], "carried") else "empty"
+    if _counts_scheduled_people(column):
+        return "scheduled"
     if found in ("", "id", "label", *COUNTS, "agents") and column.mostly(
         lambda cell: cell_type(cell) == "time"
     ):
@@ -107,6 +117,14 @@ def _role_of(column: Column) -> str:
             return "text"
         return "id" if _is_index(column) else "number"
     return found
+
+
+def _counts_scheduled_people(column: Column) -> bool:
+    """As "Heads" and "Staff on shift" do, but not "Scheduled calls", "Scheduled hours" or "Shift"."""
+    words = column.header
+    if words.unit or not words.meanings <= {"agents", "count", "total"}:
+        return False
+    return bool(_SCHEDULED.fullmatch(" ".join(words.others))) and column.mostly(is_number)
 
 
 def _is_index(column: Column) -> bool:
