@@ -33,13 +33,11 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("PJRT_NPROC", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # A test's own jit or grad runs once or twice, so optimising it costs more than it saves. What dynq compiles for
-# itself keeps its own options. XLA aborts at a flag that it does not know, so other versions get none.
-if version("jaxlib").startswith("0.10."):
-    os.environ.setdefault(
-        "XLA_FLAGS",
-        "--xla_backend_optimization_level=0 --xla_llvm_disable_expensive_passes=true "
-        "--xla_cpu_use_fusion_emitters=false",
-    )
+# itself keeps its own options. XLA aborts at a flag that it does not know, so an untried version gets none.
+UNOPTIMISED = "--xla_backend_optimization_level=0 --xla_llvm_disable_expensive_passes=true"
+XLA_FLAGS = {"0.10": f"{UNOPTIMISED} --xla_cpu_use_fusion_emitters=false", "0.12": UNOPTIMISED}
+if flags := XLA_FLAGS.get(".".join(version("jaxlib").split(".")[:2])):
+    os.environ.setdefault("XLA_FLAGS", flags)
 
 
 @pytest.fixture(scope="session", autouse=True)

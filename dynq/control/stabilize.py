@@ -1,6 +1,7 @@
 """Servers that hold the delay probability steady (Massey and Pender 2018, section 5.3)."""
 
 import functools
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import jax
@@ -17,12 +18,16 @@ from dynq.models.queue import Queue
 from dynq.models.rates import Piecewise, as_float
 from dynq.models.results import ThroughTime
 from dynq.models.stretches import advance_through
-from dynq.models.transient import FAILED, Checks, compute, leak
-from dynq.numerics.precision import float64, no_derivative, within_range
+from dynq.models.transient import FAILED, Checks, as_times, compute, leak
+from dynq.numerics.precision import float64, is_traced, no_derivative, warn_of_derivative, within_range
 
 _SAW = (
     "The exact level has no useful derivative: whole servers come and go one at a time, so its slope is that of "
     "one tooth of a saw. Differentiate the level of gsa, which follows it closely, or take a wide difference."
+)
+_WHOLE_SERVERS = (
+    "A schedule's servers are whole numbers, so their derivative is always 0. Differentiate its .level, the real "
+    "number that they are rounded up from. If you only report the servers, nothing is wrong."
 )
 
 
@@ -35,17 +40,29 @@ class Schedule(ThroughTime, _ScheduleFields):
     """The servers at each time asked for.
 
     Attributes:
-        servers: Whole numbers, at least 1: the ceiling of `level`.
+        servers: Whole numbers, at least 1: the ceiling of `level`. Their derivative is 0, so reading them under
+            `jax.grad` gives a warning.
         level: The real number beneath them. A closure's has derivatives.
         times: `ts`.
+        method: The name of the method that ran.
         succeeded: Whether the solver reached the result. Only `throw=False` can make it false.
     """
 
     columns = _ScheduleFields._fields
     title = "Servers for a steady delay probability"
 
+    @property
+    def servers(self) -> Array:
+        servers, level = self._values()
+        return warn_of_derivative(servers, level, _WHOLE_SERVERS) if is_traced(level) else servers
+
+    def __iter__(self) -> Iterator[Array]:
+        return iter((self.servers, self.level))
+
     def piecewise(self) -> Piecewise:
         """The servers as a field for a `Queue`. Each number holds from its time until the next."""
+        if not np.all(self.succeeded):
+            raise InputError("This schedule was not found. Call stabilize without throw=False to see why.")
         starts, first = np.unique(np.ravel(self.times), return_index=True)
         return Piecewise(starts, np.ravel(self.servers)[first])
 
@@ -84,6 +101,7 @@ def stabilize(
         queue = queue.replace(servers=1e9)  # Enough to size the states by the offered load.
     chosen = find_method(method).with_accuracy(rtol, atol, solver)
     schedule, succeeded = compute(_stabilize, queue, ts, chosen, initial, states, target, throw=throw)
+    schedule = schedule.extend(times=as_times(ts, like=schedule.level), method=chosen.name)
     return schedule if throw else schedule.extend(succeeded=succeeded)
 
 
@@ -97,5 +115,5 @@ def _stabilize(
     level = within_range(level).reshape(ts.shape)
     level = no_derivative(level, _SAW) if method.counts_states else level
     message = "delay_probability must lie between 0 and 1, and not at either: give a share such as 0.3."
-    schedule = Schedule(jnp.maximum(jnp.ceil(level), 1).astype(int), level).extend(times=ts)
+    schedule = Schedule(jnp.maximum(jnp.ceil(level), 1).astype(int), level)
     return schedule, {FAILED: okay, message: valid} | leak(method, visited)

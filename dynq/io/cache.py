@@ -97,11 +97,11 @@ def _setting() -> str:
     for layer in "schema", "numerics", "models", "control":
         for path in sorted((Path(__file__).parent.parent / layer).rglob("*.py")):
             source.update(path.read_bytes())
-    versions = [version(name) for name in ("numpy", "jax", "jaxlib", "equinox", "diffrax", "optimistix")]
+    versions = [version(name) for name in ("numpy", "jax", "jaxlib", "equinox", "diffrax")]
     flags = sorted(
         (name, value)
         for name, value in os.environ.items()
-        if name.startswith(("XLA_", "JAX_", "EQX_")) and not name.startswith(_HARMLESS_FLAGS)
+        if name.startswith(("XLA_", "JAX_", "EQX_", "DYNQ_JAX_")) and not name.startswith(_HARMLESS_FLAGS)
     )
     return repr(
         (source.hexdigest(), platform.python_version(), platform.machine(), _processor(), versions, flags)

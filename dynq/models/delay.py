@@ -39,8 +39,8 @@ def virtual_delay(
 ) -> Any:
     """The wait of a customer who arrives at each of `ts` and never hangs up.
 
-    For "exact" it is the mean wait. For a closure it is the time that the closure's mean takes to
-    fall to the number of servers once arrivals stop (Massey and Pender 2018, section 5.1), which is
+    For "exact" it is the mean wait. For a closure, such as the default "gsa", it is the time that the closure's
+    mean takes to fall to the number of servers once arrivals stop (Massey and Pender 2018, section 5.1), which is
     well below the mean wait in a small queue. Rates and servers may change during the wait. The
     arguments are those of `solve`. With `throw=False` it returns a pair, `value` and `succeeded`.
     """

@@ -19,7 +19,7 @@ from dynq.models.methods.base import Method
 from dynq.models.queue import Queue, jump_times, patience_table, varying
 from dynq.models.rates import Piecewise, as_float
 from dynq.models.results import Extended
-from dynq.models.transient import FAILED, TOO_FEW_STATES, Checks, compute
+from dynq.models.transient import FAILED, TOO_FEW_STATES, Checks, compute, negative_unless
 from dynq.numerics.precision import float64, is_traced, within_range
 from dynq.schema.measures import MEASURES
 
@@ -74,9 +74,8 @@ def interval_measures(
     )
     if throw:
         return measures
-    # An optimizer backs away from a low service level, and from a high value of anything else.
-    service_level = measures.service_level * (2 * succeeded - 1)
-    return _AttemptedMeasures(*measures._replace(service_level=service_level)).extend(succeeded=succeeded)
+    measures = measures._replace(service_level=negative_unless(succeeded, measures.service_level))
+    return _AttemptedMeasures(*measures).extend(succeeded=succeeded, method=chosen.name)
 
 
 @functools.cache

@@ -1,6 +1,7 @@
 """Rates that change with clock time."""
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -12,13 +13,35 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from dynq.errors import InputError
-from dynq.numerics.precision import Opaque, is_traced
+from dynq.models.plain_times import refuse_dates, refuse_durations
+from dynq.numerics.precision import Opaque, is_traced, warn_of_derivative
 from dynq.numerics.staging import Program, stage
 
+_UNLISTED_JUMP = (
+    "A rate function may jump at a time that depends on a number being differentiated, as `t % 24 < opens` does. "
+    "The derivative misses the effect of moving such a jump. List the times in dynq.RateFunction(function, "
+    "jumps=...), computed from the same numbers. If the rate only bends there, the derivative is right."
+)
+_JUMPS_NOT_FOUND = (
+    "With this version of JAX, dynq cannot find the jumps in a rate function. If it has any, list them in "
+    "dynq.RateFunction(function, jumps=...). Otherwise a short surge may be missed, and the derivative with "
+    "respect to the time of a jump is 0."
+)
 
-def as_float(value: Any) -> Any:
-    """A float or an array of floats, which JAX can differentiate. No precision is lost."""
-    if is_traced(value):
+
+def as_float(value: Any, *, any_unit: bool = False) -> Any:
+    """A float or an array of floats, which JAX can differentiate. No precision is lost.
+
+    Durations are refused unless `any_unit` will do, as it does where only their ratios matter.
+    """
+    traced = is_traced(value)
+    for part in jax.tree.leaves(value) if traced else [value]:
+        if isinstance(part, float | int | jax.Array):
+            continue
+        refuse_dates(part)
+        if not any_unit:
+            refuse_durations(part)
+    if traced:
         return jnp.asarray(value, float)
     try:
         array = np.asarray(value, np.float64)
@@ -45,7 +68,11 @@ Rate: TypeAlias = ArrayLike | Varying
 
 
 class Piecewise(Varying):
-    """`values[i]` from `starts[i]` until the next start. The first and last values extend outwards."""
+    """`values[i]` from `starts[i]` until the next start. The first and last values extend outwards.
+
+    The starts are plain numbers, in the unit of time that the rates use. For hours, convert dates with
+    `(dates - dates[0]) / pd.Timedelta("1h")`.
+    """
 
     starts: Any = eqx.field(converter=as_float)
     values: Any = eqx.field(converter=as_float)
@@ -87,9 +114,10 @@ class Sinusoid(Varying):
 class RateFunction(Varying, Opaque):
     """Any JAX-traceable function of time, with the times at which it jumps.
 
-    `Queue` wraps a bare function in this. A jump written as a comparison with the time, as in
-    `jnp.where(t < 5, 10, 20)`, is found without being listed. Other unlisted jumps are solved
-    correctly but slowly, and the derivative with respect to their time is 0.
+    `Queue` wraps a bare function in this. Jumps such as those of `jnp.where(t < 5, 10, 20)` and of
+    `values[jnp.searchsorted(starts, t)]` are found without being listed. List those that repeat, as in
+    `t % 24 < 8` or `jnp.floor(t)`. Otherwise a short surge may be missed, and the derivative with respect to
+    the time of a jump is 0, with a warning.
     """
 
     function: Callable[[Array], ArrayLike] = eqx.field(static=True)
@@ -100,6 +128,8 @@ class RateFunction(Varying, Opaque):
 
     def staged(self) -> "Staged":
         program, constants = stage(self.function)
+        if program.jumps is None and not np.size(self.jumps):
+            warnings.warn(_JUMPS_NOT_FOUND, stacklevel=1)
         return Staged(program, constants, self.jumps, -math.inf, math.inf)
 
 
@@ -120,7 +150,13 @@ class Staged(Varying):
         return jnp.vectorize(lambda time: self.program.value(self.constants, time))(inside)
 
     def jump_times(self) -> Array:
-        return jnp.concatenate([jnp.ravel(self.jumps), *self.program.compared_with_time(self.constants)])
+        listed = jnp.ravel(self.jumps)
+        if self.program.jumps is None:
+            return listed
+        found = self.program.jumps(self.constants)
+        if found.unresolved and not listed.size:
+            listed = warn_of_derivative(listed, found.unresolved, _UNLISTED_JUMP)
+        return jnp.concatenate([listed, *found.times])
 
     def between(self, start: ArrayLike, end: ArrayLike) -> Rate:
         return Staged(self.program, self.constants, jnp.zeros(0), start, end)

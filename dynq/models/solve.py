@@ -13,7 +13,7 @@ from dynq.models.methods.base import Method
 from dynq.models.queue import Queue
 from dynq.models.results import ThroughTime
 from dynq.models.stretches import advance_through
-from dynq.models.transient import FAILED, Checks, compute, leak
+from dynq.models.transient import FAILED, Checks, as_times, compute, leak, negative_unless
 from dynq.numerics.precision import float64, within_range
 
 MEASURES = ("mean", "variance", "skewness", "delay_probability", "mean_queue", "mean_busy")
@@ -42,6 +42,7 @@ class Path(ThroughTime, _PathFields):
         probabilities: For the exact method, P(n customers) along a last axis. Otherwise None.
         slope: The mean's rate of change, in customers per unit of time. At a jump, that just after it.
         times: `ts`.
+        method: The name of the method that ran.
         succeeded: Whether the solver reached the result. Only `throw=False` can make it false.
     """
 
@@ -68,7 +69,8 @@ def solve(
     Args:
         queue: The queue.
         ts: The times to report, in any order.
-        method: "fluid", "diffusion", "gva", "gsa", "exact", or an instance of your own `Closure`.
+        method: "fluid", "diffusion", "gva", "gsa", "exact", or an instance of your own `Closure`. All but
+            "exact" are approximations, the default included.
         initial: The number of customers at time 0, `{"mean": ..., "variance": ...}`, or the probability of
             each number. From a mean and variance GSA starts with no skew, and the exact method with a
             Poisson law, widened or narrowed to fit.
@@ -79,11 +81,15 @@ def solve(
             to `rtol + atol`, or with neither given to about 1e-7.
         solver: For a closure, an adaptive diffrax solver, such as `diffrax.Kvaerno5()` for a stiff queue.
         throw: If false, a rate out of range, too few states or a failed solve is not an error. The result then
-            has `succeeded` false, a million for every value and no derivative, so an optimizer backs away.
+            has `succeeded` false and no derivative. Its `mean_busy` is minus a million, and every other measure
+            a million. Have an objective return `jnp.where(path.succeeded, loss, penalty)`.
     """
     chosen = find_method(method).with_accuracy(rtol, atol, solver)
     path, succeeded = compute(solve_from, queue, ts, chosen, initial, states, throw=throw)
-    return path if throw else path.extend(succeeded=succeeded)
+    if not throw:
+        # Busy servers are what earns revenue, so a failure must not seem to have many.
+        path = path._replace(mean_busy=negative_unless(succeeded, path.mean_busy)).extend(succeeded=succeeded)
+    return path.extend(times=as_times(ts, like=path.mean), method=chosen.name)
 
 
 def solve_from(method: Method, states: int, queue: Queue, state: Array, ts: Array) -> tuple[Path, Checks]:
@@ -104,7 +110,7 @@ def solve_from(method: Method, states: int, queue: Queue, state: Array, ts: Arra
             mean_queue=within_range(waiting),
             mean_busy=within_range(mean - waiting),
             probabilities=within_range(law.probabilities(states)) if method.counts_states else None,
-        ).extend(slope=slope, times=t)
+        ).extend(slope=slope)
 
     visited, succeeded = advance_through(method.advance, queue, state, jnp.ravel(ts))
     path = jax.vmap(measure)(visited, jnp.ravel(ts))

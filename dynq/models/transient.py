@@ -149,6 +149,16 @@ def _attempt(result: Any, verdict: _Verdict, xp: Any) -> Attempt:
     )
 
 
+def negative_unless(succeeded: Any, measure: Any) -> Any:
+    """A measure of which more is better. After a failure it is far below its range, and not far above."""
+    return measure * (2 * succeeded - 1)
+
+
+def as_times(ts: ArrayLike, like: Any) -> Any:
+    """The times asked for, as the same kind of array as a result. They stay as they are after a failure."""
+    return jnp.asarray(as_float(ts)) if is_traced(like) else np.array(as_float(ts))[()]
+
+
 def _none_after_failure(run: Callable, values: list, tangents: list) -> Any:
     """`jax.jvp`, with the tangents cut off after a failure. In reverse mode that keeps NaN out of a gradient."""
     (result, verdict), push = jax.linearize(run, values)

@@ -11,6 +11,7 @@ from dynq.errors import InputError
 from dynq.models.methods import MethodLike
 from dynq.models.methods.base import Method
 from dynq.models.queue import Queue, jump_times
+from dynq.models.rates import as_float
 from dynq.models.transient import check_rates, method_for
 from dynq.numerics.precision import float64, require_all
 
@@ -53,7 +54,7 @@ def _evaluate(field: VectorField, t: ArrayLike, y: ArrayLike) -> Array:
     if y.ndim > 1 or y.size != (size or max(y.size, 2)):
         wanted = f"its first {size} cumulants" if size else "the probability of each number"
         raise InputError(f"y has shape {y.shape}. For {field.method}, give {wanted} as one array.")
-    return _compiled(field, jnp.asarray(t, float), y)
+    return _compiled(field, jnp.asarray(as_float(t)), y)
 
 
 @jax.jit

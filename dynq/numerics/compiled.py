@@ -5,14 +5,13 @@ import io
 import pickle
 import warnings
 from collections.abc import Callable, Hashable
-from typing import Any, Protocol, TypeVar, cast
+from typing import Any, Protocol, TypeVar
 
 import jax
 import numpy as np
-from jax.experimental import serialize_executable
-from jax.experimental.xla_metadata import set_xla_metadata
 
 from dynq.errors import CacheWarning
+from dynq.numerics import internals
 from dynq.numerics.precision import eagerly
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -20,8 +19,7 @@ Shape = tuple[int, ...]
 Settings = tuple[Hashable, ...]
 
 # The store knows which version of these is installed, so a name in one of them always means the same code.
-_VERSIONED = {"dynq", "builtins", "numpy", "jax", "jaxlib", "equinox", "diffrax", "optimistix"}
-_HASTY: dict[str, Any] = {"xla_backend_optimization_level": 1, "xla_cpu_prefer_vector_width": 128}
+_VERSIONED = {"dynq", "builtins", "numpy", "jax", "jaxlib", "equinox", "diffrax"}
 
 
 class Store(Protocol):
@@ -34,10 +32,6 @@ class Store(Protocol):
 
 
 store: Store | None = None
-_jax_cache_hits: list[str] = []
-jax.monitoring.register_event_listener(
-    lambda event, **_: _jax_cache_hits.append(event) if event.endswith("/cache_hits") else None
-)
 
 
 def run_compiled(function: Callable, settings: Settings, *arguments: Any) -> Any:
@@ -73,36 +67,20 @@ def one_kernel(function: F) -> F:
     That pays where the arrays are small. The function must not sort, scatter, call LAPACK or call back
     into Python, and no derivative may be taken through the result.
     """
-
-    def whole(*arguments: Any) -> Any:
-        return set_xla_metadata(jax.jit(function)(*arguments), xla_cpu_small_call="true", inlineable="false")
-
-    return cast(F, whole)
+    xla = internals.load("xla")
+    return xla.one_kernel(function) if xla else function
 
 
-@functools.cache
-def compiler_options() -> dict[str, Any]:
-    """The options that suit small arrays, while XLA has them. Each compiles sooner, and runs no slower."""
-    wanted: dict[str, Any] = {
-        "xla_backend_optimization_level": 3,  # The default, whatever XLA_FLAGS says: this code runs often.
-        "xla_cpu_use_fusion_emitters": False,
-        "xla_llvm_disable_expensive_passes": True,
-        "xla_disable_hlo_passes": "tree_reduction_rewriter",
-        "xla_cpu_experimental_ynn_fusion_type": "",  # `one_kernel` cannot hand a sum to that library.
-    }
-    return (
-        wanted
-        if _accepts(wanted)
-        else {name: value for name, value in wanted.items() if _accepts({name: value})}
-    )
+def as_kernel(function: Callable[..., Any], *arguments: Any) -> Any:
+    """`function(*arguments)`, as one native routine if that is safe. It may hold anything, and be differentiated."""
+    kernels = internals.load("xla") and internals.load("kernels")
+    return kernels.as_kernel(function, *arguments) if kernels else function(*arguments)
 
 
-def _accepts(options: dict[str, Any]) -> bool:
-    try:
-        jax.jit(lambda: 0).lower().compile(options)
-    except jax.errors.JaxRuntimeError:
-        return False
-    return True
+def compiler_options(hasty: bool = False) -> dict[str, Any]:
+    """The options that suit small arrays, as far as the installed XLA has them."""
+    xla = internals.load("xla")
+    return xla.options(hasty) if xla else {}
 
 
 @functools.lru_cache(256)
@@ -113,16 +91,17 @@ def _compile(
     arrays: tuple[tuple[Shape, str], ...],
     hasty: bool = False,
 ) -> Callable[..., Any]:
-    key = _key(function, settings, tree, arrays, jax.default_backend()) if store else None
+    executables = internals.load("executables")
+    key = _key(function, settings, tree, arrays, jax.default_backend()) if store and executables else None
     with eagerly():
         executable = _load(key)
         if executable is None:
-            hits = len(_jax_cache_hits)
+            options = compiler_options(hasty)
             flat = jax.jit(lambda *leaves: function(*settings, *tree.unflatten(leaves)))
-            options = compiler_options() | (_HASTY if hasty and _accepts(_HASTY) else {})
+            hits = executables.cache_hits() if key else 0
             executable = flat.lower(*(jax.ShapeDtypeStruct(*x) for x in arrays)).compile(options)
             # Code that came out of JAX's own cache is written without its kernels, and could not be run again.
-            if store and key and hits == len(_jax_cache_hits):
+            if store and key and hits == executables.cache_hits():
                 _save(store, key, executable)
 
     def call(*leaves: Any) -> Any:
@@ -154,7 +133,7 @@ def _key(*parts: Any) -> bytes | None:
 
 def _save(store: Store, key: bytes, executable: Any) -> None:
     try:
-        store.save(key, pickle.dumps(serialize_executable.serialize(executable)))
+        store.save(key, internals.load("executables").to_bytes(executable))
     except Exception as error:  # The answer does not depend on it, so whatever went wrong is only a warning.
         warnings.warn(
             f"Compiled code could not be kept, so the next run will be as slow as this one: {error}. "
@@ -169,9 +148,6 @@ def _load(key: bytes | None) -> Any:
     if content is None:
         return None
     try:
-        code, in_tree, out_tree = pickle.loads(content)
-        # It was compiled for one device, and would otherwise be spread over them all.
-        device = jax.devices()[:1]
-        return serialize_executable.deserialize_and_load(code, in_tree, out_tree, execution_devices=device)
+        return internals.load("executables").from_bytes(content)
     except Exception:  # Whatever is wrong with it, compiling again puts it right.
         return None

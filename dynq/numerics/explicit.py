@@ -12,8 +12,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from dynq.numerics.compiled import as_kernel
 from dynq.numerics.exponential import System, Vectors
-from dynq.numerics.kernels import as_kernel
 
 # A generator's spectrum lies in the disc of radius ρ about -ρ, where ρ is its fastest rate of leaving a state.
 # The method is stable on that disc for steps of up to 1.39 / ρ.

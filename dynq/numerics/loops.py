@@ -17,7 +17,7 @@ from jax.custom_derivatives import SymbolicZero
 from jax.flatten_util import ravel_pytree
 from jax.typing import ArrayLike
 
-from dynq.numerics.linear import linear_map
+from dynq.numerics import internals
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -103,7 +103,10 @@ def repeat(going: Callable[[Any, T], Array], step: Callable[[Any, T], T], given:
 
         state, count = looped(*primals)
         vectors = [dots[i] if _moves(dots[i]) else jnp.zeros_like(leaves[i]) for i in moving]
-        moved = iter(linear_map(forward, backward, [*leaves, count], vectors, _floats(state)))
+        if linear := internals.load("linear"):
+            moved = iter(linear.linear_map(forward, backward, [*leaves, count], vectors, _floats(state)))
+        else:
+            moved = iter(_as_matrix(functools.partial(forward, [*leaves, count]), vectors))
         return (state, count), jax.tree.map(
             lambda x: next(moved) if x.dtype == float else np.zeros(x.shape, jax.dtypes.float0),
             (state, count),
@@ -112,6 +115,13 @@ def repeat(going: Callable[[Any, T], Array], step: Callable[[Any, T], T], given:
     looped = jax.custom_jvp(run)
     looped.defjvp(rule, symbolic_zeros=True)
     return looped(*jax.tree.map(lambda x: jnp.asarray(x, jnp.result_type(x)), (given, state)))[0]
+
+
+def _as_matrix(linear: Callable[[list[Array]], list[Array]], vectors: list[Array]) -> list[Array]:
+    """`linear(vectors)` as a product with its matrix, which JAX can transpose whatever `linear` does inside."""
+    flat, unflatten = ravel_pytree(vectors)
+    columns = lax.map(lambda unit: linear(unflatten(unit)), jnp.eye(len(flat)))
+    return [jnp.tensordot(flat, column, 1) for column in columns]
 
 
 def _moves(dot: Any) -> bool:

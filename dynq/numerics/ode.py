@@ -11,8 +11,8 @@ from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike
 from jaxtyping import Bool, Float
 
-from dynq.numerics.batching import function_of
-from dynq.numerics.kernels import as_kernel
+from dynq.numerics import internals
+from dynq.numerics.compiled import as_kernel
 from dynq.numerics.runge_kutta import Accuracy, StepSizes, Vector, by_solver, by_tableau
 
 # Of whatever it is given, a time and a state.
@@ -108,8 +108,12 @@ def _solve(slope: Autonomous, holds: Autonomous | None, accuracy: Accuracy) -> C
         first_holds = None if holds is None else lambda given, pair: holds(rebuild(given[0]), pair[: len(y)])
         pair = jnp.append(y, y_dot if _moves(y_dot) else jnp.zeros_like(y))
         pair, succeeded = _solve(both, first_holds, accuracy)((leaves, dots), pair, sizes)
-        values = function_of(pair[: len(y)], primals), function_of(succeeded, primals)
-        return values, (pair[len(y) :], jnp.zeros_like(succeeded))
+        # `jacfwd` forbids a solution that seems to depend on the direction of its tangent.
+        if batching := internals.load("batching"):
+            values = batching.function_of(pair[: len(y)], primals), batching.function_of(succeeded, primals)
+            return values, (pair[len(y) :], jnp.zeros_like(succeeded))
+        tangent = pair[len(y) :] * jnp.where(succeeded > 0, 1, jnp.nan)
+        return solve(*primals), (tangent, jnp.zeros_like(succeeded))
 
     solve = jax.custom_jvp(lambda *arguments: as_kernel(run, *arguments))
     solve.defjvp(with_tangent, symbolic_zeros=True)

@@ -1,6 +1,7 @@
 """Run in float64 without touching JAX's global setting, and raise errors under tracing too."""
 
 import functools
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, ParamSpec, TypeVar
@@ -12,6 +13,7 @@ import numpy as np
 from jax.custom_derivatives import SymbolicZero
 
 from dynq.errors import InputError
+from dynq.numerics.internals import outside_traces
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -33,7 +35,7 @@ def is_traced(tree: Any) -> bool:
 @contextmanager
 def eagerly() -> Iterator[None]:
     """Compute now and in float64, even inside a caller's `jit`."""
-    with jax.enable_x64(True), jax.core.eval_context():
+    with jax.enable_x64(True), outside_traces():
         yield
 
 
@@ -91,6 +93,22 @@ def no_derivative(value: T, message: str) -> T:
     identity = jax.custom_jvp(lambda value: value)
     identity.defjvp(refuse, symbolic_zeros=True)
     return identity(value)
+
+
+def warn_of_derivative(value: jax.Array, source: Any, message: str) -> jax.Array:
+    """Return `value`, with no derivative. If `source` has one that `value` therefore lacks, warn with `message`."""
+
+    kind = value.dtype if jnp.issubdtype(value.dtype, jnp.floating) else jax.dtypes.float0
+
+    def warn(primals: tuple, tangents: tuple) -> tuple[Any, Any]:
+        moving = (x for x in jax.tree.leaves(tangents[1]) if not isinstance(x, SymbolicZero))
+        if any(tangent.dtype != jax.dtypes.float0 for tangent in moving):
+            warnings.warn(message, stacklevel=1)
+        return primals[0], np.zeros(np.shape(primals[0]), kind)
+
+    first = jax.custom_jvp(lambda value, _: value)
+    first.defjvp(warn, symbolic_zeros=True)
+    return first(value, source)
 
 
 def within_range(value: jax.Array, highest: float = np.inf) -> jax.Array:

@@ -36,3 +36,31 @@ def test_the_level_has_a_derivative_in_its_target(x64):
 def test_an_impossible_target_is_refused():
     with pytest.raises(dynq.InputError, match="between 0 and 1"):
         dynq.stabilize(QUEUE, TS, 0, "gsa", 100)
+
+
+def schedule_for(calls):
+    return dynq.stabilize(dynq.Queue(calls, 1, 0.5), 3.0, 0.3, "fluid")
+
+
+@pytest.mark.parametrize(
+    "cost",
+    [
+        lambda calls: 30.0 * schedule_for(calls).servers,
+        jax.jit(lambda calls: 30.0 * schedule_for(calls).servers),
+        lambda calls: 30.0 * jax.jit(schedule_for)(calls).servers,
+        lambda calls: 30.0 * next(iter(schedule_for(calls))),
+    ],
+)
+def test_a_derivative_of_whole_servers_points_to_the_level(x64, cost):
+    with pytest.warns(UserWarning, match=r"Differentiate its \.level"):
+        jax.eval_shape(jax.grad(cost), 50.0)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_level_and_servers_held_fixed_give_no_warning(x64):
+    def cost(calls):
+        schedule = schedule_for(calls)
+        return schedule.level + jax.lax.stop_gradient(schedule).servers, schedule
+
+    jax.eval_shape(jax.grad(cost, has_aux=True), 50.0)
+    assert jax.eval_shape(lambda calls: schedule_for(calls).servers, 50.0).dtype == int

@@ -40,3 +40,19 @@ def test_several_paths_are_numbered():
     both = jax.tree.map(lambda x: np.stack([x, x]), path)
     assert list(both.to_frame().series) == [0] * 5 + [1] * 5
     assert len(both.plot().axes[0].lines) == 2
+
+
+def test_a_result_says_which_method_ran():
+    path, schedule = dynq.solve(QUEUE, TS), dynq.stabilize(QUEUE, TS, 0.3, "gva")
+    assert repr(path).startswith("Path(method='gsa', mean=array([")
+    assert repr(schedule).startswith("Schedule(method='gva', servers=array([")
+    assert pickle.loads(pickle.dumps(path)).method == path.to_frame().attrs["method"] == "gsa"
+    assert "by the gsa method" in "".join(text.get_text() for text in path.plot().texts)
+
+
+def test_the_methods_name_leaves_a_jit_and_is_never_anothers(x64):
+    gva, gsa = dynq.solve(QUEUE, TS, "gva"), dynq.solve(QUEUE, TS)
+    assert jax.eval_shape(lambda c: dynq.solve(QUEUE.replace(servers=c), TS, "gva"), 9.0).method == "gva"
+    np.testing.assert_array_equal(jax.tree.map(np.subtract, gva, gsa).mean, gva.mean - gsa.mean)
+    same = jax.jit(lambda path: path)
+    assert [same(gva).method, same(gsa).method] == [None, None]

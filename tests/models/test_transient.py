@@ -48,8 +48,13 @@ def test_a_plain_call_may_fail_without_an_error():
     negative, huge = (QUEUE.replace(arrival_rate=dynq.Sinusoid(*wave)) for wave in [(10, 20), (1e7, 0)])
     for path in dynq.solve(negative, TS, "gva", throw=False), dynq.solve(huge, TS, "exact", throw=False):
         assert not path.succeeded
-        assert list(path.mean) == [1e6] * 5
-    assert not dynq.stabilize(negative, TS, 0.3, "gva", throw=False).succeeded
+        assert (list(path.mean), list(path.mean_busy)) == ([1e6] * 5, [-1e6] * 5)
+        assert list(path.to_frame().t) == list(TS)
+    schedule = dynq.stabilize(negative, TS, 0.3, "gva", throw=False)
+    assert (schedule.succeeded, list(schedule.times)) == (False, list(TS))
+    assert repr(schedule).startswith("Schedule(method='gva', succeeded=np.False_")
+    with pytest.raises(dynq.InputError, match="not found"):
+        schedule.piecewise()
     assert not dynq.virtual_delay(negative, TS, "gva", throw=False).succeeded
     assert dynq.virtual_delay(QUEUE, TS, "gva", throw=False).value == pytest.approx(
         dynq.virtual_delay(QUEUE, TS, "gva")

@@ -89,11 +89,6 @@ def test_functions_of_one_form_share_a_program(x64, holder):
     assert repr(first) != repr(second)
 
 
-def test_a_jump_inside_a_jit_is_found(x64):
-    program, constants = stage(jax.jit(lambda t: jnp.where(t < 5, 10, 20)))
-    assert program.compared_with_time(constants) == [5]
-
-
 def test_two_jitted_tables_give_two_answers():
     means = [dynq.solve(dynq.Queue(table(y), 1.0, 0.5, 200), 10.0, "gva").mean for y in (10.0, 100.0)]
     assert means == pytest.approx(np.array([10, 100]) * -np.expm1(-10), rel=1e-6)

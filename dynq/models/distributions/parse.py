@@ -6,6 +6,7 @@ from dynq.errors import InputError
 from dynq.models.distributions.base import Distribution, DistributionLike
 from dynq.models.distributions.empirical import Fitted, Fixed, Observed, fit_curve
 from dynq.models.distributions.families import EXPONENTIAL, Gamma, Hyperexponential, Lognormal
+from dynq.models.plain_times import refuse_dates
 from dynq.text import quoted
 
 FORMS = "exponential, fixed, lognormal:CV, gamma:CV or hyperexponential:CV"
@@ -78,6 +79,7 @@ def _from_pairs(word: str, text: str) -> Distribution | None:
 
 def _from_times(value: DistributionLike, name: str) -> Distribution:
     """A few distinct times are kept as they are. More are followed by a fitted law, whose text is short."""
+    refuse_dates(value)
     try:
         seen = np.asarray(value, float)
     except (TypeError, ValueError):

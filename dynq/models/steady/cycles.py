@@ -58,7 +58,7 @@ def limit_cycle(
     # With the period among the times, the checks and the number of states cover all of it.
     path = compute(_settle, queue, np.append(phases, length), method, 0, None).value
     path = jax.tree.map(lambda x: np.asarray(x)[:-1].reshape(np.shape(phases) + x.shape[1:])[()], path)
-    return path.extend(times=as_float(ts))
+    return path.extend(times=as_float(ts), method=str(method))
 
 
 def _period(queue: Queue) -> float:

@@ -58,7 +58,9 @@ def read_shape(given: Any) -> Shape:
             lambda x: np.maximum(1 - law.limited_mean(x), 0) * (law.survival(x) > 1e-17), 1 + law.cv**2
         )
     survival = getattr(given, "sf", None) or getattr(given, "ccdf", given)
-    return _from_survival(survival) if callable(survival) else _from_times(np.ravel(as_float(given)))
+    if callable(survival):
+        return _from_survival(survival)
+    return _from_times(np.ravel(as_float(given, any_unit=True)))
 
 
 def _from_times(times: Real) -> Shape:

@@ -5,6 +5,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
@@ -24,6 +25,13 @@ def _batch(arrays: Sequence[Array], axes: Sequence[Any]) -> tuple[Array, Any]:
     if axes[0] is None or any(axis is not None for axis in axes[1:]):
         return _function_of.bind(*arrays), axes[0]
     return _function_of.bind(jnp.take(arrays[0], 0, axes[0]), *arrays[1:]), None
+
+
+def works() -> bool:
+    """Whether a value that seems to differ from case to case comes out as one, with a derivative."""
+    once = jax.vmap(lambda x: function_of(x, 0.0), out_axes=None)
+    jax.jit(lambda x: jax.jvp(once, (x,), (x,))).lower(np.ones(2))
+    return True
 
 
 _function_of.def_impl(lambda value, *_: value)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
+import numpy as np
 from jax import Array
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
@@ -52,6 +53,19 @@ def _batch(
 
     like: Any = [jax.ShapeDtypeStruct((size, *shape.shape), shape.dtype) for shape in shapes]
     return linear_map(batched(forward), batched(backward), arrays[:split], vectors, like), [0] * len(shapes)
+
+
+def works() -> bool:
+    """Whether a map can be differentiated, batched, transposed and handed to the compiler."""
+
+    def same(x: Array) -> Array:
+        return linear_map(lambda _, x: list(x), lambda _, x: list(x), [], [x], [x])[0]
+
+    def all_rules(x: Array) -> Any:
+        return jax.jvp(same, (x,), (x,)), jax.linear_transpose(jax.vmap(same), x)(x)
+
+    jax.jit(all_rules).lower(np.ones(2))
+    return True
 
 
 _linear.def_impl(_apply)
