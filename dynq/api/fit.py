@@ -53,6 +53,7 @@ def fit(
         The volumes, with `aht_s` and `patience_s`, and with `service_distribution` and `patience_distribution`
         where the log is long enough to show a law. A list with no dates gives one row of those for each queue.
         `attrs["estimates"]` has a dictionary of figures for each queue, and `attrs["summary"]` the sentences.
+        Of those, `attrs["warnings"]` are about stray dates, missing stretches and changes of the clocks.
     """
     check_destination(report)
     own = parse_options(FitKeywords, options)
@@ -73,21 +74,39 @@ def fit(
         for one in fits:
             lines += [f"{quoted(one.name)}: {line}" if len(fits) > 1 else line for line in one.sentences()]
             lines += one.for_a_bed_study()
+        # Warnings stand beside the answer, which is the first line.
+        lines[1:1] = [f"Warning: {line}" for line in notes.warnings]
+        _tell_unused(calls, own, settings, hourly, notes)
         if hourly:
             counted.append(f"Each hour of the day has its own mean where it rests on {FEW} calls or more.")
         reading = [*counted, *notes.account(), *notes.assumptions]
         if report is not None:
             from dynq.reporting.pages.fit import fit_page
 
-            fit_page(calls.source, fits, reading).write(report)
+            fit_page(calls.source, fits, reading, notes.warnings).write(report)
     table.attrs["summary"] = lines + reading
     table.attrs["assumptions"] = notes.assumptions
+    table.attrs["warnings"] = notes.warnings
     table.attrs["estimates"] = [one.figures() for one in fits]
     return table
 
 
 def _read(table: DataTable, settings: ReadSettings, notes: Notes) -> tuple[Calls, Notes]:
     return read_calls(table, settings, notes), notes
+
+
+def _tell_unused(
+    calls: Calls, own: dict[str, Any], settings: ReadSettings, hourly: bool, notes: Notes
+) -> None:
+    """Name the options of the fit that have no effect. The reader names its own."""
+    if settings.interval and calls.wall is None:
+        notes.unused("interval", "the list has no dates or times")
+    if own.get("hourly") and not hourly:
+        notes.unused(
+            "hourly", "the intervals are over an hour long" if calls.timed else "the log has no times of day"
+        )
+    if own.get("short_abandon") and np.isnan(calls.wait[calls.ending == Ending.ABANDONED]).all():
+        notes.unused("short_abandon", "the log has no hang-up with a known wait")
 
 
 def _without_short_abandons(calls: Calls, shortest: float, notes: Notes) -> Calls:
@@ -164,10 +183,8 @@ def _table(
         volume = np.bincount(slot[counted[one.name]], minlength=len(axis.wall)).astype(float)
         columns = _columns(one, axis.wall, with_laws)
         forecasts.append(axis.forecast(calls.source, one.name, volume, columns.pop("aht_s", None), columns))
-    over = (
-        f" over {count(np.ceil((axis.wall[-1] + axis.length[-1]) / DAY) - axis.wall[0] // DAY, 'day')}"
-        * axis.dated
-    )
+    days = np.ceil((axis.wall[-1] + axis.length[-1]) / DAY) - axis.wall[0] // DAY
+    over = f" over {count(days, 'day')}" if axis.dated else ""
     lines = [
         f"The forecast counts them in {count(len(axis.wall), 'interval')} of {format_duration(length)}{over}."
     ]
@@ -188,17 +205,17 @@ def _columns(fit: QueueFit, starts: Floats, with_laws: bool) -> dict[str, NDArra
 
 
 def _slots(calls: Calls, rows: Rows, length: float) -> tuple[TimeAxis, NDArray[np.intp]]:
-    """Every interval from the first call to the last, and the one that each row falls in."""
+    """Every interval from the first call to the last, but for those in gaps, and the one that each row falls in."""
     assert calls.wall is not None
     if calls.dated and length % _MONTH == 0:
-        months = calls.wall.astype("datetime64[s]").astype("datetime64[M]").astype(int) // round(
-            length / _MONTH
+        months = round(length / _MONTH)
+        slot = calls.wall.astype("datetime64[s]").astype("datetime64[M]").astype(int) // months
+        kept = _kept_slots(calls, rows, slot, length)
+        starts, ends = (
+            (edge * months).astype("datetime64[M]").astype("datetime64[s]").astype(float)
+            for edge in (kept, kept + 1)
         )
-        firsts = (np.arange(months[rows].min(), months[rows].max() + 2) * round(length / _MONTH)).astype(
-            "datetime64[M]"
-        )
-        edges = firsts.astype("datetime64[s]").astype(float)
-        return TimeAxis(edges[:-1], None, np.diff(edges), True), months - months[rows].min()
+        return TimeAxis(starts, None, ends - starts, True), np.searchsorted(kept, slot)
     offset = np.zeros(len(calls.wall)) if calls.offset is None else calls.offset
     instant = calls.wall - offset
     order = rows[np.argsort(instant[rows], kind="stable")]
@@ -206,16 +223,21 @@ def _slots(calls: Calls, rows: Rows, length: float) -> tuple[TimeAxis, NDArray[n
     clock = instant + offset[order[0]] if length <= HOUR else calls.wall
     midnight = clock[rows].min() // DAY * DAY
     slot = ((clock - midnight) // length).astype(np.intp)
-    first, last = slot[rows].min(), slot[rows].max()
-    within(
-        MOST_INTERVALS,
-        float(last - first + 1) * len(calls.queues),
-        calls.source,
-        f"intervals of {format_duration(length)}",
-    )
-    edges = midnight + length * np.arange(first, last + 2)
+    kept = _kept_slots(calls, rows, slot, length)
+    edges = midnight + length * np.array([kept, kept + 1])
     latest = np.searchsorted(np.maximum.accumulate(clock[order]), edges + (length if length <= HOUR else 0))
     offsets = offset[order[np.maximum(latest - 1, 0)]]
     wall = edges + (offsets - offset[order[0]]) * (length <= HOUR)
-    known = None if calls.offset is None else offsets[:-1]
-    return TimeAxis(wall[:-1], known, np.diff(wall - offsets), calls.dated), slot - first
+    begin, end = wall - offsets
+    known = None if calls.offset is None else offsets[0]
+    return TimeAxis(wall[0], known, end - begin, calls.dated), np.searchsorted(kept, slot)
+
+
+def _kept_slots(calls: Calls, rows: Rows, slot: NDArray[np.intp], length: float) -> NDArray[np.intp]:
+    """The numbers of the intervals from the first call to the last of each unbroken part of the log."""
+    assert calls.wall is not None
+    part = np.searchsorted([gap.first * DAY for gap in calls.gaps], calls.wall[rows], "right")
+    bounds = pd.Series(slot[rows]).groupby(part).agg(["min", "max"]).to_numpy()
+    size = float((bounds[:, 1] - bounds[:, 0] + 1).sum()) * len(calls.queues)
+    within(MOST_INTERVALS, size, calls.source, f"intervals of {format_duration(length)}")
+    return np.unique(np.concatenate([np.arange(first, last + 1) for first, last in bounds]))

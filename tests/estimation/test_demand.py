@@ -37,6 +37,15 @@ def test_the_weekdays_go_on_from_the_last():
     assert fit_demand(counts).weekdays == pytest.approx([1.4, 1.4, 0, 0, 1.4, 1.4, 1.4])
 
 
+@pytest.mark.parametrize("length", [7, 30, 91])
+def test_totals_for_periods_with_a_gap_give_the_same_demand(length):
+    totals = demand(24 * 91 // length * length, 500, 0.05, 0.2, 40).reshape(-1, length).sum(1)
+    starts = length * np.arange(-len(totals), 0)
+    kept = ((starts < -900) | (starts > -500)) & (starts < -180)
+    fit = fit_demand(totals[kept], starts[kept], np.full(kept.sum(), length))
+    assert fit[:4] == pytest.approx((500, 500 * 0.05 / YEAR, 100, 40))
+
+
 def test_too_few_are_refused():
     with pytest.raises(InputError, match="too few"):
         fit_demand(np.ones(9, int))

@@ -3,6 +3,7 @@
 import dataclasses
 
 from dynq.errors import InputError
+from dynq.io.reader.cells.cell_types import cell_type
 from dynq.io.reader.cells.timestamps import SERIALS
 from dynq.io.reader.files.grid import Cell, Grid, text
 from dynq.io.reader.notes import Notes
@@ -22,8 +23,15 @@ _DAYS_TO_1904 = 1462
 
 def open_table(sheets: list[Grid], settings: ReadSettings, notes: Notes, *, records: bool) -> DataTable:
     """The table in a source's sheets. With `records` its rows are single calls or people, and not intervals."""
-    blocks = []
-    for sheet in _meant(sheets, settings, records):
+    blocks, meant = [], _meant(sheets, settings, records)
+    if records and len(sheets) > 1:
+        read = meant[0].sheet
+        if others := [name for name in sheets_with_dates(sheets, settings) if name != read]:
+            notes.warn(
+                f"Only {meant[0].source} is read, although there are dates on {listed(map(quoted, others))} too; "
+                "--sheet changes that."
+            )
+    for sheet in meant:
         _note_workbook(sheet, notes)
         table = find_table(sheet, settings, notes, records=records)
         table = _dated_from_1900(table) if sheet.counts_from_1904 else table
@@ -56,12 +64,28 @@ def _meant(sheets: list[Grid], settings: ReadSettings, records: bool) -> list[Gr
     )
 
 
-def _has_times(sheet: Grid, settings: ReadSettings, records: bool) -> bool:
-    """Whether a sheet's first rows are a table of times, and of figures unless its rows are `records`."""
+def first_rows(sheet: Grid, settings: ReadSettings, *, records: bool) -> DataTable | None:
+    """The table in the first rows of a sheet, if it has one."""
     head = Grid(sheet.source, sheet.rows[:300], sheet.numbers[:300])
     try:
-        table = find_table(head, settings, Notes())
+        return find_table(head, settings, Notes(), records=records)
     except InputError:
+        return None
+
+
+def sheets_with_dates(sheets: list[Grid], settings: ReadSettings) -> list[str]:
+    """The names of the sheets that list dates, even in a single column."""
+    return [
+        str(sheet.sheet)
+        for sheet in sheets
+        if (table := first_rows(sheet, settings, records=True))
+        and any(len(c.sample) > 2 and c.mostly(lambda cell: cell_type(cell) == "time") for c in table.columns)
+    ]
+
+
+def _has_times(sheet: Grid, settings: ReadSettings, records: bool) -> bool:
+    """Whether a sheet's first rows are a table of times, and of figures unless its rows are `records`."""
+    if not (table := first_rows(sheet, settings, records=False)):
         return False
     roles = assign_roles(table, ReadSettings())
     figures = roles.keys() & {"offered", "volume", "answered", "number", "handle", "talk", "aside"}

@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dynq.errors import InputError
+from dynq.estimation.continuity import Gap
 from dynq.io.reader.cells.timestamps import stamp
 from dynq.io.reader.files.grid import text
 from dynq.io.reader.files.sources import Source
 from dynq.io.reader.logs.calls import Calls, counting_column, read_calls
 from dynq.io.reader.logs.log import Purpose
 from dynq.io.reader.logs.moments import moment_of
-from dynq.io.reader.logs.words import Ending
+from dynq.io.reader.logs.words import MOMENTS, Ending, meaning
 from dynq.io.reader.notes import Notes
 from dynq.io.reader.refusals import read_with
 from dynq.io.reader.settings import ReadSettings
@@ -37,7 +38,7 @@ class TimeRecords:
         entered_s: How long it had lasted when the records began.
         began: When it began, if the list has dates.
         today: The moment up to which those not ended are counted, if the list has dates.
-        assumptions, account: The guesses made, and how the list was read, as sentences.
+        assumptions, account, warnings: The guesses made, how the list was read, and what was odd, as sentences.
     """
 
     length_s: Floats
@@ -47,16 +48,22 @@ class TimeRecords:
     today: np.datetime64 | None
     assumptions: list[str]
     account: list[str]
+    warnings: list[str]
 
 
 @dataclass(frozen=True)
 class Referrals:
-    """When each person asked for a place, in order. If the `dates` `are_admissions`, those turned away are missing."""
+    """When each person asked for a place, in order, and the `gaps` that are missing from the list.
+
+    If the `dates` `are_admissions`, those who were turned away are missing too.
+    """
 
     dates: NDArray[np.datetime64]
     are_admissions: bool
     assumptions: list[str]
     account: list[str]
+    warnings: list[str]
+    gaps: list[Gap]
 
 
 @takes_options
@@ -105,7 +112,9 @@ def read_referrals(source: Source, **options: Unpack[LogOptions]) -> Referrals:
         )
     wall = np.sort(calls.wall[rows])
     wall = wall if calls.since is None else wall[wall >= calls.since]
-    return Referrals(_dates(wall), calls.admissions, notes.assumptions, notes.account())
+    return Referrals(
+        _dates(wall), calls.admissions, notes.assumptions, notes.account(), notes.warnings, calls.gaps
+    )
 
 
 def lists_people(source: Source, **options: Any) -> bool:
@@ -119,6 +128,17 @@ def lists_people(source: Source, **options: Any) -> bool:
         return False
 
 
+def counts_admissions(source: Source, **options: Any) -> bool:
+    """Whether the headers of a table of counts say that it counts admissions, and not referrals."""
+
+    def stage(table: DataTable, settings: ReadSettings, _: Notes) -> bool:
+        named = [table.find(name, "--volume-column") for name in settings.volume_column]
+        moments = {meaning(column.header.phrase, MOMENTS) for column in named or table.columns}
+        return "admission" in moments and "referral" not in moments
+
+    return read_with(stage, source, ReadSettings(**options))
+
+
 def _lists_people(table: DataTable, settings: ReadSettings, notes: Notes) -> bool:
     roles = assign_roles(table, settings)
     if counting_column(roles) or across([column.name for column in table.columns]):
@@ -128,18 +148,29 @@ def _lists_people(table: DataTable, settings: ReadSettings, notes: Notes) -> boo
         return False
     clocks = [stamp(text(cell)) for column in timed[:2] for cell in column.sample]
     on_the_clock = all(not found or not (found.seconds or 0) % 300 for found in clocks)
-    if not on_the_clock or any(moment_of(column) in ("referral", "admission") for column in timed):
+    if not on_the_clock:
         return True
+    of_people = any(moment_of(column) in ("referral", "admission") for column in timed)
     if "number" not in roles or "day" not in gives(timed[0], settings):
-        return not roles.keys() & {"answered", "number"}
+        return of_people or not roles.keys() & {"answered", "number"}
     # Beside a column of unknown numbers, dates that neither repeat nor skip are those of periods.
     days = read_times(timed[0], settings.but(date_order=settings.date_order or "dmy"), notes).day
     steps = np.diff(np.sort(days[~np.isnan(days)]))
+    if of_people:  # As under "Referral month", beside "Count".
+        return len(timed) > 1 or not _are_periods(steps)
     return (
         len(steps) > 1
         and steps.std() > steps.mean() / 2
+        and not _are_periods(steps)
         and not any(found and found.seconds for found in clocks)
     )
+
+
+def _are_periods(steps: Floats) -> bool:
+    """Whether dates this many days apart never repeat and are nearly all one period apart, whatever is missing."""
+    if len(steps) < 3 or not steps.all():
+        return False
+    return bool(np.mean(np.abs(steps / np.median(steps) - 1) <= 0.11) >= 0.75)
 
 
 def _read(source: Source, purpose: Purpose, options: LogOptions) -> tuple[Calls, Rows, Notes]:
@@ -164,4 +195,6 @@ def _records(
     calls: Calls, length: Floats, ended: NDArray[np.bool_], entered: Floats, began: Any, notes: Notes
 ) -> TimeRecords:
     today = None if calls.today is None else _dates(calls.today)
-    return TimeRecords(length, ended, entered, began, today, notes.assumptions, notes.account())
+    return TimeRecords(
+        length, ended, entered, began, today, notes.assumptions, notes.account(), notes.warnings
+    )

@@ -12,6 +12,7 @@ from dynq.control.beds.search import keeps_to
 from dynq.reporting.beds.money import difference, in_words, total
 from dynq.reporting.beds.phrases import limit_words, limited_words, profit_words, service_words, wait_words
 from dynq.reporting.beds.study import BedStudy
+from dynq.reporting.beds.unused import unused_keys
 from dynq.schema.beds import BED_LIMITS
 from dynq.text import count, listed
 
@@ -38,14 +39,43 @@ class BedSummary(NamedTuple):
 def summarize(study: BedStudy) -> BedSummary:
     records = study.case.records
     findings = [*_service(study), *_range(study), *_today(study), *_limits(study), *_scenarios(study)]
-    warnings = [*_bad_years(study), *_close_calls(study), *records.warnings]
+    warnings = [*_empty_start(study), *records.warnings, *_bad_years(study), *_close_calls(study)]
+    warnings += _of_scenarios(study)
     if not study.home.whole_beds and not all(case.is_exponential for case in study.file.cases.values()):
         warnings.append(
             f"The method {study.method} takes stays and patience to be exponential, and this study's are not. "
             "Its answer may be far off."
         )
     findings += [*records.findings, *_tails(study)]
-    return BedSummary(_answer(study), findings, warnings, _methods(study), _assumptions(study))
+    answer = _answer(study)
+    if _starts_empty_unasked(study):
+        answer += " This assumes that every bed is empty today."
+    return BedSummary(answer, findings, warnings, _methods(study), _assumptions(study))
+
+
+def _starts_empty_unasked(study: BedStudy) -> bool:
+    """Whether the home has beds today, and the study does not say that they are empty or find anyone in them."""
+    return bool(study.case.beds) and not study.case.residents and "residents" not in study.file.written
+
+
+def _empty_start(study: BedStudy) -> list[str]:
+    if not _starts_empty_unasked(study):
+        return []
+    return [
+        f"The study gives {count(study.case.beds, 'bed')} but no residents, so the beds start empty and take time "
+        "to fill. If they are in use, add residents, which can change the answer. If they are empty, write "
+        "residents = 0."
+    ]
+
+
+def _of_scenarios(study: BedStudy) -> list[str]:
+    """The warnings about records that only a scenario names."""
+    return [
+        f'In the scenario "{name}": {line}'
+        for name, case in study.file.cases.items()
+        for line in case.records.warnings
+        if line not in study.case.records.warnings
+    ]
 
 
 def _answer(study: BedStudy) -> str:
@@ -305,7 +335,9 @@ def _assumptions(study: BedStudy) -> list[str]:
     if case.revenue_per_stay:
         lines.append("revenue_per_stay is earned when a stay ends, if that is within the horizon.")
     lines += ["Money is not discounted, and is rounded to what chance leaves of it."] * case.is_priced
-    return list(dict.fromkeys([*lines, *case.records.assumptions, *study.clock.assumptions]))
+    return list(
+        dict.fromkeys([*lines, *unused_keys(study), *case.records.assumptions, *study.clock.assumptions])
+    )
 
 
 def _precision(study: BedStudy, margin: BedOutcome) -> str:

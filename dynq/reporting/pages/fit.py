@@ -12,7 +12,9 @@ _MOST_DRAWN = 12
 _FLAT = "Under an exponential law that rate would be flat."
 
 
-def fit_page(source: str, fits: Sequence[QueueFit], reading: Sequence[str]) -> Page:
+def fit_page(
+    source: str, fits: Sequence[QueueFit], reading: Sequence[str], warnings: Sequence[str] = ()
+) -> Page:
     """`reading` says how the log was read."""
     drawn = sorted(fits, key=lambda fit: -fit.offered)[:_MOST_DRAWN]
     parts = []
@@ -26,7 +28,8 @@ def fit_page(source: str, fits: Sequence[QueueFit], reading: Sequence[str]) -> P
         )
     if len(fits) > 1:
         answer = f"{count(sum(fit.offered for fit in fits), 'arrival')} in {count(len(fits), 'queue')}."
-    warnings = [f"Only the {_MOST_DRAWN} largest queues are drawn."] * (len(fits) > _MOST_DRAWN)
+    if len(fits) > _MOST_DRAWN:
+        warnings = [*warnings, f"Only the {_MOST_DRAWN} largest queues are drawn."]
     return Page("What the log shows", [source], answer, parts, reading, warnings)
 
 

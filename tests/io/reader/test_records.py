@@ -155,8 +155,9 @@ def test_two_days_of_leaving_are_refused_until_one_is_named():
 def test_a_mistyped_year_does_not_become_today():
     ended = "¶".join(f"2026-01-{day:02},2026-02-{day:02}" for day in range(1, 26))
     rows = file(f"Admitted,Discharged¶{ended}¶2026-02-01,2062-02-10¶2026-02-15,")
-    with pytest.raises(dynq.InputError, match=r"ends on 2062-02-10.* --today 2026-02-25"):
-        read_stays(rows)
+    stays = read_stays(rows)
+    assert days_and_ends(stays)[-2:] == [(24, False), (10, False)]
+    assert "row 27 (2062-02-10)" in stays.warnings[-1]
     assert days_and_ends(read_stays(rows, today="2026-02-25"))[-2:] == [(24, False), (10, False)]
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dynq.errors import InputError
+from dynq.estimation.continuity import Gap
 from dynq.io.reader.cells.cell_types import cell_type
 from dynq.io.reader.cells.numbers import is_blank, is_number
 from dynq.io.reader.cells.vocabulary import WHEN, header
@@ -19,6 +20,12 @@ from dynq.io.reader.logs.legs import Legs, find_legs, join_legs, warn_of_ties
 from dynq.io.reader.logs.log import Log, Purpose
 from dynq.io.reader.logs.moments import CallTimes, find_moments, moment_of, read_call_times
 from dynq.io.reader.logs.movements import stays_from_movements
+from dynq.io.reader.logs.odd_dates import (
+    missing_stretches,
+    within_given_days,
+    without_early_leavers,
+    without_stray_dates,
+)
 from dynq.io.reader.logs.outcomes import leaving_columns, outcome_column, refuse_unmatched_outcomes
 from dynq.io.reader.logs.queue_rows import find_queue_rows
 from dynq.io.reader.logs.segments import calls_from_segments
@@ -57,6 +64,7 @@ class Calls:
         stays: Whether these are people who stay, and not calls.
         admissions: Whether the arrivals are admissions, which leave out those who were turned away.
         since, today: The moments at which the records begin and end, where they matter.
+        gaps: The stretches of days that are missing from the records.
     """
 
     source: str
@@ -73,6 +81,7 @@ class Calls:
     admissions: bool
     since: float | None
     today: float | None
+    gaps: list[Gap]
 
     @property
     def entered(self) -> Floats:
@@ -109,17 +118,21 @@ def read_calls(table: DataTable, settings: ReadSettings, notes: Notes, purpose: 
     rows = rows.assign(
         unfinished=unfinished, wall=0.0 if times.wall is None else times.wall, offset=times.offset
     )
-    rows = _one_for_each_call(rows, legs, log)
+    rows = _one_for_each_call(rows.assign(row=log.table.columns[0].rows), legs, log)
+    since = today = last_day = None
+    if times.dated:
+        rows, last_day = without_stray_dates(within_given_days(rows, log), log)
     warn_of_ties(log, rows)
-    since = today = None
     if log.stays and times.dated:
-        rows, today = count_to_today(rows, table.source, settings, Notes() if only_arrivals else notes)
+        rows, today = count_to_today(rows, last_day, settings, Notes() if only_arrivals else notes)
+        rows = without_early_leavers(rows, log)
         since = records_begin(rows, settings, notes)
     elif (unknown := rows["handle"].isna() & (rows["ending"] == Ending.ANSWERED)).any() and rows[
         "handle"
     ].any():
         what = "stay" if log.stays else "handle time"
         notes.assume(f"The mean {what} leaves out {count(unknown.sum(), 'row')} with no {what} given.")
+    gaps = missing_stretches(rows, since, log) if times.dated else []
     groups = rows.groupby("queue").indices
     return Calls(
         source=table.source,
@@ -140,6 +153,7 @@ def read_calls(table: DataTable, settings: ReadSettings, notes: Notes, purpose: 
         admissions=times.are_admissions,
         since=since,
         today=today,
+        gaps=gaps,
     )
 
 

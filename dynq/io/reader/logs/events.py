@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from dynq.io.reader.cells.cell_types import cell_type
 from dynq.io.reader.cells.numbers import is_duration
 from dynq.io.reader.files.grid import Cell, cell, text
+from dynq.io.reader.logs.clock_changes import true_spans
 from dynq.io.reader.logs.words import EVENTS, meaning, spaced
 from dynq.io.reader.notes import Notes
 from dynq.io.reader.settings import ReadSettings
@@ -49,8 +50,17 @@ def calls_from_events(table: DataTable, settings: ReadSettings, notes: Notes) ->
     day, seconds = timing.wall()
     queue = next(iter(roles.get("queue", [])), None)
     times = day * DAY + seconds - np.nan_to_num(timing.main.offset)
+    if timing.date and timing.time and np.isnan(timing.main.offset).all():
+        # Each event is timed from its call's arrival, so that a change of the clocks does not reorder them.
+        own = pd.Series(times)
+        by_call = own.where(np.array(steps) == "arrival").groupby(pd.factorize(ids.cells)[0])
+        arrival = by_call.transform("min").fillna(own).to_numpy()
+        times = arrival + true_spans(arrival, times - arrival, timing.main.column, settings.timezone, notes)
     steps = _with_unknown_steps(event, ids, steps, times, notes)
     visits = _visits(times, steps, ids.cells, ids.cells if queue is None else queue.cells)
+    visits.sort(
+        key=lambda visit: visit.row
+    )  # The order of the file tells the two passes of a repeated hour apart.
     notes.tell(
         f"Shape: a row for each event, by {event}. They make {count(len(visits), 'call')} by the ids in {ids}."
     )

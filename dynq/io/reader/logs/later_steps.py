@@ -6,17 +6,15 @@ import numpy as np
 
 from dynq.io.reader.cells.numbers import is_blank
 from dynq.io.reader.cells.vocabulary import header
+from dynq.io.reader.logs.clock_changes import SLACK, true_spans
 from dynq.io.reader.notes import Notes
 from dynq.io.reader.settings import ReadSettings
 from dynq.io.reader.table.columns import Column, Floats
 from dynq.io.reader.times.column_times import read_times
 from dynq.io.reader.times.row_times import RowTimes
-from dynq.io.reader.times.wall_clock import HOUR, clock_shift
+from dynq.io.reader.times.wall_clock import HOUR
 from dynq.text import count
 from dynq.units import DAY
-
-# Switches stamp the steps of a call a second or two apart, and not always in order.
-_SLACK = 5
 
 
 class LaterSteps:
@@ -74,7 +72,9 @@ def paired(columns: list[Column]) -> list[list[Column]]:
     return list(groups.values())
 
 
-def since(arrival: RowTimes, written: Floats, columns: list[Column], settings: ReadSettings) -> Floats:
+def since(
+    arrival: RowTimes, written: Floats, columns: list[Column], settings: ReadSettings, notes: Notes
+) -> Floats:
     """Seconds from each arrival, whose wall clock is `written`, to a later moment. NaN where that is absent."""
     day, seconds, offset = np.full((3, len(written)), np.nan)
     for column in columns:
@@ -86,21 +86,28 @@ def since(arrival: RowTimes, written: Floats, columns: list[Column], settings: R
             np.fmax(seconds, found.seconds),
             np.fmax(offset, found.offset),
         )
+    on_the_clock = bool(arrival.time) and not np.isnan(seconds).all()
     if np.isnan(day).all() or not arrival.date:
         # With no date, 0:00:00 stands for never, and an earlier time is on the next day.
         span = (np.where(seconds > 0, seconds, np.nan) - written + HOUR) % DAY - HOUR
-    elif np.isnan(seconds).all() or not arrival.time:
+    elif not on_the_clock:
         span = (day - written // DAY) * DAY
     else:
-        span = day * DAY + np.nan_to_num(seconds) - written - np.nan_to_num(offset - arrival.main.offset)
-        if settings.timezone and np.isnan(offset).all():
-            span -= np.nan_to_num(clock_shift(written + span, settings) - clock_shift(written, settings))
-    early = span < -_SLACK
+        span = day * DAY + np.nan_to_num(seconds) - written
+    if on_the_clock and not np.isnan(offset - arrival.main.offset).all():
+        span -= np.nan_to_num(offset - arrival.main.offset)
+    elif on_the_clock and (arrival.date or settings.first_date):
+        # Arrivals that all have one offset, as in UTC, are on a clock that need not be that of --timezone.
+        fixed = np.ptp(arrival.main.offset) == 0
+        span = true_spans(written, span, columns[-1], None if fixed else settings.timezone, notes)
+    early = span < -SLACK
     others = f", and the {count(early.sum() - 1, 'other')} like it" * bool(early.sum() > 1)
     option = "time" if arrival.time else "date"
+    may_go_back = on_the_clock and not settings.timezone and early.any() and span[early].min() >= -HOUR
+    hint = " If the clocks went back, give --timezone." if may_go_back else ""
     columns[-1].refuse(
         early,
         f"is before the arrival in {arrival.main.column}. Correct it{others}, "
-        f"or name the arrival with --{option}-column.",
+        f"or name the arrival with --{option}-column.{hint}",
     )
     return np.maximum(span, 0)

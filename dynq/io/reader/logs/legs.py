@@ -162,13 +162,14 @@ def _written_twice(table: DataTable, times: CallTimes, notes: Notes) -> NDArray[
     """With no ids: the rows that repeat another in every cell, if there are too many to be so by chance."""
     none = np.zeros(table.height, bool)
     assert times.wall is not None
-    if len(np.unique(times.wall)) == table.height:
+    instant = times.wall if times.offset is None else times.wall - times.offset
+    if len(np.unique(instant)) == table.height:
         return none
     arrival = [column.position for column in times.arrival]
     rest = pd.DataFrame(
         {n: pd.factorize(c.cells)[0] for n, c in enumerate(table.columns) if c.position not in arrival}
     )
-    repeat = rest.assign(arrival=times.wall).duplicated().to_numpy()
+    repeat = rest.assign(arrival=instant).duplicated().to_numpy()
     if rest.empty or not repeat.any():
         return none
 
@@ -176,7 +177,7 @@ def _written_twice(table: DataTable, times: CallTimes, notes: Notes) -> NDArray[
         return float(np.sum(sizes * (sizes - 1.0)) / 2)
 
     alike = pairs(rest[~repeat].value_counts()) / max(pairs((~repeat).sum()), 1)
-    by_chance = alike * pairs(np.unique(times.wall, return_counts=True)[1])
+    by_chance = alike * pairs(np.unique(instant, return_counts=True)[1])
     if alike > 0.1 or repeat.sum() <= by_chance + 10 * np.sqrt(by_chance):
         notes.assume(
             f"{count(repeat.sum(), 'row')} of the log could be repeats or could be alike by chance, and all count."

@@ -2,10 +2,12 @@
 
 import re
 
+import numpy as np
+
 from dynq.io.reader.cells.numbers import is_blank
 from dynq.io.reader.files.grid import Cell, text
 from dynq.io.reader.logs.words import Ending, ending_of
-from dynq.io.reader.table.columns import Column
+from dynq.io.reader.table.columns import Column, DataTable
 
 # The years that databases give a date that is not there.
 _NO_YEAR = r"(0000|0001|1753|180[01]|1899|190[01]|2099|2[1-9]\d\d|[3-9]\d\d\d)"
@@ -24,6 +26,15 @@ def without_placeholders(column: Column) -> Column:
         return "" if worded or is_blank(cell) or _NO_DATE.fullmatch(text(cell)) else cell
 
     return column.holding(column.read(cleaned))
+
+
+def with_written_dates(column: Column, table: DataTable) -> Column:
+    """A column of arrivals with its 1970-01-01 and the like put back, since every row has to have arrived."""
+    written = next((c for c in table.columns if c.position == column.position), column)
+    if not (column.cells == "").any():
+        return column
+    is_date = np.array(written.read(lambda cell: bool(re.match(r"\d+[-/.]\d", text(cell)))))
+    return column.holding(np.where((column.cells == "") & is_date, written.cells, column.cells))
 
 
 def is_run_together(column: Column) -> bool:

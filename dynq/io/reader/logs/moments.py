@@ -10,8 +10,14 @@ from dynq.io.reader.cells.cell_types import cell_type
 from dynq.io.reader.cells.timestamps import stamp
 from dynq.io.reader.cells.vocabulary import WHEN
 from dynq.io.reader.files.grid import text
+from dynq.io.reader.logs.clock_changes import arrival_offsets
 from dynq.io.reader.logs.later_steps import LaterSteps, paired, since, stem
-from dynq.io.reader.logs.moment_cells import is_run_together, with_colons, without_placeholders
+from dynq.io.reader.logs.moment_cells import (
+    is_run_together,
+    with_colons,
+    with_written_dates,
+    without_placeholders,
+)
 from dynq.io.reader.logs.unnamed_moments import by_order, without_header
 from dynq.io.reader.logs.words import MOMENTS, meaning
 from dynq.io.reader.notes import Notes
@@ -179,6 +185,7 @@ def read_call_times(
             )
         return CallTimes(None, None, False, False, [], LaterSteps({}, lambda _: np.zeros(0)))
     later = _later_steps(moments, arrivals, settings, notes)
+    arrivals = [with_written_dates(column, table) for column in arrivals]
     if "answer" in later and len(arrivals) == 1 and moment_of(arrivals[0]) == "referral":
         admitted = later["answer"][0].cells  # Someone admitted with no referral did not wait.
         arrivals = [arrivals[0].holding(np.where(arrivals[0].cells == "", admitted, arrivals[0].cells))]
@@ -194,9 +201,11 @@ def read_call_times(
     dated, written = bool(timing.date or settings.first_date), day * DAY + seconds
     wall, offset = written, None
     if dated and timing.time:
-        wall, offset = zoned(written, timing.main, np.ones(len(wall)), settings, repeats_go_back=False)
+        wall, offset = zoned(written, timing.main, np.ones(len(wall)), settings)
+        if settings.timezone and np.isnan(timing.main.offset).all():
+            offset = arrival_offsets(wall, timing.main.column, settings.timezone, notes)
     notes.tell(f"Arrival: {' and '.join(map(str, timing.used))}.")
-    steps = LaterSteps(later, lambda columns: since(timing, written, columns, settings))
+    steps = LaterSteps(later, lambda columns: since(timing, written, columns, settings, notes))
     return CallTimes(wall, offset, dated, bool(timing.time), timing.used, steps, are_ends)
 
 

@@ -142,6 +142,10 @@ def settle_spans(
 ) -> tuple[Floats, Floats]:
     """Each row's wait and handle time in seconds, now that its `Ending` is known."""
     gave_up, wait, handle = ending == Ending.ABANDONED, spans.wait, spans.handle
+    has_duration = columns.handle or (spans.whole and not handle)
+    if log.settings.handle_includes_wait and not (has_duration and wait):
+        reason = "the log gives no waits" if has_duration else "no duration that is read could hold the wait"
+        log.notes.unused("handle_includes_wait", reason)
     if columns.handle:
         handle = _less_wait(log, handle, wait, gave_up, vague=False)
     elif spans.whole and not handle:

@@ -5,17 +5,17 @@ import datetime
 import numpy as np
 import pandas as pd
 
-from dynq.errors import InputError
 from dynq.io.reader.logs.words import Ending
 from dynq.io.reader.notes import Notes
 from dynq.io.reader.settings import ReadSettings
 from dynq.io.reader.times.day_order import EPOCH
 from dynq.text import count
-from dynq.units import DAY, SECONDS
+from dynq.units import DAY
 
 # A time that would be this many times the longest that ended has lost its end, and is not still running.
 _TOO_LONG = 3
-_ENOUGH = 20
+# Fewer ended times than this cannot show what is usual.
+ENOUGH = 20
 
 
 def _seconds(day: datetime.date) -> float:
@@ -26,23 +26,38 @@ def _day(seconds: float) -> datetime.date:
     return EPOCH + datetime.timedelta(seconds // DAY)
 
 
+def last_moments(rows: pd.DataFrame) -> pd.Series:
+    """The last moment that each row records: its end, or else its answer or its arrival."""
+    return rows["wall"] + rows["wait"].fillna(0) + rows["handle"].fillna(0)
+
+
+def is_running(rows: pd.DataFrame) -> pd.Series:
+    """Which stays and waits had not ended."""
+    return rows["unfinished"] | (rows["ending"] == Ending.UNFINISHED)
+
+
 def count_to_today(
-    rows: pd.DataFrame, source: str, settings: ReadSettings, notes: Notes
+    rows: pd.DataFrame, last_day: int | None, settings: ReadSettings, notes: Notes
 ) -> tuple[pd.DataFrame, float]:
-    """The rows with each running stay or wait counted up to the log's last moment, and that moment."""
-    began = rows["wall"] + rows["wait"].fillna(0)
-    today = float((began + rows["handle"].fillna(0)).max())
+    """The rows with each running stay or wait counted up to the log's last moment, and that moment.
+
+    Whatever lies after `--today`, or else after `last_day`, is only planned and has not happened yet.
+    """
+    last_day = (settings.today - EPOCH).days if settings.today else last_day
+    began, last = rows["wall"] + rows["wait"].fillna(0), last_moments(rows)
+    today = float(last.max())
+    if last_day is not None:
+        moments = pd.concat([rows["wall"], began, last])
+        today = max(float(moments[moments // DAY <= last_day].max()), last_day * DAY)
+        waiting, ahead = began > today, last > today
+        rows = rows.assign(
+            wait=rows["wait"].mask(waiting),
+            ending=rows["ending"].mask(waiting, int(Ending.UNFINISHED)),
+            handle=rows["handle"].mask(ahead),
+            unfinished=(rows["unfinished"] | ahead) & ~waiting,
+        )
     if not settings.today:
-        _refuse_far_end(rows, began, source)
         _warn_of_mass_leaving(rows, began, notes)
-    else:
-        if settings.today < _day(rows["wall"].max()):
-            raise InputError(
-                f"--today is {settings.today}, but {source} goes on to {_day(rows['wall'].max())}. Give a later day."
-            )
-        today = today if _day(today) == settings.today else max(_seconds(settings.today), began.max())
-        ahead = began + rows["handle"] > today  # A discharge that is only planned.
-        rows = rows.assign(handle=rows["handle"].mask(ahead), unfinished=rows["unfinished"] | ahead)
     running = {
         "handle": (rows["unfinished"], began),
         "wait": (rows["ending"] == Ending.UNFINISHED, rows["wall"]),
@@ -50,7 +65,7 @@ def count_to_today(
     for name, (unfinished, start) in running.items():
         ended = rows[name][~unfinished].dropna()
         age = (today - start).where(unfinished & rows[name].isna())
-        lost = age > (_TOO_LONG * ended.max() if len(ended) >= _ENOUGH else np.inf)
+        lost = age > (_TOO_LONG * ended.max() if len(ended) >= ENOUGH else np.inf)
         if lost.any():
             notes.assume(
                 f"No end is recorded for {count(lost.sum(), 'row')}, too long ago to be still there. "
@@ -69,24 +84,10 @@ def count_to_today(
 def _warn_of_mass_leaving(rows: pd.DataFrame, began: pd.Series, notes: Notes) -> None:
     """An export may give its own date as the end of every stay that is still running."""
     days, leavers = np.unique((began + rows["handle"]).dropna() // DAY, return_counts=True)
-    if len(days) >= _ENOUGH and not rows["unfinished"].any() and leavers[-1] >= 3 * leavers[:-1].max() + 2:
+    if len(days) >= ENOUGH and not rows["unfinished"].any() and leavers[-1] >= 3 * leavers[:-1].max() + 2:
         notes.assume(
             f"{leavers[-1]:,} stays end on the last day, {_day(days[-1] * DAY)}, far more than on any other. If those "
             "people are still there, the mean stay is too short: make their ends blank."
-        )
-
-
-def _refuse_far_end(rows: pd.DataFrame, began: pd.Series, source: str) -> None:
-    """A mistyped year of discharge would become today, and lengthen the stay of everyone still there."""
-    ends = np.sort((began + rows["handle"]).dropna())
-    if len(ends) < _ENOUGH or not rows["unfinished"].any():
-        return
-    before = np.maximum(ends[:-1], began.max())
-    far = ends[1:] - before > np.maximum(SECONDS["year"], (before - began.min()) / 2)
-    if far.any():
-        raise InputError(
-            f"{source} has a stay that ends on {_day(ends[1:][far][0])}, long after all else stops on "
-            f"{_day(before[far][0])}. Correct it, or if that end is only planned give --today {_day(before[far][0])}."
         )
 
 
@@ -102,7 +103,7 @@ def records_begin(rows: pd.DataFrame, settings: ReadSettings, notes: Notes) -> f
     first_end = (began + rows["handle"])[ended].min()
     later = rows["handle"].notna() & (began >= first_end)
     lengths = np.sort(rows["handle"][ended & later])
-    if len(lengths) < _ENOUGH / 2:
+    if len(lengths) < ENOUGH / 2:
         return None
     ages = first_end - began[rows["handle"].notna() & (began < first_end)]
     if (

@@ -70,7 +70,7 @@ def undated(seconds: Floats, in_order: bool, settings: ReadSettings, notes: Note
 
 
 def zoned(
-    wall: Floats, times: ColumnTimes, volume: Floats, settings: ReadSettings, *, repeats_go_back: bool = True
+    wall: Floats, times: ColumnTimes, volume: Floats, settings: ReadSettings
 ) -> tuple[Floats, Floats | None]:
     """Wall clock and offset. A time that the clocks skip becomes NaN, if it has no calls."""
     column, offset = times.column, times.offset
@@ -84,19 +84,26 @@ def zoned(
     if not settings.timezone:
         return wall, None
     clock = pd.DatetimeIndex(pd.to_datetime(wall, unit="s"))
-    winter = clock.duplicated(keep="first" if wall[0] <= wall[-1] else "last") & repeats_go_back
+    winter = clock.duplicated(keep="first" if wall[0] <= wall[-1] else "last")
     placed = clock.tz_localize(settings.timezone, ambiguous=~winter, nonexistent="NaT")
     missing = placed.isna() & ((volume > 0) | placed.isna().all())
     column.refuse(missing, f"does not exist in {settings.timezone}. Correct it, or leave out --timezone.")
     return wall, wall - _seconds(placed.tz_convert(None))
 
 
-def clock_shift(wall: Floats, settings: ReadSettings) -> Floats:
-    """The seconds by which the wall clock is ahead of UTC at these times, or NaN where that is in doubt."""
-    clock = pd.DatetimeIndex(pd.to_datetime(wall, unit="s"))
-    return wall - _seconds(
-        clock.tz_localize(settings.timezone, ambiguous="NaT", nonexistent="NaT").tz_convert(None)
+def possible_offsets(wall: Floats, zone: str) -> Floats:
+    """The seconds by which a zone's clocks are ahead of UTC at these times, as two rows.
+
+    The rows differ only in the hour that comes twice, where the first row is for its first pass. Both are NaN for
+    a time that the clocks skip.
+    """
+    clock = pd.DatetimeIndex(pd.to_datetime(np.floor(wall), unit="s", errors="coerce"))
+    placed = (
+        clock.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT")
+        for summer in (True, False)
     )
+    offsets = [np.floor(wall) - _seconds(times.tz_convert(None)) for times in placed]
+    return np.array([np.maximum(*offsets), np.minimum(*offsets)])
 
 
 def _seconds(times: pd.DatetimeIndex) -> Floats:
