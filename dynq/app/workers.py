@@ -16,6 +16,7 @@ from dynq.app.exchange import Progress, Question, Refusal, Reply
 from dynq.errors import InputError, QueueWarning
 from dynq.io import files
 from dynq.io.cache import prepare_to_compute
+from dynq.io.termination import end_with_parent
 from dynq.progress import watcher
 
 MOST_WORKERS = 3
@@ -119,6 +120,7 @@ class _Stopped(BaseException):
 
 def _work(pipe: Connection) -> None:
     """The life of a worker, which ends with the server's."""
+    end_with_parent()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     warnings.simplefilter("ignore", QueueWarning)  # The reply names them.
     files.disk_allowed = False

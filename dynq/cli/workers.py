@@ -16,8 +16,10 @@ from concurrent.futures import (
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from dynq.cli.stray_output import discarding_stray_output
 from dynq.errors import InputError
 from dynq.io.cache import prepare_to_compute, use_cache
+from dynq.io.termination import end_with_parent, exiting_cleanly
 
 _CONNECT_SECONDS = 10
 # How long a cluster may have no workers, since one that has died is often started again.
@@ -27,26 +29,43 @@ _MOST_WINDOWS_WORKERS = 61
 
 @contextmanager
 def executor_for(workers: int | None, scheduler: str | None) -> Iterator[Executor | None]:
+    """Within this a command computes, and so has nothing to write to standard output."""
     if workers and scheduler:
         raise InputError("--workers and --scheduler both say where to work. Give one of them.")
-    if scheduler:
-        with _cluster(scheduler) as executor:
-            yield executor
-    elif workers and workers > 1:
-        workers = min(workers, _MOST_WINDOWS_WORKERS) if sys.platform == "win32" else workers
-        # A fork of a process in which JAX has computed hangs.
-        try:
-            with ProcessPoolExecutor(
-                workers, multiprocessing.get_context("spawn"), prepare_to_compute
-            ) as executor:
+    with discarding_stray_output():
+        if scheduler:
+            with _cluster(scheduler) as executor:
                 yield executor
+        elif workers and workers > 1:
+            with _processes(workers) as executor:
+                yield executor
+        else:
+            prepare_to_compute()
+            yield None
+
+
+@contextmanager
+def _processes(workers: int) -> Iterator[Executor]:
+    """If the command fails or is stopped, the workers are stopped too, and do not finish their queues first."""
+    workers = min(workers, _MOST_WINDOWS_WORKERS) if sys.platform == "win32" else workers
+    context = multiprocessing.get_context("spawn")  # A fork of a process in which JAX has computed hangs.
+    others = set(multiprocessing.active_children())
+    with exiting_cleanly(), ProcessPoolExecutor(workers, context, _prepare_worker) as executor:
+        try:
+            yield executor
         except BrokenExecutor:
             raise InputError(
                 "A worker was killed, perhaps for want of memory. Try fewer --workers."
             ) from None
-    else:
-        prepare_to_compute()
-        yield None
+        except BaseException:
+            for worker in set(multiprocessing.active_children()) - others:
+                worker.terminate()
+            raise
+
+
+def _prepare_worker() -> None:
+    end_with_parent()
+    prepare_to_compute()
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from pathlib import Path, PureWindowsPath
 from typing import IO, Any, TypeAlias
 
 from dynq.errors import InputError
+from dynq.io.termination import exiting_cleanly
 
 
 @dataclass(frozen=True)
@@ -152,6 +153,7 @@ def _refuse_read_only(path: Path) -> None:
         )
 
 
+@exiting_cleanly()
 def _replace(target: Path, content: bytes) -> bool:
     """Put a finished draft in the target's place. False if a draft could not have the target's owner."""
     old = target.stat() if target.exists() else None

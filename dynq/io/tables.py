@@ -13,6 +13,7 @@ import pandas as pd
 
 from dynq.errors import InputError
 from dynq.io.files import write_file
+from dynq.io.termination import exiting_cleanly
 from dynq.schema.measures import MEASURES
 from dynq.schema.planning import SETTINGS
 
@@ -50,10 +51,17 @@ def _plain(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _to_json(table: pd.DataFrame) -> bytes:
-    rows = _plain(table).replace({math.inf: "inf", -math.inf: "-inf"}).to_dict("records")
-    return (json.dumps(rows, indent=1, ensure_ascii=False, default=str) + "\n").encode()
+    """JSON has no NaN and no infinity, so a blank is null and an infinity is the text "inf" or "-inf"."""
+
+    def in_json(value: Any) -> Any:
+        return str(value) if isinstance(value, float) and math.isinf(value) else value
+
+    # Not by `DataFrame.replace`, after which pandas 2 turns each None back into NaN.
+    rows = [{name: in_json(value) for name, value in row.items()} for row in _plain(table).to_dict("records")]
+    return (json.dumps(rows, indent=1, ensure_ascii=False, allow_nan=False, default=str) + "\n").encode()
 
 
+@exiting_cleanly()  # openpyxl keeps each sheet in a temporary file, which it removes at exit.
 def _to_workbook(table: pd.DataFrame) -> bytes:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell

@@ -1,4 +1,5 @@
 import datetime as dt
+import json
 from pathlib import Path
 
 import numpy as np
@@ -77,3 +78,20 @@ def test_a_failed_write_leaves_the_old_file_and_no_other(tmp_path, monkeypatch):
     with pytest.raises(dynq.InputError, match="Close it"):
         write_table(plan(["09:00"]), tmp_path / "plan.csv")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_json_has_no_bare_nan_or_infinity():
+    table = pd.DataFrame(
+        {
+            "fte": [np.nan, 1.5, 2.0],
+            "asa_s": [np.inf, -np.inf, np.nan],
+            "count": pd.array([1, None, 3], "Int64"),
+            "day": pd.to_datetime([None, None, "2026-01-05"]),
+        }
+    )
+    rows = json.loads(FORMATS[".json"](table), parse_constant=pytest.fail)
+    assert [list(row.values()) for row in rows] == [
+        [None, "inf", 1, None],
+        [1.5, "-inf", None, None],
+        [2.0, None, 3, "2026-01-05 00:00:00"],
+    ]
