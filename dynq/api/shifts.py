@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import time
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from pathlib import Path
@@ -14,13 +15,14 @@ from dynq.api import teams
 from dynq.api.queues import for_each_queue
 from dynq.api.staff import add_idle_time, judge, plan_result
 from dynq.control.evaluation.simulated import why_simulated
+from dynq.control.evaluation.timeline import Staff
 from dynq.control.shifts.by_simulation import simulated_schedule
 from dynq.control.shifts.cover import cover, people_for
 from dynq.control.shifts.diagnosis import Uncoverable
 from dynq.control.shifts.menu import Menu, ShiftGroup
 from dynq.control.shifts.rules import Rules
 from dynq.control.shifts.search import ShiftSchedule, schedule
-from dynq.control.shifts.shortfall import schedule_with_shortfall
+from dynq.control.shifts.shortfall import schedule_with_shortfall, shortfall_prospect
 from dynq.errors import InputError
 from dynq.io.files import keeping_inputs, will_write
 from dynq.io.problem import StaffingProblem
@@ -30,13 +32,8 @@ from dynq.io.settings import place
 from dynq.io.tables import FORMATS, write_table
 from dynq.reporting.pages import Destination, check_destination
 from dynq.reporting.results import Result, Summary
-from dynq.reporting.shifts import (
-    describe_schedule,
-    describe_shortfall,
-    shift_assumptions,
-    shift_tables,
-    why_uncovered,
-)
+from dynq.reporting.shifts import describe_schedule, schedule_answer, shift_assumptions, shift_tables
+from dynq.reporting.shortfall import describe_shortfall, offer_of_shortfall, shortfall_answer, why_uncovered
 from dynq.reporting.summary import misses
 from dynq.reporting.wallclock import wall_clock
 from dynq.schema.commands import ShiftsOptions
@@ -45,6 +42,8 @@ from dynq.text import amount
 
 # Erlang C's cover is only for comparison, so it gets this share of the time limit.
 _RIVALS_SHARE = 0.05
+# The time for finding out whether to advise --allow-shortfall.
+_ADVICE_SECONDS = 3.0
 
 
 @takes_options
@@ -86,7 +85,7 @@ def shifts(
         work = functools.partial(
             _schedule, read_rules(rules), name, seconds, bool(options.get("allow_shortfall"))
         )
-        results = for_each_queue(work, forecast, options, executor)
+        results = for_each_queue(work, forecast, options, executor, ignore_agents=True)
         if report is not None:
             from dynq.reporting.pages.shifts import shifts_page
 
@@ -107,23 +106,14 @@ def _schedule(
     if not problem.timeline.busy:
         agents = np.zeros(len(problem.aht), np.int64)
         nobody = plan_result(problem, agents, judge(problem, agents))
-        return _result(nobody, rules, [], Summary("There are no calls, so no shifts are needed."), [], None)
+        said = Summary("There are no calls, so no shifts are needed.")
+        return _result(
+            nobody, rules, [], said, ["with no calls, the rules and their limits are not used."], None
+        )
     menu = Menu(rules, hours_of(problem, rules, name))
-    goal = problem.goal.guarded(problem.timeline.carry)
-    task = problem.timeline, goal, problem.uncertainty, menu, 1 - problem.shrinkage, seconds
-    try:
-        found, why_short = (simulated_schedule if why_simulated(problem.timeline) else schedule)(*task), ""
-    except Uncoverable as error:
-        why_short = why_uncovered(problem, menu, name, error.people)
-        if not allow_shortfall:
-            offer = " Or give --allow-shortfall to schedule the rest." * ("cannot cover" in why_short)
-            raise InputError(f"{place(problem.forecast)}: {why_short}{offer}") from None
-        try:
-            found = schedule_with_shortfall(*task)
-        except Uncoverable:
-            raise InputError(f"{place(problem.forecast)}: {why_short}") from None
+    found, uncovered = _search(problem, menu, name, seconds, allow_shortfall)
     performance = judge(problem, found.agents, states=found.states)
-    if performance.timeline.doubt != problem.timeline.doubt and misses(performance) and not why_short:
+    if performance.timeline.doubt != problem.timeline.doubt and misses(performance) and not found.falls_short:
         # The chain chose these shifts, and has turned out not to be trusted with them.
         doubted = dataclasses.replace(problem, timeline=performance.timeline)
         return _schedule(rules, name, seconds, allow_shortfall, doubted)
@@ -131,18 +121,37 @@ def _schedule(
     lines = menu.lines(found.counts)
     add_idle_time(plan)
     plan.table["scheduled"] = menu.people(found.counts)
-    answer, *choice = [
-        *describe_schedule(problem, found, lines, seconds),
-        *_compare(plan, menu, lines, seconds),
-    ]
-    short = np.maximum(people_for(found.least, 1 - problem.shrinkage) - menu.people(found.counts), 0)
+    choice = [*describe_schedule(problem, found, lines, seconds), *_compare(plan, menu, lines, seconds)]
+    if uncovered is None:
+        answer, short = schedule_answer(problem, lines), np.zeros_like(found.agents)
+    else:
+        answer = shortfall_answer(problem, menu, lines, performance)
+        short = np.maximum(people_for(found.least, 1 - problem.shrinkage) - menu.people(found.counts), 0)
+        choice[:0] = describe_shortfall(problem, menu, name, uncovered, found.agents, short)
     if allow_shortfall:
-        plan.table["shortfall"] = short * bool(why_short)
-    if why_short:
-        answer, said_short = describe_shortfall(problem, menu, lines, short, performance)
-        choice = [said_short, f"{why_short[0].upper()}{why_short[1:]}", *choice]
+        plan.table["shortfall"] = short
     said = dataclasses.replace(plan.summary, answer=answer, choice=choice)
     return _result(plan, rules, lines, said, list(shift_assumptions(problem, menu)), found)
+
+
+def _search(
+    problem: StaffingProblem, menu: Menu, name: str, seconds: float, allow_shortfall: bool
+) -> tuple[ShiftSchedule, Staff | None]:
+    """The schedule and, if it falls short, the people in each row whom the rules could not cover."""
+    timeline, on_phones, began = problem.timeline, 1 - problem.shrinkage, time.monotonic()
+    task = timeline, problem.goal.guarded(timeline.carry), problem.uncertainty, menu, on_phones
+    try:
+        return (simulated_schedule if why_simulated(timeline) else schedule)(*task, seconds), None
+    except Uncoverable as error:
+        uncovered = error.people
+    if allow_shortfall:
+        left = max(seconds - (time.monotonic() - began), seconds / 2)
+        if found := schedule_with_shortfall(*task, left):
+            return found, uncovered
+        advice = ""
+    else:
+        advice = offer_of_shortfall(shortfall_prospect(timeline, menu, on_phones, _ADVICE_SECONDS))
+    raise InputError(f"{place(problem.forecast)}: {why_uncovered(problem, menu, name, uncovered)}{advice}")
 
 
 def _result(

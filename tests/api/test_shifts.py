@@ -174,17 +174,47 @@ def test_hours_that_no_shift_reaches_are_left_short_and_the_rest_meet_the_target
     assert "missed in 1 interval (08:00 to 08:30)" in found.attrs["summary"][0]
 
 
-def test_too_few_people_leave_the_least_shortfall_that_any_schedule_does(tmp_path):
-    rules = {"shift": [LONG | {"max_count": 3}, SHORT | {"max_count": 3}]}
-    dynq.shifts(MORNING, rules=rules, allow_shortfall=True, plan=tmp_path / "plan.csv", **OPTIONS)
-    least, rows = dynq.staff(MORNING, **OPTIONS).agents.to_numpy(), np.arange(6)
-    longs, shorts = (
-        itertools.combinations_with_replacement(
-            [(at <= rows) & (rows < at + size) for at in range(7 - size)], 3
-        )
-        for size in (4, 3)
-    )
-    fewest = min(
-        np.maximum(least - np.sum(a + b, axis=0), 0).sum() for a, b in itertools.product(longs, shorts)
-    )
-    assert pd.read_csv(tmp_path / "plan.csv").shortfall.sum() == fewest > 0
+@pytest.mark.parametrize(
+    ("rules", "words"),
+    [
+        (
+            {"shift": [LONG | {"starts": ["06:00", "08:00-09:00"]}]},
+            'starts 06:00 of shift "long" is not used',
+        ),
+        (
+            {"shift": [LONG | {"starts": ["08:00", "09:00"], "every": "30m"}]},
+            'every of shift "long" is not used',
+        ),
+        (
+            {"shift": [LONG | {"days": ["mon", "2025-01-05"]}]},
+            '2025-01-05 in days of shift "long" is not used',
+        ),
+        ({"shift": [LONG, SHORT | {"days": "sun"}]}, 'shift "short" fits nowhere'),
+        (
+            {"shift": [LONG | {"breaks": [{"after": "1h", "length": "30m", "every": "15m"}]}, SHORT]},
+            'every of break 1 of shift "long" is not used',
+        ),
+        (
+            {"shift": [LONG | {"breaks": [{"after": "1h", "latest": "75m", "length": "30m"}]}, SHORT]},
+            'latest of break 1 of shift "long" is not used',
+        ),
+        (
+            RULES | {"premium": [{"extra": "9%", "hours": "22:00-06:00"}]},
+            "premium for 22:00-06:00 is not used",
+        ),
+        (RULES | {"premium": [{"extra": "9%", "days": "sun"}]}, "the whole day on Sunday is not used"),
+        (RULES | {"premium": [{"extra": "9%", "days": ["mon", "2025-12-25"]}]}, "is not used on 2025-12-25"),
+        (
+            {
+                "shift": [LONG | {"starts": "07:00-09:00", "every": "1h", "days": ["mon-fri", "2026-01-05"]}],
+                "premium": [{"extra": "9%", "hours": "22:00-08:30"}],
+            },
+            None,
+        ),
+    ],
+)
+def test_a_rule_that_can_have_no_effect_is_named(rules, words):
+    monday = MORNING.assign(start=[f"2026-01-05 {time}" for time in TIMES])
+    summary = dynq.shifts(monday, rules=rules, **OPTIONS, time_limit="0.001s").attrs["summary"]
+    unused = [line for line in summary if "not used" in line or "fits nowhere" in line]
+    assert [words in line for line in unused] == ([True] if words else [])

@@ -15,7 +15,6 @@ from dynq.control.shifts.rules import Rules, Shift
 from dynq.errors import InputError
 
 _SECONDS, _NODES = 3.0, 100
-_DEAR = 100
 _LIFTED = {
     field.name: field.default
     for field in dataclasses.fields(Shift)
@@ -63,21 +62,6 @@ def diagnose(menu: Menu, people: Staff) -> tuple[Floats | None, list[Fault]]:
 
 def _total(short: Floats | None) -> float:
     return math.inf if short is None else float(short.sum())
-
-
-def least_short(menu: Menu, people: Staff, seconds: float, assured: Staff | None = None) -> Floats | None:
-    """A cheap schedule of those that are fewest hours short of `people`, and have at least the `assured`."""
-    lengths = menu.hours.ends - menu.hours.starts
-    # No saving on shifts is worth one person missing from the shortest row.
-    price = _DEAR * max(menu.cost.max(initial=0), 1) * lengths / lengths.min()
-    most = math.inf if assured is None else np.maximum(people - assured, 0)
-    program = dataclasses.replace(
-        _with_shortfall(menu, people, whole=True),
-        cost=np.append(menu.cost, price),
-        high=np.append(np.full(len(menu.cost), math.inf), np.broadcast_to(most, len(people))),
-    )
-    found = program.solve(seconds, nodes=_NODES, insist=True)
-    return None if found.x is None else found.x[: len(menu.cost)]
 
 
 def _shortfall(menu: Menu, people: Staff, whole: bool) -> Floats | None:
