@@ -17,6 +17,7 @@ _FORMATS = (
         "agents": ",",
         "scheduled": ",",
         "lines": ",",
+        "volume": ",.15g",
         "load": ",.3f",
         "blocking": ".3%",
         "carried": ",.3f",
@@ -38,6 +39,8 @@ def command(output: Path | None, **question: Any) -> None:
       dynq erlang --volume 100 --interval 30m --aht 3m --service-level 80/20s
     What some agents deliver:
       dynq erlang --volume 100 --interval 30m --aht 3m --agents 12
+    The most calls that some agents can take:
+      dynq erlang --agents 14 --interval 30m --aht 3m --service-level 80/20s
     The lines for a load, and the load for some lines (Erlang B):
       dynq erlang --volume 100 --interval 30m --aht 3m --blocking 1%
       dynq erlang --lines 15 --blocking 1%
@@ -53,5 +56,8 @@ def command(output: Path | None, **question: Any) -> None:
     dull = [
         m.column for m in MEASURES.values() if m.optional and m.column in table and not table[m.column].any()
     ]
-    dull += ["load"] * (table["load"].nunique() == 1) + ["scheduled"] * (question["shrinkage"] is None)
+    if question["volume"] is not None or question["load"] is not None:
+        dull += ["volume", "load"]
+    if question["shrinkage"] is None:
+        dull.append("scheduled")
     return emit(table, None, {name: spec for name, spec in _FORMATS.items() if name not in dull})

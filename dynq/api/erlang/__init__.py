@@ -7,16 +7,15 @@ from numpy.typing import ArrayLike
 
 from dynq.api.erlang import inputs
 from dynq.api.erlang.agents import size_agents
+from dynq.api.erlang.capacity import size_volume
 from dynq.api.erlang.centre import centre_for
-from dynq.api.erlang.lines import size_lines
+from dynq.api.erlang.lines import refuse_waiting, size_lines, size_traffic
 from dynq.control.evaluation.targets import Target
 from dynq.io.settings import parse_options
 from dynq.schema.commands import ErlangOptions
-from dynq.schema.option import declared, takes_options
+from dynq.schema.option import takes_options
 from dynq.schema.planning import BOUNDS
-from dynq.units import Duration
-
-_ERLANG_B = ("load", "lines", "blocking", "service_distribution")
+from dynq.units import Duration, parse_duration
 
 
 @takes_options
@@ -26,12 +25,15 @@ def erlang(
     aht: Duration | None = None,
     **options: Unpack[ErlangOptions],
 ) -> pd.DataFrame:
-    """The agents or lines for a target, or what a number of them delivers.
+    """The agents or lines for a target, what a number of them delivers, or the most calls that they can take.
 
     The arguments are the options of `dynq erlang`, written the same way: `aht="3m"`,
     `service_level="80/20s"`. It is Erlang C as it stands, Erlang A with `patience`, and Erlang B with
     `lines` or `blocking`. Any `patience_distribution` is solved exactly. With a `service_distribution` the
     figures are simulated, and each has a column ending in `_ci`: half the width of its 95% confidence interval.
+
+    With `agents` and no `volume` or `load`, the columns `volume` and `load` are the most that meet the targets:
+    `erlang(agents=14, interval="30m", aht="3m", service_level="80/20s")`. `agents` may then be a list.
 
     Returns:
         For one `volume`, a row for the answer, marked in the column `answer`, and for two numbers on
@@ -41,21 +43,26 @@ def erlang(
         InputError: If the given agents are overloaded and nobody hangs up.
     """
     load, lines, blocking = options.get("load"), options.get("lines"), options.get("blocking")
+    no_traffic = volume is None and load is None
     if lines is not None or blocking is not None:
-        inputs.refuse(
-            "does not go with --lines or --blocking, where a call that finds no line is lost. Leave it out.",
-            **{name: options.get(name) for name in declared(ErlangOptions) if name not in _ERLANG_B},
-        )
-        parse_options(options)  # A law of service changes nothing here, but it has to be one.
-        no_traffic = volume is None and load is None and lines is not None and blocking is not None
-        return size_lines(
-            None if no_traffic else inputs.offered(volume, interval, aht, load), lines, blocking
-        )
+        refuse_waiting(options)
+        # A distribution of handle times changes nothing here, but it has to be a valid one.
+        handle_time = parse_options({**options, "aht": aht}).get("aht")
+        if no_traffic and lines is not None and blocking is not None:
+            return size_traffic(lines, blocking, _seconds(interval), handle_time)
+        offered = inputs.offered(volume, interval, aht, load)
+        return size_lines(offered, lines, blocking, aht_is_unused=load is not None and aht is not None)
 
     parsed = parse_options({**options, "aht": aht})
     settings = {name: value for name, value in parsed.items() if value is not None}
-    centre = centre_for(
-        inputs.offered(volume, interval, aht, load), settings, inputs.places(options.get("waiting_room"))
-    )
+    agents, places = options.get("agents"), inputs.places(options.get("waiting_room"))
     targets = [Target(name, settings[name]) for name in BOUNDS if name in settings]
-    return size_agents(centre, options.get("agents"), targets)
+    if no_traffic and agents is not None:
+        return size_volume(agents, _seconds(interval), settings, places, targets)
+    return size_agents(
+        centre_for(inputs.offered(volume, interval, aht, load), settings, places), agents, targets
+    )
+
+
+def _seconds(interval: Duration | None) -> float | None:
+    return None if interval is None else parse_duration(interval, "--interval")

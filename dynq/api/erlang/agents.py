@@ -21,12 +21,12 @@ USUAL_TARGET = Target("service_level", 0.8)
 
 def size_agents(centre: Centre, agents: ArrayLike | None, targets: Sequence[Target]) -> pd.DataFrame:
     """The calculator's table and summary: for the agents given, or else for the fewest that meet the targets."""
-    assumptions = wording.assumptions(centre)
+    assumptions = wording.assumptions(centre, targets)
     if agents is None and not targets:
         targets = [USUAL_TARGET]
-        assumptions.insert(0, f"No target was given, so it is {wording.goal(centre, targets)}.")
+        assumptions.insert(0, wording.usual_goal(centre, targets))
     answer = centre.least(targets) if agents is None else _given(centre, agents)
-    table = _table(centre, answer, targets)
+    table = agents_table(centre, answer, targets)
     if answer.ndim:
         summary = [f"Each of {count(answer.size, 'interval')} is taken as a steady state of its own."]
     else:
@@ -52,7 +52,8 @@ def _given(centre: Centre, agents: ArrayLike) -> Agents:
     )
 
 
-def _table(centre: Centre, answer: Agents, targets: Sequence[Target]) -> pd.DataFrame:
+def agents_table(centre: Centre, answer: Agents, targets: Sequence[Target]) -> pd.DataFrame:
+    """One number of agents with its neighbours, or a list with a number for each load."""
     agents = inputs.around(answer, 0)
     if not answer.ndim:
         agents = agents[(agents == answer) | centre.answerable(agents)]

@@ -1,9 +1,9 @@
 """The queue that the calculator is asked about, and the model that answers for it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -62,6 +62,9 @@ class Centre:
         aht, controls = self.settings["aht"], {name: self.settings.get(name, 0.0) for name in CONTROLS}
         return Rates(self.offered.load / aht, 1 / aht, 1 / self.settings.get("patience", np.inf), **controls)
 
+    def with_load(self, offered: OfferedLoad) -> Self:
+        return replace(self, offered=offered)
+
     def fewest_steady(self) -> Agents:
         """The fewest agents with which there is a steady state, for each load."""
         return fewest_steady(self.rates, self.places, self.chats)
@@ -71,7 +74,7 @@ class Centre:
         return least_agents(self.rates, targets, self.threshold, self.places, self.patience, self.chats)
 
     def answerable(self, agents: Agents) -> NDArray[np.bool_]:
-        """Which of these neighbours of an answer the model has figures for."""
+        """Which of these the model has figures for: several numbers for one load, or one for each load."""
         return agents >= self.fewest_steady()
 
     def delivered(self, agents: Agents) -> Delivered:
@@ -107,8 +110,11 @@ class SimulatedCentre(Centre):
         return np.vectorize(found.get, [np.int64])(self.rates.arrival_rate)
 
     def answerable(self, agents: Agents) -> NDArray[np.bool_]:
-        (simulation,) = self._simulations.values()
-        return super().answerable(agents) & [simulation.settles(number) for number in agents.tolist()]
+        settles = [
+            self._simulations[rate].settles(int(number))
+            for rate, number in np.broadcast(self.rates.arrival_rate, agents)
+        ]
+        return super().answerable(agents) & settles
 
     def delivered(self, agents: Agents) -> SteadyMeasures:
         return self._gathered(agents, "mean", _NO_CALLS)

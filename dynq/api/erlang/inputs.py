@@ -55,6 +55,21 @@ def servers(value: ArrayLike, name: str, offered: OfferedLoad | None) -> NDArray
     return np.broadcast_to(given, shape)
 
 
+def agents_alone(value: ArrayLike) -> NDArray[np.int64]:
+    """One number of agents, or a list, for which the load is to be found."""
+    agents = numbers(value, "--agents", MOST_LOAD, whole=True).astype(np.int64)
+    if not agents.all():
+        raise InputError(f"--agents is 0{position(agents > 0)}, so no call is ever answered. Give 1 or more.")
+    return agents
+
+
+def volume_of(load: NDArray[np.float64], interval: float, aht: float) -> NDArray[np.float64]:
+    """The calls in an interval, rounded down so that they stay within the load: to two decimals, or four digits."""
+    volume = load * interval / aht
+    scale = 10.0 ** np.maximum(2, 3 - np.floor(np.log10(volume)))
+    return np.floor(volume * scale) / scale
+
+
 def offered(
     volume: ArrayLike | None, interval: Duration | None, aht: Duration | None, load: ArrayLike | None
 ) -> OfferedLoad:

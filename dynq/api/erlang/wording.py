@@ -8,6 +8,7 @@ import pandas as pd
 from dynq.api.erlang.centre import Centre, SimulatedCentre
 from dynq.control.evaluation.targets import Target
 from dynq.models.steady.patient import is_patient
+from dynq.schema.option import flag
 from dynq.schema.planning import BOUNDS, CONTROLS, SETTINGS
 from dynq.text import count, listed, percent
 from dynq.units import format_duration
@@ -23,14 +24,40 @@ def goal(centre: Centre, targets: Sequence[Target]) -> str:
     )
 
 
+def usual_goal(centre: Centre, targets: Sequence[Target]) -> str:
+    return f"No target was given, so it is {goal(centre, targets)}."
+
+
+def capacity(centre: Centre, row: pd.Series, targets: Sequence[Target], interval: float) -> list[str]:
+    """The sentences on the most calls that the agents in this row can take."""
+    about = "about " if isinstance(centre, SimulatedCentre) else ""
+    return [
+        f"{_agents(centre, row)} can take up to {about}{row['volume']:,.15g} {_noun(centre)}s in "
+        f"{format_duration(interval)} ({count(row['load'], 'erlang')}) with {goal(centre, targets)}.",
+        f"Then {_result(centre, row)}",
+    ]
+
+
+def capacities(centre: Centre, targets: Sequence[Target], interval: float) -> str:
+    return (
+        f"Each row has the most {_noun(centre)}s in {format_duration(interval)} that its agents can take with "
+        f"{goal(centre, targets)}."
+    )
+
+
+def _agents(centre: Centre, row: pd.Series) -> str:
+    agents = count(row["agents"], "agent")
+    if centre.shrinkage:
+        return f"{agents} ({row['scheduled']:,} scheduled at {percent(centre.shrinkage)} shrinkage)"
+    return agents
+
+
 def summary(centre: Centre, table: pd.DataFrame, targets: Sequence[Target], *, chosen: bool) -> list[str]:
     """The sentences on the row marked as the answer, which dynq has `chosen` or the user gave."""
     row = table[table["answer"]].iloc[0]
     if row["load"] == 0:
         return [f"There are no {_noun(centre)}s, so 0 agents are needed."]
-    agents, load, aim = count(row["agents"], "agent"), count(row["load"], "erlang"), goal(centre, targets)
-    if centre.shrinkage:
-        agents += f" ({row['scheduled']:,} scheduled at {percent(centre.shrinkage)} shrinkage)"
+    agents, load, aim = _agents(centre, row), count(row["load"], "erlang"), goal(centre, targets)
     if chosen:
         lines = [f"A load of {load} needs {agents} for {aim}.", f"Then {_result(centre, row)}"]
     else:
@@ -76,19 +103,36 @@ def _too_close(centre: Centre, table: pd.DataFrame, targets: Sequence[Target]) -
     return [f"With {listed(close, 'or')} agents, the gap to the target is within the simulation's own error."]
 
 
-def assumptions(centre: Centre) -> list[str]:
-    """A sentence for each thing that the answer rests on."""
-    lines = [_patience(centre), _service(centre)]
+def assumptions(centre: Centre, targets: Sequence[Target]) -> list[str]:
+    """A sentence for each option that can have no effect, and for each thing that the answer rests on."""
+    unused = _unused(centre, targets)
+    lines = [f"{flag(name)} is not used: {reason}." for name, reason in unused.items()]
+    lines += [_service(centre)] if "patience" in unused else [_patience(centre), _service(centre)]
     if centre.chats.concurrency > 1:
         lines.append(_chats(centre))
     if centre.places is not None:
         lines.append(f"There is room for {count(centre.places, 'caller')} to wait.")
     for name in CONTROLS:
-        if value := centre.settings.get(name):
+        if (value := centre.settings.get(name)) and name not in unused:
             sentence = SETTINGS[name].assumption.format(value=SETTINGS[name].kind.show(abs(value)))
             sentence = sentence.replace("faster", "slower") if value < 0 else sentence
             lines.append(sentence[0].upper() + sentence[1:])
     return [*lines, "Demand is taken to be steady. For a day in which it changes, use dynq staff."]
+
+
+def _unused(centre: Centre, targets: Sequence[Target]) -> dict[str, str]:
+    """The reason for each option that is given and cannot change the answer."""
+    if centre.places == 0:
+        names = ("patience", "patience_distribution", "asa", *CONTROLS)
+        return {name: "with --waiting-room 0 nobody waits" for name in names if name in centre.settings}
+    unused = {}
+    if "patience" not in centre.settings:
+        if "patience_distribution" in centre.settings:
+            unused["patience_distribution"] = "with no --patience nobody hangs up"
+        turns_away = centre.places is not None or centre.rates.arrival_cut or centre.rates.balk_rate
+        if not turns_away and any(target.name == "abandonment" for target in targets):
+            unused["abandonment"] = "with no --patience nobody hangs up, so any agents who keep up meet it"
+    return unused
 
 
 def _patience(centre: Centre) -> str:

@@ -14,17 +14,21 @@ _SERVERS = {
     "lines": Heading("Lines", ",.0f"),
     "blocking": Heading("Blocked", ".2%"),
 }
+_MOST_CALLS = {"volume": Heading("Most calls", ",.2f")}
 _LOAD = {"load": Heading("Load (erlangs)", ",.2f")}
 
 
 def answer(question: Question) -> Reply:
     table = erlang(**question.given)
     servers, chosen = "agents" if "agents" in table else "lines", table[table["answer"]].iloc[0]
-    columns = (
-        {name: heading for name, heading in _SERVERS.items() if name in table}
-        | measure_headings(table)
-        | _LOAD
-    )
+    columns = {name: heading for name, heading in _SERVERS.items() if name in table}
+    if question.given.keys() & {"volume", "load"}:
+        charted = "service_level" if servers == "agents" else "blocking"
+    elif "volume" in table:  # The question is how much traffic the agents or lines can take.
+        charted, columns = "volume", _MOST_CALLS | columns
+    else:
+        charted = "load"
+    columns |= measure_headings(table) | _LOAD
     if "shrinkage" not in question.given:
         columns.pop("scheduled", None)
     figures = [KeyFigure(one.heading, float(chosen[name]), one.form) for name, one in columns.items()]
@@ -33,7 +37,7 @@ def answer(question: Question) -> Reply:
         subject=(servers,),
         answer=first,
         figures=figures[:MOST_FIGURES],
-        charts=[_chart(table, servers, columns)],
+        charts=[_chart(table, servers, charted, columns[charted])],
         findings=findings,
         assumptions=table.attrs["assumptions"],
         tables=[_table(table, servers, columns)],
@@ -51,9 +55,8 @@ def _table(table: pd.DataFrame, servers: str, columns: dict[str, Heading]) -> Sh
     )
 
 
-def _chart(table: pd.DataFrame, servers: str, columns: dict[str, Heading]) -> Chart:
-    column = "service_level" if servers == "agents" else "load" if table["load"].nunique() > 1 else "blocking"
-    heading, numbers = columns[column], table[servers].tolist()
+def _chart(table: pd.DataFrame, servers: str, column: str, heading: Heading) -> Chart:
+    numbers = table[servers].tolist()
     trace = charts.line(heading.heading, numbers, table[column])
     trace["mode"] = "lines+markers"
     trace["marker"] = {"size": [13 if is_it else 6 for is_it in table["answer"]], "opacity": 1}
