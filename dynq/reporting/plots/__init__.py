@@ -6,6 +6,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from dynq.io.files import write_file
+from dynq.reporting.plots.text import add_fonts, set_title
 
 # Okabe and Ito's colours, which readers with any colour vision can tell apart.
 METHOD_STYLES: dict[str, dict] = {
@@ -20,7 +21,7 @@ METHOD_STYLES: dict[str, dict] = {
 def panels(rows: int, columns: int, title: str) -> tuple[Figure, list]:
     """A figure and its axes, row by row."""
     figure = Figure(figsize=(5.5 * columns, 3.1 * rows + 0.4), layout="constrained")
-    figure.suptitle(title, parse_math=False, fontweight="bold", wrap=True)
+    set_title(figure, title)
     axes = list(figure.subplots(rows, columns, squeeze=False).flat)
     for axis in axes:
         axis.spines[["top", "right"]].set_visible(False)
@@ -30,6 +31,7 @@ def panels(rows: int, columns: int, title: str) -> tuple[Figure, list]:
 
 def save(figure: Figure, path: Path) -> None:
     """Write a figure in the format that the name ends in."""
+    add_fonts(figure)
     buffer = io.BytesIO()
     figure.savefig(buffer, format=path.suffix.lower()[1:], dpi=130)
     write_file(path, buffer.getvalue())

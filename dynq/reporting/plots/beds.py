@@ -13,6 +13,7 @@ from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator
 from dynq.reporting.beds.study import BedStudy
 from dynq.reporting.beds.tables import choices, in_days, table, wait_column
 from dynq.reporting.plots.page import BLUE, COLOURS, GREEN, GREY, INK, ORANGE, RED, heading, panels
+from dynq.reporting.plots.text import legend_label, set_title
 from dynq.schema.beds import BED_LIMITS
 from dynq.text import percent
 
@@ -24,7 +25,7 @@ def overview(study: BedStudy) -> Figure:
     """All the panels on one sheet: the choice, and then how it plays out."""
     figure = _column([*_choice_panels(study), *_history_panels(study)], study, 9)
     title = f"{study.case.name}: " if study.case.name else ""
-    figure.suptitle(f"{title}{study.recommended:,} beds", parse_math=False, fontweight="bold", wrap=True)
+    set_title(figure, f"{title}{study.recommended:,} beds")
     return figure
 
 
@@ -103,13 +104,12 @@ def _waiting(axes: Axes, study: BedStudy) -> str:
 
 def _regret(axes: Axes, study: BedStudy) -> str:
     for i, (name, rows) in enumerate(table(study, "scenarios").groupby("scenario", sort=False)):
-        # A label that starts with an underscore would be left out of the legend.
         style: dict[str, Any] = {
             "color": COLOURS[i % len(COLOURS)],
             "marker": ".xs"[i // len(COLOURS)],
             "markersize": 5,
         }
-        axes.plot(rows["beds"], rows["regret"], label=f" {name}"[:40], **style)
+        axes.plot(rows["beds"], rows["regret"], label=legend_label(str(name), 40), **style)
     axes.axvline(study.recommended, color=BLUE, alpha=0.2, linewidth=6, zorder=0, label="recommended")
     axes.yaxis.set_major_formatter(EngFormatter(sep=""))
     _beds_axis(axes)

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
+from dynq.reporting.plots.text import LITERAL, drawable, keep_literal
 from dynq.reporting.wallclock import WallClock, time_of_day
 from dynq.units import DAY
 
@@ -42,7 +43,9 @@ def heading(axes: Axes, title: str) -> None:
     beside = sum(inches) + 0.09 * len(title) < width - 0.8
     across = len(labels) if sum(inches) < width - 0.4 else max(int((width - 0.6) / max(inches)), 1)
     rows = 0 if beside or not labels else math.ceil(len(labels) / across)
-    axes.set_title(title, loc="left", fontsize=10.5, fontweight="bold", color=INK, pad=6 + 14 * rows)
+    axes.set_title(
+        drawable(title), loc="left", fontsize=10.5, fontweight="bold", color=INK, pad=6 + 14 * rows, **LITERAL
+    )
     if labels:
         legend = axes.legend(
             handles,
@@ -58,8 +61,7 @@ def heading(axes: Axes, title: str) -> None:
             handletextpad=0.4,
             columnspacing=1,
         )
-        for text in legend.get_texts():
-            text.set_parse_math(False)
+        keep_literal(legend)
 
 
 def time_axis(

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from dynq.models.queue import Queue
 from dynq.models.steady.regimes import phase
 from dynq.reporting.plots import panels
+from dynq.reporting.plots.text import keep_literal, legend_label
 
 _COLOURS = {"ED": "#F6D9A8", "QED": "#BFE5D8", "QD": "#C3DDF0"}
 _MEANINGS = {"ED": "all wait", "QED": "some wait", "QD": "none wait"}
@@ -38,11 +39,8 @@ def phase_plot(queues: Mapping[str, Queue] | None = None) -> Figure:
             axis.plot(np.ravel(x), np.ravel(place.intervention), "D", clip_on=False, zorder=4)
         axis.set(xlim=(0, widest), ylim=(0, 1), xlabel=label, ylabel="Intervention $1 - R_Q/R$")
         axis.grid(False)
-    legend = figure.legend(
-        left.lines, ["singular point", *places], loc="outside lower center", ncols=4, frameon=False
-    )
-    for text in legend.get_texts():
-        text.set_parse_math(False)
+    names = ["singular point", *(legend_label(str(name), 40) for name in places)]
+    keep_literal(figure.legend(left.lines, names, loc="outside lower center", ncols=4, frameon=False))
     return figure
 
 

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from dynq.reporting.plots.page import BLUE, GREY, INK, NARROW, ORANGE, PALE, RED, heading, panels, time_axis
 from dynq.reporting.plots.stairs import Stairs
+from dynq.reporting.plots.text import legend_label
 from dynq.reporting.wallclock import WallClock, wall_clock
 from dynq.reporting.wording import reworded, wording_of
 from dynq.schema.measures import MEASURES
@@ -82,7 +83,9 @@ def plan_figure(
     times, thin = steps.times, 0.6 if len(plan) > 25 * width else 1.0
 
     def lines(axes: Axes, ours: ArrayLike, theirs: ArrayLike | None) -> None:
-        axes.plot(times, steps(ours), color=BLUE, linewidth=1.8 * thin, label=name, zorder=3)
+        axes.plot(
+            times, steps(ours), color=BLUE, linewidth=1.8 * thin, label=legend_label(name, 40), zorder=3
+        )
         if theirs is not None:
             axes.plot(times, steps(theirs), color=ORANGE, linewidth=1.2 * thin, label="Erlang C")
 

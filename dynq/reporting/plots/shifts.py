@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from dynq.reporting.plots.page import COLOURS, INK, heading, panels, time_axis
+from dynq.reporting.plots.text import legend_label
 from dynq.reporting.wallclock import WallClock
 from dynq.units import DAY
 
 # With more bars than this there is no room for their counts, so a bar's thickness shows it.
 MOST_LABELLED = 45
-_LONGEST_NAME = 24
 
 
 def shifts_figure(
@@ -74,8 +74,3 @@ def daily_shifts_figure(
 
 def _colours(kinds: Sequence[str]) -> dict[str, str]:
     return {kind: COLOURS[index % len(COLOURS)] for index, kind in enumerate(kinds)}
-
-
-def legend_label(kind: str) -> str:
-    """Matplotlib leaves out a label that begins with an underscore."""
-    return "\u200b" + (kind if len(kind) <= _LONGEST_NAME else kind[: _LONGEST_NAME - 1] + "…")

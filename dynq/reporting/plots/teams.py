@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from dynq.reporting.plots.page import BLUE, COLOURS, INK, NARROW, PALE, heading, panels, time_axis
 from dynq.reporting.plots.plan import draw_targets, services
-from dynq.reporting.plots.shifts import legend_label
 from dynq.reporting.plots.stairs import Stairs
+from dynq.reporting.plots.text import LITERAL, legend_label
 from dynq.reporting.wording import reworded, wording_of
 
 # The smaller teams are drawn as one, and only the busiest queues have a panel.
@@ -69,4 +69,4 @@ def service_figure(plan: pd.DataFrame, *, width: float = 8.0) -> Figure:
 
 def _title(axes: Axes, text: str) -> None:
     """With no legend, which the caption stands in for. A queue's name is never taken for mathematics."""
-    axes.set_title(text, loc="left", fontsize=10, fontweight="bold", color=INK, parse_math=False)
+    axes.set_title(text, loc="left", fontsize=10, fontweight="bold", color=INK, **LITERAL)
