@@ -127,7 +127,7 @@ def _schedule(
     else:
         answer = shortfall_answer(problem, menu, lines, performance)
         short = np.maximum(people_for(found.least, 1 - problem.shrinkage) - menu.people(found.counts), 0)
-        choice[:0] = describe_shortfall(problem, menu, name, uncovered, found.agents, short)
+        choice[:0] = describe_shortfall(problem, menu, name, uncovered, performance, short)
     if allow_shortfall:
         plan.table["shortfall"] = short
     said = dataclasses.replace(plan.summary, answer=answer, choice=choice)

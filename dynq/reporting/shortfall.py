@@ -50,7 +50,9 @@ def shortfall_answer(
     cost, people = sum(line.cost for line in lines), sum(line.people for line in lines)
     missed, misses = np.flatnonzero(found.missed[problem.timeline.rows]), []
     if len(missed):
-        misses.append(f"in {count(len(missed), 'interval')} ({_spans(problem, menu.hours, missed)})")
+        # Several periods would swamp the answer. `describe_shortfall` lists them.
+        where = f" ({_spans(problem, menu.hours, missed)})" if len(_runs(menu.hours, missed)) == 1 else ""
+        misses.append(f"in {count(len(missed), 'interval')}{where}")
     if found.missed_days:
         misses.append(f"on {count(found.missed_days, 'day')}")
     outcome = "The target is met"
@@ -67,10 +69,13 @@ def shortfall_answer(
 
 
 def describe_shortfall(
-    problem: StaffingProblem, menu: Menu, name: str, people: Staff, agents: Staff, short: Staff
+    problem: StaffingProblem, menu: Menu, name: str, people: Staff, found: Performance, short: Staff
 ) -> Iterator[str]:
-    """Where a schedule with these `agents` is `short` of people, and what would let the rules cover `people`."""
-    timeline = problem.timeline
+    """Where a schedule misses the target and is `short` of people, and what would let the rules cover `people`."""
+    timeline, agents = problem.timeline, problem.timeline.agents(found.staff)
+    missed = np.flatnonzero(found.missed[timeline.rows])
+    if len(_runs(menu.hours, missed)) > 1:
+        yield f"The target is missed from {_spans(problem, menu.hours, missed)}."
     if short.any():
         yield (
             f"The shortfall is {count(round(summary.hours(problem, short), 2), 'staff hour')}, with up to "
@@ -121,12 +126,16 @@ def _remedy(fault: Fault, hours: Hours) -> str:
     return f"the rule that a shift's whole length lies inside the opening hours ({advice} lifts it)"
 
 
+def _runs(hours: Hours, rows: np.ndarray) -> list[np.ndarray]:
+    return np.split(rows, np.flatnonzero(hours.starts[rows[1:]] > hours.ends[rows[:-1]]) + 1)
+
+
 def _spans(problem: StaffingProblem, hours: Hours, rows: np.ndarray) -> str:
     """Runs of rows, each from its first start to its last end."""
     if not len(rows):
         return "the plan"
     clock = wall_clock(problem.forecast.start)
-    runs = np.split(rows, np.flatnonzero(hours.starts[rows[1:]] > hours.ends[rows[:-1]]) + 1)
+    runs = _runs(hours, rows)
     named = [f"{clock.write(hours.starts[run[0]])} to {clock.write(hours.ends[run[-1]])}" for run in runs]
     more = [count(len(runs) - _MOST_SPANS, "more period")] if len(runs) > _MOST_SPANS else []
     return listed(named[:_MOST_SPANS] + more).replace("T", " ")
