@@ -1,5 +1,6 @@
 """Rates that change with clock time."""
 
+import functools
 import math
 import warnings
 from collections.abc import Callable
@@ -14,6 +15,7 @@ from jax.typing import ArrayLike
 
 from dynq.errors import InputError
 from dynq.models.plain_times import refuse_dates, refuse_durations
+from dynq.numerics.jumps import shortest_gap
 from dynq.numerics.precision import Opaque, is_traced, warn_of_derivative
 from dynq.numerics.staging import Program, stage
 
@@ -116,8 +118,8 @@ class RateFunction(Varying, Opaque):
 
     `Queue` wraps a bare function in this. Jumps such as those of `jnp.where(t < 5, 10, 20)` and of
     `values[jnp.searchsorted(starts, t)]` are found without being listed. List those that repeat, as in
-    `t % 24 < 8` or `jnp.floor(t)`. Otherwise a short surge may be missed, and the derivative with respect to
-    the time of a jump is 0, with a warning.
+    `t % 24 < 8` or `jnp.floor(t)`. Otherwise they are solved slowly, a very short surge may be missed, and the
+    derivative with respect to the time of a jump is 0, with a warning.
     """
 
     function: Callable[[Array], ArrayLike] = eqx.field(static=True)
@@ -153,13 +155,20 @@ class Staged(Varying):
         listed = jnp.ravel(self.jumps)
         if self.program.jumps is None:
             return listed
-        found = self.program.jumps(self.constants)
+        found = self.program.jumps(self.constants, jnp.zeros(()))
         if found.unresolved and not listed.size:
             listed = warn_of_derivative(listed, found.unresolved, _UNLISTED_JUMP)
         return jnp.concatenate([listed, *found.times])
 
+    def shortest_piece(self, horizon: Array) -> Array:
+        """About the least time between two jumps that are neither found nor listed. A list is taken as complete."""
+        if self.program.jumps is None or np.size(self.jumps):
+            return jnp.array(jnp.inf)
+        constants, horizon = jax.lax.stop_gradient((self.constants, jnp.asarray(horizon, float)))
+        return shortest_gap(functools.partial(self.program.jumps, constants), horizon)
+
     def between(self, start: ArrayLike, end: ArrayLike) -> Rate:
-        return Staged(self.program, self.constants, jnp.zeros(0), start, end)
+        return Staged(self.program, self.constants, jnp.array([start, end], float), start, end)
 
 
 def as_rate(rate: Any) -> Any:

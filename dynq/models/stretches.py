@@ -33,7 +33,8 @@ def longest_step(queue: Queue, horizon: Float[Array, ""]) -> Float[Array, ""]:
         if isinstance(rate, Sinusoid):
             limits.append(jnp.abs(rate.period) / 8)
         elif isinstance(rate, Staged):
-            limits.append(jnp.where(horizon > 0, horizon / LEAST_STEPS, jnp.inf))
+            step = jnp.minimum(horizon / LEAST_STEPS, rate.shortest_piece(horizon))
+            limits.append(jnp.where(horizon > 0, step, jnp.inf))
     return lax.stop_gradient(jnp.stack(limits).min())
 
 

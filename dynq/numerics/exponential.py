@@ -7,6 +7,7 @@ it is a weighted sum of (z - hA)⁻¹ x over four pairs of conjugate poles z.
 
 import math
 from collections.abc import Callable
+from fractions import Fraction
 from typing import Any
 
 import equinox as eqx
@@ -33,7 +34,17 @@ def _weights(fractions: NDArray) -> NDArray:
     return both[:4] + both[4:].conj()
 
 
-_STEP = _weights(np.ones(1))[:, 0]
+def _conserving(weights: NDArray) -> NDArray:
+    """The weights, with the smallest changed so that a step keeps the total probability.
+
+    They are large and cancel, so their rounding would lose 1e-13 a step. Over a long solve, that looks like a leak.
+    """
+    parts = [map(Fraction, (w.real, w.imag, z.real, z.imag)) for w, z in zip(weights, POLES, strict=True)]
+    lost = 1 - sum((a * x + b * y) / (x * x + y * y) for a, b, x, y in parts)
+    return weights + float(lost) * POLES * (abs(weights) == abs(weights).min())
+
+
+_STEP = _conserving(_weights(np.ones(1))[:, 0])
 # The same fractions with the numerator's highest term alone. Applied twice, this is close to the error
 # of the approximant: slightly above it for slow components, and that of two steps for stiff ones.
 _PROBE = (

@@ -2,13 +2,15 @@
 
 A jump comes from a step such as a comparison. Where both its sides are straight lines in time, as in `t < 5` or
 `60 * (t - start) < 30`, it happens where they cross. That time is an ordinary function of the constants, so it has
-a derivative. Other jumps, such as those of `t % 24 < 8`, cannot be listed in advance.
+a derivative. Other jumps, such as those of `t % 24 < 8`, cannot be listed in advance. Sampling shows how
+close together they come, so that a solver can take steps too short to pass over two of them.
 """
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -22,6 +24,8 @@ _FOLLOWED |= {"convert_element_type", "copy", "broadcast_in_dim"}
 _MOST_LINES = 16
 # Stopping at every knot of a longer interpolation would cost too much. It can jump only at its ends.
 _MOST_KNOTS = 10_000
+# A prime, so that the samples do not fall at the same few moments of every day.
+_SAMPLES = 16_381
 
 
 class Step(NamedTuple):
@@ -47,10 +51,12 @@ class Jumps(NamedTuple):
     Attributes:
         times: Arrays of the times at which it may jump. They include bends, and may repeat.
         unresolved: The values that decide any other jumps.
+        switches: Values that change only at those other jumps, such as the results of comparisons.
     """
 
     times: list[Array]
     unresolved: list[Array]
+    switches: list[Array]
 
 
 class _Line(NamedTuple):
@@ -61,10 +67,10 @@ class _Line(NamedTuple):
 
 
 def find_jumps(steps: Sequence[Step], values: Sequence[Any], time: int) -> Jumps:
-    """The jumps of a program, given all its `values` at time 0. The time itself is `values[time]`."""
+    """The jumps of a program, given all its `values` at some time, which is `values[time]`."""
     # A value that depends on time either `flows`, or changes only at jumps. Some that flow are on known `lines`.
     depends, flows, lines = {time}, {time}, {time: [_Line(jnp.zeros(()), jnp.ones(()))]}
-    jumps = Jumps([], [])
+    jumps = Jumps([], [], [])
 
     def lines_of(place: int) -> list[_Line]:
         if place in depends:
@@ -97,10 +103,27 @@ def find_jumps(steps: Sequence[Step], values: Sequence[Any], time: int) -> Jumps
                 jumps.times.append(_crossing(table, _Line(*(part.reshape(-1, 1) for part in line))))
         elif _may_jump(step, bool(floats)):
             jumps.unresolved.extend(values[place] for place in step.inputs)
+            jumps.switches.extend(values[place] for place in step.outputs if place not in flows)
         elif 0 < len(choices) <= _MOST_LINES and values[step.outputs[0]].dtype == jnp.float64:
             shape = values[step.outputs[0]].shape
             lines[step.outputs[0]] = [line for given in choices for line in _after(step, given, fixed, shape)]
     return jumps
+
+
+def shortest_gap(jumps_at: Callable[[Array], Jumps], horizon: Array) -> Array:
+    """About the least time between two of the jumps whose times are not known, from time 0 to `horizon`."""
+
+    def switches(t: Array) -> Array:
+        return jnp.stack([switch.sum(dtype=float) for switch in jumps_at(t).switches])
+
+    if not jumps_at(horizon).switches:
+        return jnp.array(jnp.inf)
+    index, spacing = jnp.arange(_SAMPLES), horizon / _SAMPLES
+    sampled = jax.vmap(switches)((index + 0.5) * spacing)
+    flips = (sampled[1:] != sampled[:-1]).any(1)
+    latest = lax.cummax(jnp.where(flips, index[1:], -_SAMPLES))
+    gap = jnp.where(flips[1:], index[2:] - latest[:-1], _SAMPLES).min()
+    return jnp.maximum(gap - 1, 1) * spacing
 
 
 def _may_jump(step: Step, gives_floats: bool) -> bool:

@@ -27,13 +27,13 @@ class Program:
 
     Attributes:
         value: The function's value, given its constants and a time.
-        jumps: Its jumps, given its constants. None if the installed JAX does not let them be found.
+        jumps: Its jumps, given the same. None if the installed JAX does not let them be found.
         name: Each prints as a name of its own, so that nothing can take two for the same by their text.
     """
 
     structure: Hashable = field(repr=False)
     value: Callable[[list[Any], Any], Float[Array, ""]] = field(compare=False, repr=False)
-    jumps: Callable[[list[Any]], Jumps] | None = field(compare=False, repr=False)
+    jumps: Callable[[list[Any], Any], Jumps] | None = field(compare=False, repr=False)
     name: uuid.UUID = field(compare=False, default_factory=uuid.uuid4)
 
 
@@ -66,8 +66,8 @@ def _laid_open(function: Callable[[Array], Array]) -> tuple[Program, list[Any]]:
     # The program outlives this call, and must not keep a caller's traced values alive.
     constants, flat.constants = flat.constants, []
 
-    def jumps(constants: list[Any]) -> Jumps:
-        return find_jumps(flat.steps, flat.all_values(constants, jnp.zeros(())), time=len(constants))
+    def jumps(constants: list[Any], t: Any) -> Jumps:
+        return find_jumps(flat.steps, flat.all_values(constants, t), time=len(constants))
 
     return Program(flat.structure, flat.value, jumps), constants
 

@@ -117,3 +117,12 @@ def test_the_time_of_a_change_of_staff_keeps_its_derivative(x64):
 
     along = jax.jit(lambda change: jax.jvp(mean, (change,), (1.0,)))
     np.testing.assert_allclose(along(1.0)[1], (along(1.001)[0] - along(0.999)[0]) / 0.002, rtol=1e-4)
+
+
+@pytest.mark.slow
+def test_the_rounding_of_many_steps_is_not_taken_for_too_few_states():
+    path = dynq.solve(
+        dynq.Queue(dynq.Sinusoid(0.5, 0.25, period=1), 0.1, 0.1, 10), 2000.0, "exact", states=32
+    )
+    swing = 0.25 * 2 * np.pi / (0.1**2 + (2 * np.pi) ** 2)
+    assert path.mean == pytest.approx(5 - swing, rel=1e-5)

@@ -61,13 +61,13 @@ def test_a_function_is_constant_between_the_jumps_that_are_found(scale, middle, 
 
     with jax.enable_x64(True):
         program, constants = stage(function)
-        times = np.sort(np.concatenate(program.jumps(constants).times))
+        times = np.sort(np.concatenate(program.jumps(constants, 0.0).times))
     ends = np.r_[times[0] - 1e3, times, times[-1] + 1e3]
     values = function(ends[:-1, None] + np.diff(ends)[:, None] * np.array([1e-4, 0.5, 1 - 1e-4]))
     assert not np.ptp(values, axis=1)[np.diff(ends) > 1e-6].any()
 
 
-@pytest.mark.parametrize("form", ["where", "Piecewise"])
+@pytest.mark.parametrize("form", ["where", pytest.param("Piecewise", marks=pytest.mark.slow)])
 def test_the_derivative_in_the_time_of_a_jump_is_that_of_the_formula(x64, form):
     """With more servers than customers, the mean at t = 8 is 20 − 10 e^(s − 8) − 10 e^−8."""
 
@@ -93,7 +93,7 @@ def test_a_derivative_that_would_miss_a_jump_warns_unless_it_is_listed(x64, form
         jax.eval_shape(jax.grad(lambda s: jump_times(UNRESOLVED[form](s), [s]).sum()), 5.0)
 
 
-@pytest.mark.parametrize("method", ["fluid", "exact"])
+@pytest.mark.parametrize("method", [pytest.param("fluid", marks=pytest.mark.slow), "exact"])
 def test_a_solve_warns_of_the_time_of_a_daily_jump_and_not_of_its_height(x64, method):
     def mean(opens, height):
         queue = dynq.Queue(lambda t: jnp.where(t % 24 < opens, 10, height), 1, 1, 50)
@@ -108,3 +108,17 @@ def test_a_solve_warns_of_the_time_of_a_daily_jump_and_not_of_its_height(x64, me
 def test_a_very_long_interpolation_stops_the_solver_only_at_its_ends(x64):
     knots = np.arange(1.0, 50_001)
     assert list(jump_times(lambda t: jnp.interp(t, knots, knots, left=0))) == [1, 50_000]
+
+
+DAILY_SURGES = {
+    "fluid": lambda t: jnp.where((t % 24 > 9) & (t % 24 < 9.25), 40, 0),
+    "exact": lambda t: jnp.where((t - 9) % 24 < 0.25, 40, 0),
+}
+
+
+@pytest.mark.parametrize("method", DAILY_SURGES)
+def test_a_quarter_hours_surge_on_every_day_of_a_week_is_not_stepped_over(method):
+    """Nobody waits, so the mean is the sum of what is left of each surge."""
+    expected = 40 / 0.1 * -np.expm1(-0.1 * 0.25) * np.exp(-0.1 * (168 - 9.25 - 24 * np.arange(7))).sum()
+    queue = dynq.Queue(DAILY_SURGES[method], 0.1, 0.1, 60)
+    assert dynq.solve(queue, 168.0, method, states=64).mean == pytest.approx(expected, rel=1e-5)
