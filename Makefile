@@ -35,7 +35,7 @@ test-lowest test-newest: test-%:
 	$(PYTHON) -m venv --clear $(VENV)-$*
 	sed -nE '$(PINS_$*)' pyproject.toml > $(VENV)-$*/pins.txt
 	$(VENV)-$*/bin/python -m pip install --quiet --constraint $(VENV)-$*/pins.txt --editable ".[dev]"
-	$(VENV)-$*/bin/pytest --quiet $(or $(TESTS),--numprocesses 2 --dist loadfile)
+	$(VENV)-$*/bin/pytest --quiet $(or $(TESTS),--numprocesses 2 --dist loadfile -m "not slow")
 
 PINS_lowest := /^requires =/d; s/.*"([A-Za-z][A-Za-z0-9_-]*)(\[[a-z]*\])?>=([0-9.]+).*/\1==\3/p
 

@@ -64,3 +64,14 @@ def test_the_level_and_servers_held_fixed_give_no_warning(x64):
 
     jax.eval_shape(jax.grad(cost, has_aux=True), 50.0)
     assert jax.eval_shape(lambda calls: schedule_for(calls).servers, 50.0).dtype == int
+
+
+def test_a_closures_gradient_can_be_further_off_than_its_value():
+    """The figures in docs/accuracy.md."""
+    queues = [dynq.Queue(500, 1, 0.5, arrival_cut=0.2, speedup=tau) for tau in (0.199, 0.2, 0.201)]
+    gsa = np.array([dynq.stabilize(queue, 40.0, 0.3, "gsa", 500).level for queue in queues])
+    exact = np.array([dynq.steady.staffing(queue, delay_probability=0.3).level for queue in queues])
+    assert (gsa[1], exact[1]) == pytest.approx((453.2, 455.6), abs=0.05)
+    assert ((gsa[2] - gsa[0]) / 0.002, (exact[2] - exact[0]) / 0.002) == pytest.approx(
+        (-103.5, -89.6), abs=0.05
+    )

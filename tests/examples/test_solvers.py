@@ -88,3 +88,10 @@ def test_no_single_change_of_staff_beats_the_gradients_plan_by_much():
     assert least < 1.001 * min(
         example.cost(example.best + step, "exact") for step in [*np.eye(8), *-np.eye(8)]
     )
+
+
+def test_the_search_for_profit_backs_away_from_negative_beds():
+    example = run("maximize_profit.py")
+    profits = {beds: example.profit(beds, "exact")[0] for beds in range(25, 41)}
+    assert example.best == pytest.approx(max(profits, key=profits.get), abs=1)
+    assert jax.jit(example.profit, static_argnums=1)(-44.0, "gva")[0] < 0  # Though `succeeded` is ignored.
