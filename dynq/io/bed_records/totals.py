@@ -13,7 +13,7 @@ import numpy as np
 from dynq.errors import InputError
 from dynq.estimation import continuity
 from dynq.estimation.continuity import Gap, Periods
-from dynq.estimation.demand import DAYS_FOR_SEASON, DAYS_FOR_TREND, LEAST_PEOPLE
+from dynq.estimation.demand import DAYS_FOR_SEASON, DAYS_FOR_TREND, LEAST_DAYS, LEAST_PEOPLE
 from dynq.io import reader, toml
 from dynq.io.bed_records.files import NamedFile, StudyRecords, day_number
 from dynq.io.forecast import Forecast
@@ -66,6 +66,8 @@ def past_totals(
                 f'arrival_rate.today = "{date(periods.starts[0] - 1)}".'
             )
             found.warnings += warnings
+            # A table for the year under way may have 0 for the months to come.
+            periods = periods.take((periods.counts > 0) | (periods.starts <= _or_now(today)))
             return History(periods, file.read(counts_admissions, options))
         if today is not None and not repeats and _holds_the_horizon(periods, today, horizon_days):
             found.keys["arrival_rate"], found.files["arrival_rate"] = _from_today(rows, today), file.name
@@ -80,6 +82,10 @@ def past_totals(
             "which is used as it stands. Take the key out, or give arrival_rate.mean in place of the file."
         )
     return None
+
+
+def _or_now(today: int | None) -> int:
+    return day_number(datetime.date.today()) if today is None else today
 
 
 def _dated_counts(file: NamedFile, options: Mapping[str, Any]) -> reader.Reading | None:
@@ -142,12 +148,13 @@ def _is_past(periods: Periods, today: int | None, horizon_days: float) -> bool:
     A past of under a year has no trend or season to fit, so it is used as it stands if it covers the horizon.
     """
     first, end = int(periods.starts[0]), periods.last_day + 1
-    is_too_little = end - first < DAYS_FOR_SEASON or periods.counts.sum() < LEAST_PEOPLE
-    if is_too_little and _covers(end - first, horizon_days):
+    if periods.lengths.sum() < LEAST_DAYS or periods.counts.sum() < LEAST_PEOPLE:
+        return False
+    if end - first < DAYS_FOR_SEASON and _covers(end - first, horizon_days):
         return False
     if today is not None:
         return today - first > end - today and not _covers(end - today, horizon_days)
-    now = day_number(datetime.date.today())
+    now = _or_now(today)
     if _covers(end - first, horizon_days):
         # Years of totals may end with the month that is under way.
         return bool((periods.starts[-1] if end - first >= DAYS_FOR_TREND else end) <= now)
@@ -179,7 +186,9 @@ def _from_today(rows: Forecast, today: int) -> dict[str, list[str]]:
 def _warnings_of_a_replay(periods: Periods, name: str, today: int | None, repeats: bool) -> list[str]:
     """For a table that is used as it stands, although it does not begin today."""
     first, end = int(periods.starts[0]), periods.last_day
-    now = day_number(datetime.date.today()) if today is None else today
+    now = _or_now(today)
+    if end - first < LEAST_DAYS:  # A usual week or day, whose dates mean nothing.
+        return []
     if repeats:
         if end - first < DAYS_FOR_TREND or periods.starts[-1] > now:
             return []

@@ -92,6 +92,14 @@ def test_a_planned_admission_is_a_wait_that_goes_on():
     assert "row 63" in stays.warnings[0]
 
 
+def test_a_patient_who_was_there_before_the_records_began_is_not_odd():
+    admitted = pd.date_range("2025-01-01", periods=90).repeat(5)
+    left = admitted + pd.to_timedelta(1 + np.arange(450) % 9, "D")
+    ward = lines("Admitted,Discharged", admitted.strftime("%Y-%m-%d"), left.strftime("%Y-%m-%d"))
+    table = fitted(ward + "2024-12-10,2025-01-05\n", id_column="none")
+    assert (table.volume.sum(), table.attrs["warnings"]) == (451, [])
+
+
 CHANGES = [
     ("Europe/Berlin", "2026-03-29"),
     ("Europe/Berlin", "2026-10-25"),

@@ -157,7 +157,7 @@ def test_a_mistyped_year_does_not_become_today():
     rows = file(f"Admitted,Discharged¶{ended}¶2026-02-01,2062-02-10¶2026-02-15,")
     stays = read_stays(rows)
     assert days_and_ends(stays)[-2:] == [(24, False), (10, False)]
-    assert "row 27 (2062-02-10)" in stays.warnings[-1]
+    assert any("row 27 (2062-02-10)" in line for line in stays.warnings)
     assert days_and_ends(read_stays(rows, today="2026-02-25"))[-2:] == [(24, False), (10, False)]
 
 

@@ -54,6 +54,7 @@ def within_given_days(rows: pd.DataFrame, log: Log) -> pd.DataFrame:
             )
         if early.any():
             log.notes.assume(f"Left out {count(early.sum(), 'row')} from before the day that --since gives.")
+        log.notes.skip("before the records begin", rows["row"][early])
         rows = rows[~early]
     if today:
         late = days_of(rows["wall"]) > (today - EPOCH).days
@@ -62,6 +63,7 @@ def within_given_days(rows: pd.DataFrame, log: Log) -> pd.DataFrame:
         if late.any():
             named = _named(rows[late], rows["wall"])
             log.notes.warn(f"Left out {named} of {source}, as later than the day that --today gives.")
+        log.notes.skip("after today", rows["row"][late])
         rows = rows[~late]
     return rows
 
@@ -110,10 +112,9 @@ def without_early_leavers(rows: pd.DataFrame, log: Log) -> pd.DataFrame:
 
 def missing_stretches(rows: pd.DataFrame, since: float | None, log: Log) -> list[Gap]:
     """The long stretches with no arrival, which are taken to be missing from the records."""
-    if (
-        since is None and log.purpose == "stays"
-    ):  # Before anyone leaves, a list may hold only those who stayed on.
-        since = last_moments(rows)[~is_running(rows)].min()
+    first_end = (
+        last_moments(rows)[rows["handle"].notna() & ~rows["unfinished"]].min() if log.stays else np.nan
+    )
     rows = rows if since is None else rows[rows["wall"] >= since]
     if rows.empty:
         return []
@@ -122,13 +123,19 @@ def missing_stretches(rows: pd.DataFrame, since: float | None, log: Log) -> list
         gaps = Periods.of_dates(days, days.min(), days.max()).gaps()
     else:
         gaps = continuity.find_gaps(days, closure_of(days, log.stays))
-    if gaps:
+    # Before anyone leaves, a list may hold only those who were still there when its records began.
+    if before := [gap for gap in gaps if gap.last * DAY < first_end]:
+        log.notes.assume(
+            f"Hardly anyone arrives before {date(before[-1].last + 1)}, and nobody leaves, so the long stretches "
+            "with no arrival before then do not count as demand; --since changes that."
+        )
+    if odd := gaps[len(before) :]:
         order = np.argsort(rows["wall"].to_numpy(), kind="stable")
         numbers = rows["row"].to_numpy()[order]
-        after = np.searchsorted(days[order], [gap.first for gap in gaps])
+        after = np.searchsorted(days[order], [gap.first for gap in odd])
         stretches = [
             f"{stretch(gap)} (between rows {numbers[at - 1]} and {numbers[at]})"
-            for gap, at in zip(gaps, after, strict=True)
+            for gap, at in zip(odd, after, strict=True)
         ]
         warning = missing_words(log.table.source, stretches)
         if log.stays and is_running(rows).any():
@@ -193,6 +200,7 @@ def _warn_of_long_rows(rows: pd.DataFrame, length: pd.Series, log: Log) -> None:
 
 
 def _warn_of_strays(strays: pd.DataFrame, odd: pd.Series, log: Log) -> None:
+    log.notes.skip("far from the other dates", strays["row"])
     log.notes.warn(
         f"Left out {_named(strays, odd)} of {log.table.source}, as too far from the other dates. "
         "Correct any date that is mistyped. To keep those that are right, give the first and last day of the "
