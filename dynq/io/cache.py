@@ -74,7 +74,8 @@ def prepare_to_compute() -> None:
     import jax
 
     os.environ.setdefault("PJRT_NPROC", "1")
-    jax.config.update("jax_cpu_enable_async_dispatch", False)
+    with contextlib.suppress(AttributeError):  # A later JAX may drop the option, which only saves time.
+        jax.config.update("jax_cpu_enable_async_dispatch", False)
     use_cache()
 
 
