@@ -11,9 +11,7 @@ import pandas as pd
 import dynq
 from benchmarks.timing import Row, print_table, show, timed
 from dynq.control.evaluation.interval_solver import IntervalSolver
-from dynq.io.problem import make_problem
-from dynq.io.reader import load
-from dynq.io.settings import parse_options
+from dynq.io.problem import load_problem
 
 RULES = Path(__file__).parent.parent / "control" / "shifts-round-the-clock.toml"
 SMALL_DAYS, ROWS = 40, 4
@@ -85,8 +83,8 @@ def exhaustive(forecast: pd.DataFrame, rules: dict, options: dict, ceiling: floa
         )
     costs, staffs = counts @ prices, counts @ work
     least = dynq.staff(forecast, **options)["agents"].to_numpy()
-    problem = make_problem(load(forecast).forecasts[0], parse_options(options))
-    solver = IntervalSolver(problem.timeline)
+    (queue,) = load_problem(forecast, **options).system.queues
+    solver = IntervalSolver(queue.timeline)
 
     @functools.cache
     def step(staff: tuple[int, ...], index: int):
@@ -94,7 +92,7 @@ def exhaustive(forecast: pd.DataFrame, rules: dict, options: dict, ceiling: floa
         return solver.solve(index, np.array(staff), start)
 
     def meets(staff: tuple[int, ...]) -> bool:
-        return all(problem.goal.holds(problem.timeline, step(staff, index)) for index in range(ROWS))
+        return all(queue.goal.holds(queue.timeline, step(staff, index)) for index in range(ROWS))
 
     order = (k for k in np.argsort(costs) if staffs[k].min() > 0)
     return costs[(staffs >= least).all(1)].min(), next(costs[k] for k in order if meets(tuple(staffs[k])))

@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 import dynq
-from dynq.api.staff import judge
-from dynq.io.problem import StaffingProblem, make_problem
-from dynq.io.reader import load
-from dynq.io.settings import parse_options
+from dynq.control.evaluation.models import queue_performance
+from dynq.control.evaluation.system import QueueModel
+from dynq.io.problem import load_problem
 
 TIMES = ["08:00", "08:30", "09:00", "09:30", "10:00", "10:30"]
 TARGETS = [{"service_level": "80/20s"}, {"abandonment": "4%"}, {"asa": "20s"}, {"service_level": "80/20s"}]
@@ -28,8 +27,8 @@ def every_staffing(longs: int, shorts: int) -> np.ndarray:
     return agents[agents.min(axis=1) > 0]
 
 
-def worst_miss(problem: StaffingProblem, agents: np.ndarray) -> float:
-    return max(-problem.goal.each[0].slack(judge(problem, agents).judged).min(), 0)
+def worst_miss(queue: QueueModel, agents: np.ndarray) -> float:
+    return max(-queue.goal.each[0].slack(queue_performance(queue, agents).judged).min(), 0)
 
 
 if __name__ == "__main__":
@@ -49,7 +48,7 @@ if __name__ == "__main__":
         ]
         plans: list[pd.DataFrame] = []
         dynq.shifts(forecast, rules={"shift": kinds}, allow_shortfall=True, plan=plans.append, **options)
-        problem = make_problem(load(forecast, ignore_aht=True).forecasts[0], parse_options(options))
-        best = min(worst_miss(problem, agents) for agents in every_staffing(longs, shorts))
-        gap = worst_miss(problem, plans[0]["agents"].to_numpy()) - best
+        (queue,) = load_problem(forecast, **options).system.queues
+        best = min(worst_miss(queue, agents) for agents in every_staffing(longs, shorts))
+        gap = worst_miss(queue, plans[0]["agents"].to_numpy()) - best
         print(options, "the best" if gap < 1e-9 else f"worse by {gap:.4f}")

@@ -14,7 +14,7 @@ from scipy.special import stdtrit
 
 from dynq.errors import InputError
 from dynq.io import reader
-from dynq.io.actuals import load_actuals, match
+from dynq.io.actuals import load_actuals, match, same_queue
 from dynq.io.forecast import Forecast
 from dynq.reporting.results import not_used
 from dynq.schema.option import takes_options
@@ -91,7 +91,7 @@ def forecast_error(
 
 
 def _compare(past: Forecast, came: reader.Reading) -> tuple[dict[str, Any], list[str]]:
-    found = match(past, came)
+    found = match(past, same_queue(past, came))
     counts, covered = found.total(found.actual.volume, len(past.start)), found.covers(past)
     used = covered & (past.volume > 0)
     days, day = np.unique(past.clock_s[used] // DAY, return_inverse=True)

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from dynq.cli import options, planning
-from dynq.schema.commands import ForecastOptions
+from dynq.schema.commands import SensitivityOptions
 
 FORMATS = {
     "queue": "",
@@ -14,6 +14,7 @@ FORMATS = {
     "start": "",
     "step": "",
     "service_level_points": "+.3f",
+    "service_level_points_ci": ".3f",
     "lost_points": "+.3f",
     "agent_hours": "+.2f",
 }
@@ -23,14 +24,14 @@ MOST_RANKED = 15
 
 @click.command("sensitivity", cls=options.SectionedCommand, short_help="Rank what moves a plan's result.")
 @click.argument("plan")
-@options.flags(ForecastOptions)
+@options.flags(SensitivityOptions)
 @planning.workers_and_output
 @planning.report
 def command(plan: str, output: Path | None, **given: Any) -> None:
     """How the service level of PLAN, and the hours that it needs, move with each lever.
 
-    The levers are calls, handle time, arrival cut, speed-up and patience: pulled in all intervals, and in
-    each one alone.
+    The levers are calls, handle time, arrival cut, speed-up, patience and staff: pulled in all intervals,
+    and in each one alone.
 
     \b
     Example:
@@ -39,8 +40,9 @@ def command(plan: str, output: Path | None, **given: Any) -> None:
     from dynq.api.sensitivity import sensitivity
 
     table = planning.compute(sensitivity, plan, given)
-    if output is None and (hidden := (table["rank"] > MOST_RANKED).sum()):
-        table = table[table["rank"] <= MOST_RANKED]
+    shown = (table["rank"] <= MOST_RANKED) | (table["start"] == "all")
+    if output is None and (hidden := (~shown).sum()):
+        table = table[shown]
         table.attrs["summary"].append(
             f"{hidden:,} rows of less effect are left out. Write them all with -o FILE.csv."
         )

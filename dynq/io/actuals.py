@@ -63,9 +63,8 @@ def load_replay(source: reader.Source, options: Mapping[str, Any]) -> tuple[read
     return load_actuals(source, options, **ignored), warnings
 
 
-def match(forecast: Forecast, actuals: reader.Reading) -> Match:
+def match(forecast: Forecast, actual: Forecast) -> Match:
     """Rows are matched by date and time, or by time alone if either side has no dates."""
-    actual = _same_queue(forecast, actuals)
     ours, theirs = _times(forecast, actual)
     row, offset = np.full(len(theirs), -1), np.zeros(len(theirs))
     # When clocks go back an hour comes twice, and each pass is matched with its own.
@@ -93,7 +92,7 @@ def match(forecast: Forecast, actuals: reader.Reading) -> Match:
     return Match(actual, np.where(inside, row, -1), offset)
 
 
-def _same_queue(forecast: Forecast, actuals: reader.Reading) -> Forecast:
+def same_queue(forecast: Forecast, actuals: reader.Reading) -> Forecast:
     named = {actual.queue: actual for actual in actuals.forecasts}
     if forecast.queue in named:
         return named[forecast.queue]

@@ -271,7 +271,7 @@ class StudyFile:
         try:
             records = self._reader.read(data)
         except InputError as error:
-            raise InputError(f"{where}: {error}", **error.choices) from None
+            raise error.reworded(f"{where}: {error}") from None
         case = toml.validate({**data, **records.keys}, layout, where, clock)
         case._records = records
         if (

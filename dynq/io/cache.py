@@ -16,6 +16,8 @@ from pathlib import Path
 
 import platformdirs
 
+from dynq.io.termination import exiting_cleanly
+
 MOST_FILES = 200
 _HARMLESS_FLAGS = "JAX_NUM_CPU_DEVICES", "JAX_LOG_", "JAX_COMPILATION_CACHE_", "JAX_PERSISTENT_CACHE_"
 _DIGEST_BYTES = hashlib.sha256().digest_size
@@ -45,9 +47,11 @@ class Cache:
         self.folder.mkdir(0o700, exist_ok=True)
         if not _is_private(self.folder):
             raise PermissionError(f"other users may be able to write to {self.folder}")
-        with tempfile.NamedTemporaryFile(dir=self.folder, suffix=".xla", delete=False) as draft:
-            draft.write(_digest(path, content) + content)
-        Path(draft.name).replace(path)
+        with exiting_cleanly(), tempfile.TemporaryDirectory(dir=self.folder) as drafts:
+            draft = Path(drafts) / path.name
+            draft.touch(0o600)
+            draft.write_bytes(_digest(path, content) + content)
+            draft.replace(path)
         with contextlib.suppress(OSError):  # Another run may be clearing out the same files.
             for old in sorted(self.folder.glob("*.xla"), key=lambda file: file.stat().st_mtime)[:-MOST_FILES]:
                 old.unlink()

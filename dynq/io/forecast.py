@@ -6,18 +6,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from dynq.errors import Place
 from dynq.schema.measures import MEASURES
 from dynq.schema.planning import SETTINGS
 
 # The newest version of a plan. One is written in the oldest version that has all its columns.
-PLAN_FORMAT = max(setting.plan_format for setting in SETTINGS.values())
-PRIORITY_COLUMN = "queue_priority"
+TEAMS_FORMAT, KEEP_FREE_FORMAT = 2, 3
+PLAN_FORMAT = max(KEEP_FREE_FORMAT, *(setting.plan_format for setting in SETTINGS.values()))
+PRIORITY_COLUMN, KEEP_FREE_COLUMN = "queue_priority", "keep_free"
 # Columns that a plan carries back in, beside its start, volume, aht_s and interval_s.
 CARRIED_TEXT = tuple(setting.column for setting in SETTINGS.values() if setting.kind.cell_format is None)
 CARRIED_NUMBERS = (
     "agents",
     *(setting.column for setting in SETTINGS.values() if setting.column not in CARRIED_TEXT),
     PRIORITY_COLUMN,
+    KEEP_FREE_COLUMN,
     "plan_format",
     "scheduled",
 )
@@ -56,3 +59,6 @@ class Forecast:
     aht_s: NDArray[np.float64] | None = None
     carried: dict[str, NDArray[Any]] = field(default_factory=dict)
     spread_from_s: float = 0.0
+
+    def place(self, row: int | None = None) -> Place:
+        return Place(self.source, self.queue, None if row is None else self.start[row])

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from dynq.domain.demand import Demand
 from dynq.errors import InputError
 from dynq.io.forecast import Forecast
 from dynq.text import quoted
@@ -77,7 +78,7 @@ def parse_opening_hours(text: str, name: str) -> list[Opening]:
 
 
 def seconds_open(
-    forecast: Forecast, text: str, starts: NDArray[np.float64], lengths: NDArray[np.float64] | float
+    forecast: Forecast | Demand, text: str, starts: NDArray[np.float64], lengths: NDArray[np.float64] | float
 ) -> NDArray[np.float64]:
     """How much of each stretch of time lies inside the opening hours. `starts` count as `forecast.clock_s` does."""
     openings = parse_opening_hours(text, "--open")

@@ -2,20 +2,22 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from datetime import date
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from dynq.control.evaluation.timeline import Timeline
+from dynq.control.problem import Problem
 from dynq.control.shifts.hours import Hours
+from dynq.control.shifts.menu import Menu
 from dynq.control.shifts.rules import Break, Days, Premium, Rules, Shift, Window
 from dynq.errors import InputError
 from dynq.io import toml
 from dynq.io.files import File
 from dynq.io.opening_hours import parse_days, parse_window
-from dynq.io.problem import StaffingProblem
-from dynq.io.settings import place
 from dynq.io.toml import KEY, Fraction, Number, Seconds, SecondsOrZero, Table, Whole
 from dynq.units import DAY, format_duration
 
@@ -178,15 +180,34 @@ def read_rules(source: RulesSource) -> Rules:
     return Rules(tuple(shift.value() for shift in file.shift), tuple(premiums), file.overhang)
 
 
-def hours_of(problem: StaffingProblem, rules: Rules, name: str) -> Hours:
-    """The hours in which a queue's shifts may be worked. `name` is what messages call the rules."""
-    timeline, (day, dated, _) = problem.timeline, problem.forecast.start[0].partition("T")
+def menus_for(problem: Problem, rules: Rules, name: str) -> list[Menu]:
+    """The shifts that each team can work, at its own rate. `name` is what messages call the rules.
+
+    Prices in the rules are those of the cheapest team. With none, a shift costs its hours at the team's rate.
+    """
+    system, menus = problem.system, []
+    cheapest = min(team.hourly for team in system.teams) if has_prices(rules) else 1
+    for team, timeline in zip(system.teams, system.team_timelines, strict=True):
+        shifts = [replace(shift, cost=shift.cost * (team.hourly / cheapest)) for shift in rules.shifts]
+        if timeline.closed.all():  # It has another team's hours, and may work none of the shifts.
+            timeline = system.team_timelines[system.decided.sum(1).argmax()]
+            shifts = [replace(shift, min_count=0, max_total=0) for shift in shifts]
+        menus.append(Menu(replace(rules, shifts=tuple(shifts)), _hours_of(problem, timeline, rules, name)))
+    return menus
+
+
+def has_prices(rules: Rules) -> bool:
+    return any(shift.cost != shift.length / 3600 for shift in rules.shifts)
+
+
+def _hours_of(problem: Problem, timeline: Timeline, rules: Rules, name: str) -> Hours:
+    demand, (day, dated, _) = problem.demand, problem.demand.start[0].partition("T")
     first = date.fromisoformat(day) if dated else None
     days = [shift.days for shift in rules.shifts] + [premium.days for premium in rules.premiums]
     if first is None and any(days):
         raise InputError(
-            f"{name} has a rule for certain days, but {place(problem.forecast)} has no dates. "
+            f"{name} has a rule for certain days, but {problem.place()} has no dates. "
             "Add dates to the forecast, or take days out of the rules."
         )
-    ends = problem.forecast.clock_s + problem.forecast.interval_s
-    return Hours(problem.forecast.clock_s, ends, ~timeline.closed[timeline.rows], first, timeline.cyclic)
+    ends = demand.clock_s + demand.interval_s
+    return Hours(demand.clock_s, ends, ~timeline.closed[timeline.rows], first, timeline.cyclic)

@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from dynq.control.evaluation.replications import PeriodLayout, periods_of
-from dynq.control.evaluation.timeline import Floats, Timeline
-from dynq.control.evaluation.uncertainty import CERTAIN
+from dynq.control.problem import Problem
+from dynq.control.simulate import TrueDay
+from dynq.domain.demand import Flags, Floats
 from dynq.errors import InputError
 from dynq.io import reader
-from dynq.io.actuals import Match, match
+from dynq.io.actuals import Match, match, same_queue
+from dynq.io.alignment import align
 from dynq.io.forecast import Forecast
-from dynq.io.given_staff import given_agents, gives_people_only
-from dynq.io.problem import StaffingProblem
-from dynq.io.settings import place
+from dynq.io.given_staff import GivenStaff
+from dynq.io.problem import Given
 from dynq.text import quoted
 
 ERROR_SETTINGS = ("forecast_error", "shape_error", "confidence")
@@ -27,18 +27,17 @@ class Replay(NamedTuple):
     Attributes:
         problem: The plan's, with the true handle times and no forecast error. It is open wherever agents worked.
         source: What messages call the actuals.
-        volume, agents: As they were, for each of the plan's rows. The agents are a mean over the row.
+        volume: The true calls, by queue and row of the plan.
         shut_out: The calls that came while it was closed, which are left out.
         has_aht, has_agents: Whether the actuals gave any of those.
         rounded, unknown: In how many of the actuals' intervals the agents were not whole, and were blank.
         unused: The actuals' columns that had no effect, as phrases for a summary.
     """
 
-    problem: StaffingProblem
-    layout: PeriodLayout
+    problem: Problem
+    day: TrueDay
     source: str
     volume: Floats
-    agents: Floats
     shut_out: float
     has_aht: bool
     has_agents: bool
@@ -47,127 +46,121 @@ class Replay(NamedTuple):
     unused: list[str]
 
 
-def as_it_was(plan: StaffingProblem, actuals: reader.Reading) -> Replay:
-    """Each interval that takes work is cut into the actuals' intervals, with their own figures."""
-    forecast, found = plan.forecast, match(plan.forecast, actuals)
-    actual, row = found.actual, found.row
-    shrinkage = np.nan_to_num(actual.carried.get("shrinkage", plan.shrinkage[row]))
-    true_agents = given_agents(actual, shrinkage)
-    if true_agents is None:
-        true_agents = np.full(len(row), np.nan)
-    problem = _opened(plan, found, true_agents)
-    timeline = problem.timeline
-    shut = timeline.closed & (timeline.volume == 0)
-    used = _used_intervals(plan, found, ~shut[timeline.rows])
+def as_it_was(given: Given, actuals: reader.Reading) -> Replay:
+    """Each row that takes work is cut into the actuals' intervals, with their own figures."""
+    plan = given.problem
+    assert plan.goal.committed is not None
+    came, recorded = align([same_queue(forecast, actuals) for forecast in given.forecasts])
+    found = match(given.forecasts[0], came[0])
+    true_agents = _true_agents(plan, came, actuals.teams, found)
+    closed = _closed_that_day(plan, found, true_agents)
+    takes_work = ~closed | (plan.demand.volume > 0)
+    for queue, actual in enumerate(came):
+        _check_counts(
+            given.forecasts[queue], found._replace(actual=actual), recorded[queue], takes_work[queue]
+        )
 
-    segment, on_duty = timeline.rows[row[used]], ~timeline.closed[timeline.rows][row[used]]
-    given = true_agents[used]
-    agents = np.where(np.isnan(given), plan.agents()[row[used]], np.floor(given + 0.5)) * on_duty
-    true_aht = np.full(len(segment), np.nan) if actual.aht_s is None else actual.aht_s[used]
-    aht = pd.Series(true_aht).ffill().fillna(pd.Series(plan.aht[row[used]])).to_numpy()
-    volume, length = np.round(actual.volume[used]), actual.interval_s[used]
+    used = (found.row >= 0) & takes_work[:, found.row].any(0)
+    row, counts = found.row[used], np.array([actual.volume for actual in came])
+    volume = np.round(counts[:, used]) * takes_work[:, row]
+    true_aht = np.array([np.full(len(used), np.nan) if own.aht_s is None else own.aht_s for own in came])[
+        :, used
+    ]
+    planned_aht = np.array([queue.aht for queue in plan.demand.queues])
+    aht = pd.DataFrame(true_aht).ffill(axis=1).fillna(pd.DataFrame(planned_aht[:, row])).to_numpy()
+    on_duty = np.array([~closed[list(team.queues)].all(0) for team in plan.operation.teams])[:, row]
+    agents = true_agents[:, used]
+    whole = np.where(np.isnan(agents), plan.goal.committed[:, row], np.floor(agents + 0.5)) * on_duty
+    day = TrueDay(row, came[0].interval_s[used], volume, aht, whole)
 
-    def mean_by_row(values: Floats, weights: Floats, otherwise: Floats) -> Floats:
-        total, weight = (np.bincount(row[used], x, len(plan.aht)) for x in (values * weights, weights))
-        return np.divide(total, weight, out=otherwise.astype(float), where=weight > 0)
-
-    within = np.flatnonzero(row >= 0)
+    no_error = dict.fromkeys(ERROR_SETTINGS, [None] * len(came))
+    within = np.flatnonzero(found.row >= 0)
+    unused = [
+        *actuals.unused,
+        *(phrase for pair in zip(given.forecasts, came, strict=True) for phrase in _unused(*pair)),
+    ]
     return Replay(
-        replace(problem, aht=mean_by_row(aht, volume, plan.aht).round(6)),
-        _layout(problem, shut, segment, length, volume, aht, agents),
-        actual.source,
-        volume=found.total(np.round(actual.volume) * used, len(plan.aht)),
-        agents=mean_by_row(agents, length, np.zeros(len(plan.aht))).round(6),
-        shut_out=actual.volume[within[0] : within[-1] + 1].sum() - volume.sum(),
+        plan.with_queues(
+            closed=list(closed), aht=list(day.mean_by_row(aht, volume, planned_aht)), **no_error
+        ),
+        day,
+        came[0].source,
+        volume=day.calls_by_row(len(plan.demand.start)),
+        shut_out=counts[:, within[0] : within[-1] + 1].sum() - volume.sum(),
         has_aht=bool(np.isfinite(true_aht).any()),
-        has_agents=bool(np.isfinite(given).any()),
-        rounded=int((given % 1 > 0).sum()),
-        unknown=int((np.isnan(given) & on_duty).sum()),
-        unused=[
-            f"{phrase} of {actual.source}" for phrase in (*actuals.unused, *_unused_columns(forecast, actual))
-        ],
+        has_agents=bool(np.isfinite(agents).any()),
+        rounded=int((agents % 1 > 0).any(0).sum()),
+        unknown=int((np.isnan(agents) & on_duty).any(0).sum()),
+        unused=[f"{phrase} of {came[0].source}" for phrase in unused],
     )
 
 
-def _opened(plan: StaffingProblem, found: Match, true_agents: Floats) -> StaffingProblem:
-    """With no forecast error. Unless there are opening hours, a row in which agents really worked is open."""
-    timeline, closed = plan.timeline, plan.timeline.closed.copy()
-    if "open" not in plan.settings:
-        worked = found.total(true_agents >= 0.5, len(plan.aht)) > 0
-        closed[timeline.rows[worked & found.covers(plan.forecast)]] = False
-    settings = {name: values for name, values in plan.settings.items() if name not in ERROR_SETTINGS}
-    return replace(plan, timeline=replace(timeline, closed=closed), settings=settings, uncertainty=CERTAIN)
+def _true_agents(plan: Problem, came: list[Forecast], teams: list[Forecast], found: Match) -> Floats:
+    """By team and interval of the actuals, with NaN where they do not say. One team may be the sum of its queues'."""
 
+    def on_duty(rows: Forecast, team: int) -> Floats:
+        shrinkage = np.nan_to_num(rows.carried.get("shrinkage", plan.shrinkage[team, found.row]))
+        staff = GivenStaff.of(rows, rows.place(), shrinkage)
+        return np.full(len(found.row), np.nan) if staff is None else staff.on_duty
 
-def _used_intervals(plan: StaffingProblem, found: Match, takes_work: np.ndarray) -> np.ndarray:
-    """Which of the actuals' intervals are replayed. They must be whole counts, for every row that `takes_work`."""
-    actual = found.actual
-    if (missing := takes_work & ~found.covers(plan.forecast)).any():
+    agents, names = (
+        np.full((len(plan.operation.teams), len(found.row)), np.nan),
+        [t.name for t in plan.operation.teams],
+    )
+    if len(names) == 1 and not teams:
+        return np.sum([on_duty(actual, 0) for actual in came], 0)[None]
+    if not teams and any(GivenStaff.of(actual, actual.place(), np.zeros(1)) for actual in came):
         raise InputError(
-            f"{place(plan.forecast, int(missing.argmax()))}: {actual.source} has no counts for some or all of that "
-            "interval. Add them, with 0 if nobody called, or cut the plan to the times that it has."
+            f"{came[0].source} gives agents for each queue, but the plan has several teams. Give rows with a team, a "
+            "start and agents, and a blank queue, or take the agents out."
         )
+    for rows in teams:
+        if rows.queue not in names:
+            raise InputError(
+                f"{rows.source} has a team {quoted(rows.queue)} that the plan lacks. Give both one name."
+            )
+        staff = pd.DataFrame(rows.carried, index=list(rows.start)).reindex(came[0].start)
+        carried = {str(name): staff[name].to_numpy() for name in staff}
+        agents[names.index(rows.queue)] = on_duty(replace(came[0], carried=carried), names.index(rows.queue))
+    return agents
+
+
+def _closed_that_day(plan: Problem, found: Match, true_agents: Floats) -> Flags:
+    """By queue and row. Unless there are opening hours, a team that really worked was open."""
+    closed, rows = np.array([queue.closed for queue in plan.demand.queues]), len(plan.demand.start)
+    covered = found.total(found.actual.interval_s, rows) > plan.demand.interval_s - 1e-3
+    as_planned = closed.copy()
+    for team, agents in zip(plan.operation.teams, true_agents, strict=True):
+        opened = as_planned[list(team.queues)].all(0) & covered & (found.total(agents >= 0.5, rows) > 0)
+        for queue in team.queues:
+            if plan.operation.queues[queue].open is None:
+                closed[queue] &= ~opened
+    return closed
+
+
+def _check_counts(forecast: Forecast, found: Match, recorded: Flags, takes_work: Flags) -> None:
+    """The actuals must have whole counts for the whole of every row that `takes_work`."""
+    actual = found.actual
+    covered = found.total(actual.interval_s * recorded, len(takes_work)) > forecast.interval_s - 1e-3
+    if (missing := takes_work & ~covered).any():
+        raise InputError(
+            f"{actual.source} has no counts for some or all of that interval. Add them, with 0 if nobody called, or "
+            "cut the plan to the times that it has."
+        ).at(forecast.place(int(missing.argmax())))
     used = (found.row >= 0) & takes_work[found.row]
     if (broken := used & (np.abs(actual.volume - np.round(actual.volume)) > 1e-9)).any():
         raise InputError(
-            f"{place(actual, int(broken.argmax()))}: the volume is {actual.volume[broken][0]:g}. --replay needs "
-            "true counts, which are whole. To simulate another forecast, put its volumes in the plan."
-        )
-    return used
+            f"the volume is {actual.volume[broken][0]:g}. --replay needs true counts, which are whole. To simulate "
+            "another forecast, put its volumes in the plan."
+        ).at(actual.place(int(broken.argmax())))
 
 
-def _layout(
-    problem: StaffingProblem,
-    shut: np.ndarray,
-    segment: np.ndarray,
-    length: Floats,
-    volume: Floats,
-    aht: Floats,
-    agents: Floats,
-) -> PeriodLayout:
-    """A period for each of the actuals' intervals, which lie in `segment`, and for each segment that is `shut`."""
-    timeline, closed = problem.timeline, np.flatnonzero(shut)
-    table = pd.concat(
-        [
-            pd.DataFrame(
-                {"segment": segment, "length": length, "volume": volume, "aht": aht, "agents": agents}
-            ),
-            pd.DataFrame({"segment": closed, "length": timeline.length[closed], "volume": 0.0}),
-        ]
-    ).sort_values("segment", kind="stable")
-    segment = table["segment"].to_numpy(np.intp)
-    planned = periods_of(timeline, np.zeros(len(timeline), np.int64)).periods.take(segment)
-    periods = planned._replace(
-        length=table["length"].to_numpy(),
-        volume=table["volume"].to_numpy(),
-        service_rate=np.where(
-            table["aht"].notna().any(), 1 / table["aht"].ffill().bfill(), planned.service_rate
-        ),
-        servers=_through_closures(table["agents"], timeline),
-        exact=True,
-    )
-    ends_staffed = periods.servers.any() if timeline.cyclic or timeline.carry else periods.servers[-1] > 0
-    if (periods.volume.any() or timeline.present) and not ends_staffed and not periods.abandon_rate[-1]:
-        raise InputError(
-            f"{place(problem.forecast)}: the actuals end with no agents and nobody hangs up, so some waits never "
-            "end. Give their last open interval an agent, or give --patience."
-        )
-    return PeriodLayout(periods.take(slice(None)), segment, len(segment))
-
-
-def _through_closures(agents: pd.Series, timeline: Timeline) -> Floats:
-    """Those who are on at closing stay to finish the work, unless it is carried over."""
-    kept = agents.ffill()
-    if timeline.carry:
-        return agents.fillna(0).to_numpy()
-    return kept.fillna(kept.iloc[-1] if timeline.cyclic else 0).fillna(0).to_numpy()
-
-
-def _unused_columns(plan: Forecast, actual: Forecast) -> list[str]:
+def _unused(plan: Forecast, actual: Forecast) -> list[str]:
     """The actuals' settings, such as a patience, where they are not merely a copy of the plan's."""
-    used = {"scheduled", "shrinkage"} if gives_people_only(actual) else {"agents"}
+    gives_people_only = "scheduled" in actual.carried and "agents" not in actual.carried
+    used = {"scheduled", "shrinkage"} if gives_people_only else {"agents"}
     return [
         f"column {quoted(name)}"
         for name, values in actual.carried.items()
-        if name not in used and not set(values) <= set(plan.carried.get(name, ()))
+        if name not in used and not set(map(str, values)) <= set(map(str, plan.carried.get(name, ())))
     ]

@@ -1,17 +1,16 @@
 """The settings in force for a queue: those given as options, and those that its file carries in columns."""
 
-import contextlib
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dynq.errors import InputError
+from dynq.errors import InputError, Place
 from dynq.io.forecast import Forecast
 from dynq.io.opening_hours import parse_opening_hours
-from dynq.models.distributions import parse_distribution
+from dynq.models.distributions import EXPONENTIAL, parse_distribution
 from dynq.schema import option
 from dynq.schema.kinds import LAW
 from dynq.schema.option import flag
@@ -19,7 +18,16 @@ from dynq.schema.planning import BOUNDS, SETTINGS, PlanOptions
 from dynq.text import quoted
 from dynq.units import parse_service_level
 
-Columns = dict[str, NDArray[Any]]
+# By the names of `SETTINGS`. They are held like this only on their way from the input to the domain's values.
+Settings = dict[str, Any]
+# What queues that share teams must agree in, with the value that each has unless it is given.
+_COMMON_RULES = {
+    "business_hours": 0,
+    "closing": None,
+    "chat_slowdown": 0,
+    "concurrency": 1,
+    "shift_end": "requeue",
+}
 
 
 def parse_options(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -47,95 +55,119 @@ def _typed(name: str, value: Any, called: str) -> Any:
     return value
 
 
-def settle(forecast: Forecast, parsed: Mapping[str, Any]) -> Columns:
-    """Each setting in force, with a value for each row: the option's, or else the file's. NaN is a blank."""
-    columns: Columns = {}
+def settle(forecast: Forecast, parsed: Mapping[str, Any]) -> Settings:
+    """Each setting in force: the option's, or else the file's. One that varies has a value for each row, or NaN."""
+    settings: Settings = {}
     for name, setting in SETTINGS.items():
         if name in parsed:
             if parsed[name] is not None:
-                columns[name] = np.full(len(forecast.start), parsed[name])
+                settings[name] = (
+                    np.full(len(forecast.start), parsed[name]) if setting.varies else parsed[name]
+                )
         elif (values := forecast.carried.get(setting.column)) is not None:
-            filled = np.array([value != "" and not _is_nan(value) for value in values])
+            filled = np.array([_is_filled(value) for value in values])
             if filled.any():
                 _check_column(forecast, name, values, filled)
-                first = _typed(name, values[filled][0], f"{place(forecast)}: {setting.column}")
-                columns[name] = values if setting.varies else np.full(len(values), first)
-    _drop_what_is_overruled(columns, parsed)
-    return columns
+                first = _typed(name, values[filled].item(0), f"{forecast.place()}: {setting.column}")
+                settings[name] = values if setting.varies else first
+    _drop_what_is_overruled(settings, parsed)
+    _check_agreement(settings, parsed)
+    return settings
 
 
-def unused_settings(forecast: Forecast, parsed: Mapping[str, Any], settings: Columns) -> list[str]:
+def with_common_rules(forecasts: list[Forecast], settings: list[Settings]) -> list[Settings]:
+    """Refuse queues that share teams and differ in a rule of the house."""
+    for name, usual in _COMMON_RULES.items():
+        values = [_carries(own) if name == "closing" else own.get(name, usual) for own in settings]
+        for forecast, value in zip(forecasts, values, strict=True):
+            if value != values[0]:
+                raise InputError(
+                    f"the queues {quoted(forecasts[0].queue)} and {quoted(forecast.queue)} differ in {flag(name)}, but "
+                    "queues that share teams keep one rule. Give that option, which holds for all."
+                ).at(Place(forecast.source))
+    return settings
+
+
+def unused_settings(forecast: Forecast, parsed: Mapping[str, Any], settings: Settings) -> list[str]:
     """Phrases for the file's columns that options replaced, and for settings that have nothing to act on."""
     unused = []
     if parsed.get("aht") is not None and forecast.aht_s is not None:
         unused.append("the file's handle times")
     has_target = not settings.keys().isdisjoint([*BOUNDS, "floor"])
-    has_error = any(settings[name].any() for name in ("forecast_error", "shape_error") if name in settings)
-    idle = {"per": not has_target, "confidence": not (has_target and has_error)}
+    idle = {"per": not has_target, "confidence": not (has_target and _has_error(settings))}
     for name, setting in SETTINGS.items():
         column = f"column {quoted(setting.column)}"
-        if name in settings and idle.get(name):
+        in_file = set(filter(_is_filled, forecast.carried.get(setting.column, ())))
+        if name not in settings:
+            unused += [column] if in_file else []
+        elif idle.get(name):
             unused.append(flag(name) if name in parsed else column)
-        elif _is_replaced(name, forecast.carried.get(setting.column, ()), settings.get(name), parsed):
+        elif name in parsed and in_file - {parsed[name].text if setting.kind is LAW else parsed[name]}:
             unused.append(column)
     return unused
 
 
-def _is_replaced(
-    name: str, in_file: Iterable[Any], in_force: NDArray | None, parsed: Mapping[str, Any]
-) -> bool:
-    values = {value for value in in_file if value != "" and not _is_nan(value)}
-    if in_force is None:
-        return bool(values)
-    if name not in parsed:
-        return False
-    return bool(values - {in_force[0].text if SETTINGS[name].kind is LAW else in_force[0]})
+def _carries(settings: Settings) -> bool:
+    return settings.get("closing") == "carry" or "open" in settings
 
 
-def _drop_what_is_overruled(columns: Columns, parsed: Mapping[str, Any]) -> None:
+def _has_error(settings: Settings) -> bool:
+    return bool(settings.get("forecast_error") or settings.get("shape_error"))
+
+
+def _check_agreement(settings: Settings, parsed: Mapping[str, Any]) -> None:
+    """Refuse settings that contradict each other."""
+    get, carry = settings.get, _carries(settings)
+    contradictions = {
+        "--patience-distribution needs a mean patience. Add --patience, such as --patience 5m.":
+            "patience" not in settings and not get("patience_distribution", EXPONENTIAL).is_exponential,
+        "--chat-slowdown has no effect on an agent who holds one chat. Add --concurrency, such as --concurrency 3.":
+            get("chat_slowdown") and get("concurrency", 1) == 1,
+        "With --open work waits for the next opening, but with --closing finish agents stay to do it. Leave one out.":
+            "open" in settings and get("closing") == "finish",
+        "--business-hours is for work that waits while it is closed. Add --closing carry, or --open.":
+            get("business_hours") and not carry,
+        f"--present and --start {get('start')} both say who is there at first. Leave one out.":
+            "present" in settings and get("start", "empty") != "empty",
+        "Work that is carried over has no steady state. Leave --start out, or give today's backlog with --present.":
+            carry and get("start") == "steady",
+        "--confidence needs to know how wrong the forecast may be. Add --forecast-error 6%.":
+            parsed.get("confidence") is not None and not _has_error(settings),
+    }  # fmt: skip
+    for message, holds in contradictions.items():
+        if holds:
+            raise InputError(message)
+
+
+def _drop_what_is_overruled(settings: Settings, parsed: Mapping[str, Any]) -> None:
     """A file's setting goes when an option changes another one that it rests on."""
     given = {name for name, value in parsed.items() if value is not None}
     overruled = {
         "start": given & {"present", "open", "closing"},
         "present": parsed.get("start") in ("steady", "cyclic"),
-        "patience_distribution": "patience" not in columns,
+        "patience_distribution": "patience" not in settings,
         "chat_slowdown": parsed.get("concurrency", 0) in (None, 1),
         "open": parsed.get("closing") == "finish",
         "business_hours": parsed.get("closing") == "finish",
     }
     for name in overruled.keys() - given:
         if overruled[name]:
-            columns.pop(name, None)
+            settings.pop(name, None)
 
 
-def _is_nan(value: Any) -> bool:
-    return isinstance(value, float) and math.isnan(value)
+def _is_filled(value: Any) -> bool:
+    return value != "" and not (isinstance(value, float) and math.isnan(value))
 
 
 def _check_column(forecast: Forecast, name: str, values: NDArray, filled: NDArray[np.bool_]) -> None:
     setting = SETTINGS[name]
     if (bad := filled & np.logical_not(setting.kind.range.allowed(values))).any():
         raise InputError(
-            f"{place(forecast, int(bad.argmax()))}: {setting.column} is {values[bad][0]}. It has to be "
+            f"{setting.column} is {values[bad][0]}. It has to be "
             f"{setting.kind.range.wanted}. Correct it, or override it with {flag(name)}."
-        )
+        ).at(forecast.place(int(bad.argmax())))
     if not setting.varies and (other := filled & (values != values[filled][0])).any():
         raise InputError(
-            f"{place(forecast, int(other.argmax()))}: {setting.column} changes from {values[filled][0]} to "
+            f"{setting.column} changes from {values[filled][0]} to "
             f"{values[other][0]}, but a queue has only one. Make them the same, or give {flag(name)}."
-        )
-
-
-def place(forecast: Forecast, row: int | None = None) -> str:
-    """Where a message points to."""
-    parts = [forecast.source, None if forecast.queue is None else f"queue {forecast.queue}"]
-    return ", ".join(filter(None, [*parts, None if row is None else f"the row for {forecast.start[row]}"]))
-
-
-@contextlib.contextmanager
-def pointing_to(forecast: Forecast) -> Iterator[None]:
-    """Begin the message of any `InputError` with the file and the queue."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place(forecast)}: {error}") from None
+        ).at(forecast.place(int(other.argmax())))

@@ -130,7 +130,7 @@ def options_as_keys(table: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(as_keys(str(error), table), **error.choices) from None
+        raise error.reworded(as_keys(str(error), table)) from None
 
 
 def as_keys(sentence: str, table: str) -> str:

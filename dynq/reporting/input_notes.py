@@ -1,15 +1,14 @@
-"""What a user must be told of their own input: where it may mislead, and what of it had no effect."""
+"""What a user must be told of their own input, where it may not mean what they think."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from dynq.control.evaluation.timeline import Floats
-from dynq.control.staffing.shrinkage import on_the_phones
-from dynq.io.forecast import Forecast
-from dynq.io.given_staff import disagreeing_rows, given_agents, gives_people_only
-from dynq.io.problem import StaffingProblem
-from dynq.reporting.words import span
+from dynq.domain.opening import Rows, has_patients
+from dynq.io.given_staff import GivenStaff
+from dynq.io.problem import Given
+from dynq.reporting.phrases import span
+from dynq.schema.vocabulary import Vocabulary
 from dynq.text import amount, count, percent
 from dynq.units import DAY, format_duration
 
@@ -19,68 +18,86 @@ _SHORTEST_DAY = DAY - 3600
 _LONGEST_STAY_THAT_FEELS_PEAKS = DAY / 2
 
 
-def input_warnings(problem: StaffingProblem) -> list[str]:
-    """Sentences that belong beside the answer, since the input may not mean what the user thinks."""
-    timeline = problem.timeline
-    is_open = ~timeline.closed[timeline.rows]
-    return [
-        *_flat_demand(problem),
-        *staff_warnings(problem.forecast, problem.shrinkage, is_open),
-        *_patients_without_beds(problem),
-    ]
+def input_warnings(given: Given, words: Vocabulary) -> list[str]:
+    """Sentences that belong beside the answer. Of each kind, the first queue's or team's stands for the rest."""
+    kinds = _flat_demand(given, words), _doubtful_staff(given, words), _patients_without_beds(given)
+    return [f"Warning: {first}" for kind in kinds if (first := next(kind, None))]
 
 
-def _flat_demand(problem: StaffingProblem) -> Iterator[str]:
-    forecast = problem.forecast
-    has_calls = forecast.volume > 0
-    longest = max(forecast.interval_s[has_calls].max(initial=0), forecast.spread_from_s)
-    if not has_calls.any() or longest < _SHORTEST_DAY:
-        return
-    if np.median(problem.aht[has_calls]) < _LONGEST_STAY_THAT_FEELS_PEAKS:
-        yield (
-            f"Warning: the forecast's rows last up to {format_duration(longest)}, so their calls are taken to come "
-            "at a flat rate, day and night. Real demand has peaks, which can need two or three times as many "
-            "agents. Give volumes by the hour or half hour."
-        )
+def _flat_demand(given: Given, words: Vocabulary) -> Iterator[str]:
+    for forecast, queue in zip(given.forecasts, given.problem.demand.queues, strict=True):
+        has_calls = queue.volume > 0
+        longest = max(forecast.interval_s[has_calls].max(initial=0), forecast.spread_from_s)
+        if longest >= _SHORTEST_DAY and np.median(queue.aht[has_calls]) < _LONGEST_STAY_THAT_FEELS_PEAKS:
+            yield (
+                f"the forecast's rows last up to {format_duration(longest)}, so their {words.calls} are taken to come "
+                f"at a flat rate, day and night. Real demand has peaks, which can need two or three times as many "
+                f"{words.agents}. Give volumes by the hour or half hour."
+            )
 
 
-def staff_warnings(rows: Forecast, shrinkage: Floats, is_open: np.ndarray) -> Iterator[str]:
+def _doubtful_staff(given: Given, words: Vocabulary) -> Iterator[str]:
     """Where a file's agents, its scheduled people and the shrinkage leave doubt about who is on the phones."""
-    after = f"after {span(shrinkage, percent)} shrinkage" if shrinkage.any() else "with no shrinkage"
-    differs = disagreeing_rows(rows, shrinkage) & is_open
-    if differs.any():
-        row = int(differs.argmax())
-        people, agents = rows.carried["scheduled"][row], rows.carried["agents"][row]
-        yield (
-            f'Warning: these figures use the column "agents", and "scheduled" disagrees with it in '
-            f"{count(differs.sum(), 'interval')}. At {rows.start[row].replace('T', ' ')}, {amount(people)} scheduled "
-            f"give {amount(float(on_the_phones(people, shrinkage[row])))} {after}, not {amount(agents)}. "
-            "To check the scheduled people instead, give --scheduled-column scheduled."
-        )
-    elif shrinkage.any() and rows.carried.keys() & {"agents", "scheduled", "plan_format"} == {"agents"}:
-        yield (
-            "Warning: the file's agents are taken as already on the phones, so shrinkage does not reduce them. "
-            "If they are people before shrinkage, name their column with --scheduled-column."
-        )
+    problem = given.problem
+    is_open = ~np.all([queue.closed for queue in problem.demand.queues], 0)
+    for staff in given.staff:
+        # Shifts may have people at work, and no agents, while their own team is closed.
+        differs = staff.disagrees & is_open & ((staff.on_duty > 0) | (not problem.operation.has_teams))
+        if differs.any():
+            yield _disagreement(staff, differs, problem.demand.start)
+        elif (
+            staff.shrinkage.any()
+            and staff.scheduled is None
+            and "plan_format" not in given.forecasts[0].carried
+        ):
+            yield (
+                f"the file's {words.agents} are taken as already {words.on_the_phones}, so shrinkage does not reduce "
+                "them. If they are people before shrinkage, name their column with --scheduled-column."
+            )
 
 
-def _patients_without_beds(problem: StaffingProblem) -> Iterator[str]:
-    beds = given_agents(problem.forecast, problem.shrinkage)
-    if beds is None or not problem.is_ward:
+def _disagreement(staff: GivenStaff, differs: np.ndarray, starts: tuple[str, ...]) -> str:
+    assert staff.scheduled is not None
+    row, name = int(differs.argmax()), staff.whose.team
+    after = (
+        f"after {span(staff.shrinkage, percent)} shrinkage" if staff.shrinkage.any() else "with no shrinkage"
+    )
+    intervals = count(differs.sum(), "interval")
+    whose = "" if name is None else f' of the team "{name}"'
+    return (
+        f'these figures use the column "agents", and "scheduled" disagrees with it in {intervals}'
+        f"{whose}. At {starts[row].replace('T', ' ')}, {amount(staff.scheduled[row])} scheduled give "
+        f"{amount(staff.after_shrinkage[row])} {after}, not {amount(staff.on_duty[row])}. To check the scheduled "
+        "people instead, give --scheduled-column scheduled."
+    )
+
+
+def _patients_without_beds(given: Given) -> Iterator[str]:
+    problem, demand = given.problem, given.problem.demand
+    if problem.goal.committed is None:
         return
-    without = problem.holds_patients & (problem.forecast.volume == 0) & ~(beds > 0)
-    if without.any():
-        first = problem.where(problem.timeline.rows[without.argmax()])
-        yield (
-            f"Warning: the plan has no beds in {count(without.sum(), 'interval')} in which there are still "
-            f"patients, first at {first}. The targets are not checked there."
-        )
+    beds = problem.system.serves.T @ problem.goal.committed
+    for index, (rules, own) in enumerate(zip(problem.operation.queues, demand.queues, strict=True)):
+        if rules.is_ward and rules.open is None:
+            timeline, rows = (
+                problem.system.queues[index].timeline,
+                Rows(demand.elapsed_s, demand.interval_s, own.volume, own.aht),
+            )
+            in_use = has_patients(rows, timeline.present, timeline.start, timeline.threshold)
+            if (without := in_use & (own.volume == 0) & (beds[index] == 0)).any():
+                yield (
+                    f"the plan has no beds in {count(without.sum(), 'interval')} in which there are still patients, "
+                    f"first at {problem.when(timeline.rows[without.argmax()])}. The targets are not checked there."
+                )
 
 
-def staff_assumptions(rows: Forecast, shrinkage: Floats) -> list[str]:
+def staff_assumptions(given: Given, words: Vocabulary) -> list[str]:
     """How the agents were worked out, if a file gives only people."""
-    if not gives_people_only(rows):
+    shrinkage = np.array([staff.shrinkage for staff in given.staff if staff.agents is None])
+    if not shrinkage.size:
         return []
     if not shrinkage.any():
-        return ["everyone scheduled is on the phones, since no --shrinkage is given."]
-    return [f"the agents are those scheduled, less {span(shrinkage, percent)} shrinkage, rounded down."]
+        return [f"everyone scheduled is {words.on_the_phones}, since no --shrinkage is given."]
+    return [
+        f"the {words.agents} are those scheduled, less {span(shrinkage, percent)} shrinkage, rounded down."
+    ]

@@ -1,153 +1,159 @@
-"""What a command finds for each queue of a forecast, and all of them together."""
+"""What a command finds. The terminal, the report and the page all read this."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from dynq.io.problem import StaffingProblem
-from dynq.reporting.wording import reworded, usual_wording
+from dynq.control.plan import Apart, Plan, Totals
+from dynq.control.problem import Problem
+from dynq.control.shifts.rules import CoverCost
+from dynq.reporting.assumptions import assumptions, merged
+from dynq.reporting.comparisons import comparisons
+from dynq.reporting.phrases import words_for
+from dynq.reporting.plan_table import measure_columns
+from dynq.reporting.summary import Summary
+from dynq.schema.vocabulary import Vocabulary
 from dynq.text import count, listed
 
 # With more queues than this, each gets one line of the summary; with more than the second, none does.
 _MOST_IN_FULL, _MOST_LISTED = 4, 40
 
 
-def not_used(phrases: list[str]) -> list[str]:
-    """One sentence for all the input that had no effect, or none."""
-    return [f"Not used: {'; '.join(dict.fromkeys(phrases))}."] if phrases else []
+class Shifts(NamedTuple):
+    """A schedule beside its table.
 
+    Attributes:
+        intervals: The table of the plan that it staffs.
+        drawn: For each team, its shifts with their times as numbers.
+        least: The minimum staffing of each row, over all teams.
+        cover: For one queue, what the cheapest cover of that staffing costs.
+    """
 
-def as_assumed(assumptions: list[str]) -> list[str]:
-    return [f"Assumed: {line[0].lower()}{line[1:]}" for line in assumptions]
+    intervals: pd.DataFrame
+    drawn: list[pd.DataFrame]
+    least: pd.Series
+    cover: CoverCost | None
 
 
 @dataclass
-class Summary:
-    """What a command says of one queue, in sentences. The parts are in the order in which they are read.
-
-    Attributes:
-        choice: How the plan was chosen, and how much staff it has.
-        service: What it delivers.
-        comparisons: What another plan would deliver, or this one in another world.
-        warnings: What may make the answer misleading. They are read with it, as the headline.
-    """
-
-    answer: str
-    choice: list[str] = field(default_factory=list)
-    service: list[str] = field(default_factory=list)
-    comparisons: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-
-    @property
-    def headline(self) -> str:
-        return " ".join([self.answer, *self.warnings])
-
-    @property
-    def details(self) -> list[str]:
-        return [*self.choice, *self.service, *self.comparisons]
-
-    @property
-    def lines(self) -> list[str]:
-        return [self.headline, *self.details]
-
-    def reworded(self, wording: str) -> "Summary":
-        parts = (
-            [reworded(line, wording) for line in part]
-            for part in (self.choice, self.service, self.comparisons, self.warnings)
-        )
-        return Summary(reworded(self.answer, wording), *parts)
-
-
-@dataclass(frozen=True)
 class Result:
-    """What a command finds for one queue.
+    """One plan's figures and sentences, without the solvers' state, so that it is small enough to keep and to send.
 
     Attributes:
-        extras: Further tables, for a report or a second file.
-        totals: Figures that add up over queues, by the words that follow them.
-        unused: What of the input had no effect on this command, beyond the problem's own.
+        table: What the command returns.
+        unused: The columns and options that had no effect, as phrases.
+        erlang_c, apart: What it is compared with, if it is.
     """
 
-    problem: StaffingProblem
+    problem: Problem
+    totals: Totals
     table: pd.DataFrame
     summary: Summary
     assumptions: list[str]
-    extras: dict[str, pd.DataFrame] = field(default_factory=dict)
-    totals: dict[str, float] = field(default_factory=dict)
     unused: list[str] = field(default_factory=list)
+    erlang_c: pd.DataFrame | None = None
+    apart: Apart | None = None
+    shifts: Shifts | None = None
+
+    @staticmethod
+    def of(plan: Plan, table: pd.DataFrame, summary: Summary, compared: bool = True) -> "Result":
+        words = words_for(plan.problem)
+        result = Result(plan.problem, plan.totals, table, summary, assumptions(plan, words))
+        if compared:
+            summary.comparisons += comparisons(plan, words)
+            result.apart = plan.apart if plan.shift_costs is None else None
+            if rival := plan.erlang_c:
+                staffed = {"start": plan.problem.demand.start, "agents": rival.timeline.agents(rival.staff)}
+                result.erlang_c = pd.DataFrame(staffed | measure_columns(rival, rival.timeline))
+        return result
 
     @property
-    def wording(self) -> str:
-        words = self.problem.settings.get("words", [None])[0]
-        return usual_wording(words, self.problem.timeline.concurrency)
+    def name(self) -> str | None:
+        """That of its queue, if that has agents of its own."""
+        return self.problem.place().queue
 
-    def reworded(self) -> "Result":
-        """The same in the words that its plan asks for."""
-        assumptions = [reworded(line, self.wording) for line in self.assumptions]
-        return replace(self, summary=self.summary.reworded(self.wording), assumptions=assumptions)
+    @property
+    def words(self) -> Vocabulary:
+        return words_for(self.problem)
+
+    @property
+    def intervals(self) -> pd.DataFrame:
+        return self.table if self.shifts is None else self.shifts.intervals
+
+    def sums(self, words: Vocabulary) -> dict[str, float]:
+        """The figures that add up over queues, by the words that follow them."""
+        if self.shifts is not None:
+            shifts = sum(int(drawn["count"].sum()) for drawn in self.shifts.drawn)
+            return {"shifts": shifts, "spent": round(float(self.totals.costs.sum()), 2)}
+        hours = round(float(self.totals.hours.sum()), 2)
+        return {f"{words.agent} hours": hours, "missed intervals": int(self.totals.missed.sum())}
 
 
 @dataclass(frozen=True)
 class Results:
-    """The queues that succeeded, the message of each that failed, and what the reader assumed and passed over."""
+    """The plans that succeeded, the message of each queue that failed, and what the reader assumed and passed over."""
 
     each: list[Result]
-    failures: dict[str, str]
-    read_as: list[str]
+    failures: dict[str, str] = field(default_factory=dict)
+    read_as: list[str] = field(default_factory=list)
     unread: list[str] = field(default_factory=list)
 
-    def table(self, extra: str | None = None) -> pd.DataFrame:
-        """All the queues' tables as one, or those of an extra, with the summary in its `attrs`."""
-        tables = [(r.table if extra is None else r.extras[extra]).copy() for r in self.each]
+    def table(self, intervals: bool = False) -> pd.DataFrame:
+        """All the tables as one, or those of the `intervals` under a schedule, with the summary in its `attrs`."""
+        tables = [(result.intervals if intervals else result.table).copy() for result in self.each]
         for table, result in zip(tables, self.each, strict=True):
-            if result.problem.forecast.queue is not None:
-                table.insert(0, "queue", result.problem.forecast.queue)
+            if result.name is not None:
+                table.insert(0, "queue", result.name)
         table = pd.concat(tables, ignore_index=True)
-        assumptions = self.assumptions()
-        table.attrs = {
-            "summary": self.summary() + self.not_used() + as_assumed(assumptions),
-            "assumptions": assumptions,
+        attrs: dict[Any, Any] = {
+            "summary": self.lines(),
+            "assumptions": self.assumptions(),
             "failures": self.failures,
         }
+        table.attrs = attrs
         return table
 
-    def in_words(self, text: str) -> str:
-        """In the queues' own words, if they agree."""
-        wordings = {result.wording for result in self.each}
-        return reworded(text, wordings.pop()) if len(wordings) == 1 else text
+    def lines(self) -> list[str]:
+        """All that a command prints, with the headline first."""
+        assumed = [f"Assumed: {line[0].lower()}{line[1:]}" for line in self.assumptions()]
+        return self.summary() + self.not_used() + assumed
+
+    def sums(self) -> pd.DataFrame:
+        """A row of `Result.sums` for each queue."""
+        words = {result.words for result in self.each}
+        common = words.pop() if len(words) == 1 else Vocabulary()
+        sums = pd.DataFrame(
+            [result.sums(common) for result in self.each], [result.name for result in self.each]
+        )
+        has_targets = any(queue.goal for result in self.each for queue in result.problem.system.queues)
+        return sums if has_targets else sums.drop(columns="missed intervals", errors="ignore")
 
     def summary(self) -> list[str]:
         if len(self.each) == 1 and not self.failures:
             return self.each[0].summary.lines
-        totals = [f"{sum(r.totals[name] for r in self.each):,.10g} {name}" for name in self.each[0].totals]
-        queues = count(len(self.each), "queue")
-        lines = [self.in_words(f"{queues}: {', '.join(totals)} in all." if totals else f"{queues}.")]
+        totals = ", ".join(f"{total:,.10g} {name}" for name, total in self.sums().sum().items())
+        lines = [f"{count(len(self.each), 'queue')}: {totals} in all."]
         if warned := [result for result in self.each if result.summary.warnings]:
-            names = listed([result.problem.forecast.queue for result in warned], most=3)
-            lines[0] += f" {warned[0].summary.warnings[0]} (There are warnings for {names}.)"
+            names = listed([result.name for result in warned], most=3)
+            lines[0] += f" {warned[0].name}: {warned[0].summary.warnings[0]}"
+            lines[0] += f" There are warnings for {names}." if len(warned) > 1 else ""
         if len(self.each) <= _MOST_LISTED:
             for result in self.each:
                 said = result.summary.lines if len(self.each) <= _MOST_IN_FULL else [result.summary.headline]
-                lines += [f"{result.problem.forecast.queue}: {line}" for line in said]
-        return lines + [f"Queue {name} failed and is left out. {why}" for name, why in self.failures.items()]
+                lines += [f"{result.name}: {line}" for line in said]
+        return lines + self.left_out()
+
+    def left_out(self) -> list[str]:
+        return [f"Queue {name} failed and is left out. {why}" for name, why in self.failures.items()]
 
     def not_used(self) -> list[str]:
-        """A sentence that names the columns and options that had no effect, if there are any."""
-        own = (phrase for result in self.each for phrase in (*result.problem.unused, *result.unused))
-        return not_used([*self.unread, *own])
+        return not_used([*self.unread, *(phrase for result in self.each for phrase in result.unused)])
 
     def assumptions(self) -> list[str]:
-        """Each once, with the queues that it holds for unless it holds for all."""
-        queues: dict[str, list[str]] = {}
-        for result in self.each:
-            for line in result.assumptions:
-                queues.setdefault(line, []).append(str(result.problem.forecast.queue))
-        lines = [
-            line if len(names) == len(self.each) else f"{line} ({listed(names, most=3)})"
-            for line, names in queues.items()
-        ]
-        if len(lines) > _MOST_LISTED:
-            lines[_MOST_LISTED:] = [
-                f"{len(lines) - _MOST_LISTED:,} more such things, which the plan's columns hold."
-            ]
-        return lines + self.read_as
+        return merged([(result.name, result.assumptions) for result in self.each]) + self.read_as
+
+
+def not_used(phrases: list[str]) -> list[str]:
+    """One sentence for all the input that had no effect, or none."""
+    return [f"Not used: {'; '.join(dict.fromkeys(phrases))}."] if phrases else []

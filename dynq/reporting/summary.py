@@ -1,111 +1,178 @@
 """What a plan delivers, in a few sentences."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
 import numpy as np
 
 from dynq.control.evaluation.goal import busy_days
-from dynq.control.evaluation.performance import Performance, Spill
-from dynq.control.evaluation.replications import Replications, missed_beyond_chance
-from dynq.control.evaluation.simulated import SimulatedPerformance, why_simulated
+from dynq.control.evaluation.models import is_simulated, why_simulated
+from dynq.control.evaluation.performance import Performance
+from dynq.control.evaluation.simulated import SimulatedPerformance
 from dynq.control.evaluation.targets import Target
-from dynq.control.evaluation.timeline import Floats, Staff
-from dynq.control.staffing.shrinkage import scheduled
-from dynq.io.given_staff import gives_people_only
-from dynq.io.problem import StaffingProblem
-from dynq.reporting.results import Summary
-from dynq.reporting.words import goal_words, measure_words, measures_words, wait
-from dynq.schema.option import flag
-from dynq.text import amount, count, listed
+from dynq.control.plan import Plan, after_closing, overtime
+from dynq.control.staffing.level_plan import can_wait
+from dynq.control.staffing.planner import budget_aims
+from dynq.reporting.phrases import all_measures, goal_phrase, measure_phrase, wait
+from dynq.schema.vocabulary import Vocabulary, capitalised
+from dynq.text import amount, count, listed, share
+from dynq.units import format_duration
 
 # Overtime beyond this share of a plan's hours is part of its answer.
 NOTABLE_OVERTIME = 0.03
+# With more queues or teams than this, only the report and the table have a line for each.
+_MOST_LISTED = 24
 
 
-def hours(problem: StaffingProblem, agents: Staff) -> float:
-    return float(agents @ problem.forecast.interval_s) / 3600
+@dataclass
+class Summary:
+    """What a command says of one plan, in sentences. The parts are in the order in which they are read.
+
+    Attributes:
+        left_out: The work that the answer's hours do not cover, if there is much of it.
+        warnings: Where the input may not mean what the user thinks. These two and the answer are the headline.
+        choice: How the plan was chosen, and how much staff it has.
+        breakdown: A sentence for each team and each queue that shares them. A report has tables instead.
+        service: What it delivers.
+        comparisons: What another plan would deliver, or this one in another world.
+    """
+
+    answer: str
+    left_out: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    choice: list[str] = field(default_factory=list)
+    breakdown: list[str] = field(default_factory=list)
+    service: list[str] = field(default_factory=list)
+    comparisons: list[str] = field(default_factory=list)
+
+    @property
+    def headline(self) -> str:
+        return " ".join([self.answer, *self.left_out, *self.warnings])
+
+    @property
+    def findings(self) -> list[str]:
+        return [*self.choice, *self.service, *self.comparisons]
+
+    @property
+    def lines(self) -> list[str]:
+        return [self.headline, *self.choice, *self.breakdown, *self.service, *self.comparisons]
 
 
-def describe(problem: StaffingProblem, agents: Staff, found: Performance) -> Summary:
+def describe(plan: Plan, words: Vocabulary) -> Summary:
     """The answer, and then the staff, the service and the work that does not fit in the intervals."""
-    timeline, used = problem.timeline, hours(problem, agents)
-    too_rare = isinstance(found, SimulatedPerformance) and not found.replications.mean.offered.any()
-    if not timeline.has_arrivals.any() or (too_rare and timeline.present):
-        return without_arrivals([problem], used, found.spill, misses(found) if timeline.busy else "")
-    peak = f"The peak is {count(agents.max(), 'agent')}, at {problem.where(timeline.rows[agents.argmax()])}."
-    if problem.shrinkage.any() and not gives_people_only(problem.forecast):
-        peak += f" {shrinkage_words(agents, problem.shrinkage, problem.forecast.interval_s)}"
-    calls = amount(round(timeline.volume.sum(), 0 if timeline.volume.sum() > 10 else 2))
-    gets = measures_words(found.overall, timeline)
-    intervals = count(timeline.has_arrivals.sum(), "interval")
-    service = [f"Of {calls} calls in {intervals}, {gets}", _worst(problem, found)]
-    if found.spill is None:
-        service.append(f"These figures are the {found.model} approximation's, not the exact model's.")
+    if said := without_arrivals(plan, words):
+        return said
+    problem, own = plan.problem, plan.own
+    singular = own is not None and amount(plan.hours) == "1"
+    said = Summary(f"{subject(plan, words)} {verdict(plan, words, singular)}.", overtime_warning(plan, words))
+    said.choice += _how_chosen(plan, words)
+    if own is None:
+        said.breakdown += breakdown(plan, words)
     else:
-        service += spill_words(problem, found.spill)
-    if isinstance(found, SimulatedPerformance):
-        service += [*backlog_words(problem, found.replications), _precision(found)]
-    return Summary(
-        _answer(problem, used, found) + overtime_warning(problem, used, found.spill),
-        [peak, *occupancy_advice(problem)],
-        service,
-    )
-
-
-def shrinkage_words(agents: Staff, shrinkage: Floats, seconds: Floats) -> str:
-    """The hours to schedule, before and after each interval is rounded up. `agents` may have a row for each team."""
-    people = scheduled(agents, shrinkage)
-    whole, exact = (float(np.sum(heads @ seconds)) / 3600 for heads in (people, agents / (1 - shrinkage)))
-    peak = np.atleast_2d(people).sum(0).max()
-    line = f"With shrinkage, schedule {amount(whole)} hours, and {peak:,} at the peak."
-    if whole - exact >= 0.05:
-        line += f" That rounds each interval up to whole people: without rounding it is {exact:,.1f} hours."
-    return line
-
-
-def without_arrivals(
-    problems: list[StaffingProblem], used: float, spill: Spill | None, missed: str
-) -> Summary:
-    """What there is to say of queues to which nobody comes. `missed` is where a target is missed, if anywhere."""
-    present = sum(problem.timeline.present for problem in problems)
-    if not present:
-        needed = (
-            "an agent is kept whenever it is open" if problems[0].timeline.busy else "no agents are needed"
+        timeline, volume = own.timeline, own.timeline.volume.sum()
+        peak = problem.when(timeline.rows[plan.agents.argmax()])
+        said.choice.append(f"The peak is {count(plan.agents.max(), words.agent)}, at {peak}.")
+        calls, intervals = (
+            amount(round(volume, 0 if volume > 10 else 2)),
+            count(timeline.has_arrivals.sum(), "interval"),
         )
-        return Summary(f"There are no calls, so {needed}. The plan has {amount(used)} hours.")
-    work = sum(problem.timeline.work for problem in problems) / 3600
-    answer = (
-        f"No new calls come. The plan has {amount(used)} agent hours for the {count(present, 'call')} there at "
-        f"the start, which take {work:,.1f} hours in all."
+        said.service.append(
+            f"Of {calls} {words.calls} in {intervals}, {all_measures(own.overall, timeline, words)}"
+        )
+        said.service.append(_worst(plan, own, words))
+    said.choice += [*_shrinkage(plan), *_occupancy_advice(plan, words)]
+    said.service += [*spill_sentences(plan, words), *rests_on(plan, words)]
+    return said
+
+
+def without_arrivals(plan: Plan, words: Vocabulary) -> Summary | None:
+    """What there is to say if nobody comes, or so few that no simulated run had any."""
+    timelines, found = [queue.timeline for queue in plan.problem.system.queues], plan.performance
+    present = sum(timeline.present for timeline in timelines)
+    too_rare = all(
+        isinstance(q, SimulatedPerformance) and not q.replications.mean.offered.any() for q in found.queues
     )
-    if missed:
+    if plan.problem.has_arrivals and not (too_rare and present):
+        return None
+    if not present:
+        needed = f"no {words.agents} are needed"
+        if any(timeline.busy for timeline in timelines):
+            needed = f"{words.an_agent} is kept whenever it is open"
+        return Summary(f"There are no {words.calls}, so {needed}. The plan has {amount(plan.hours)} hours.")
+    answer = (
+        f"No new {words.calls} come. The plan has {amount(plan.hours)} {words.agent} hours for the "
+        f"{count(present, words.call)} there at the start, which take "
+        f"{sum(timeline.work for timeline in timelines) / 3600:,.1f} hours in all."
+    )
+    if missed := misses(found.queues[0]):
         answer += f" Anyone who did come would miss the target {missed}."
-    if spill is not None and spill.left_waiting >= 0.05:
-        answer += f" When the forecast ends, {spill.left_waiting:,.1f} are still waiting."
+    if found.spill is not None and found.spill.left_waiting >= 0.05:
+        answer += f" When the forecast ends, {found.spill.left_waiting:,.1f} are still waiting."
     return Summary(answer)
 
 
-def _answer(problem: StaffingProblem, used: float, found: Performance) -> str:
-    subject, threshold = f"{amount(used)} agent hours", problem.timeline.threshold
-    subject, s = (subject.removesuffix("s"), "s") if amount(used) == "1" else (subject, "")
-    if not problem.goal:
-        return f"{subject} get{s} {measure_words('service_level', found.overall, threshold)}."
-    where = misses(found)
-    verdict = f"miss{'es' * len(s)} the target {where}" if where else f"meet{s} the target"
-    clock = ", counting waits in business hours" * problem.timeline.business_hours
-    return f"{subject} {verdict}: {goal_words(problem.goal, threshold)}{clock}."
+def subject(plan: Plan, words: Vocabulary) -> str:
+    """The plan's hours and any cost, for a verb to follow."""
+    hours, operation = amount(plan.hours), plan.problem.operation
+    if not operation.has_teams:
+        return f"{hours} {words.agent} {'hour' if hours == '1' else 'hours'}"
+    teams = len(operation.teams)
+    hours = (
+        f"{hours} {words.agent} hours in {teams} teams"
+        if teams > 1
+        else f"{hours} shared {words.agent} hours"
+    )
+    return f"{hours} cost {amount(plan.totals.costs.sum())} and" if operation.priced else hours
 
 
-def misses(found: Performance) -> str:
-    """Where the goal is missed, or nothing."""
-    parts = []
-    if days := found.missed_days:
+def verdict(plan: Plan, words: Vocabulary, singular: bool = False) -> str:
+    """What the plan does, to follow its subject."""
+    get, miss, meet = ("gets", "misses", "meets") if singular else ("get", "miss", "meet")
+    system = plan.problem.system
+    goals = {goal_phrase(queue, words) for queue in system.queues if queue.goal}
+    if not goals:
+        return f"{get} {overall_service(plan, words)}"
+    missed, clock = (
+        missed_queues(plan),
+        ", counting waits in business hours" if system.calendar.business_hours else "",
+    )
+    outcome = f"{miss} the target {missed}" if missed else f"{meet} the target"
+    if plan.own is None and not missed:
+        outcome = f"{meet} every queue's target"
+    return f"{outcome}: {goals.pop()}{clock}" if len(goals) == 1 else outcome
+
+
+def overall_service(plan: Plan, words: Vocabulary) -> str:
+    if plan.own is not None:
+        return measure_phrase("service_level", plan.own.overall, plan.own.timeline.threshold, words)
+    return f"a service level of {share(plan.service_level)} over all queues"
+
+
+def missed_queues(plan: Plan, beyond_chance: bool = False) -> str:
+    """Which queues miss their goals and where, or nothing."""
+    if plan.own is not None:
+        return misses(plan.own)
+    named = zip(
+        plan.problem.operation.queues, plan.performance.queues, plan.problem.system.queues, strict=True
+    )
+    where = {rules.name: misses(own, beyond_chance) for rules, own, queue in named if queue.timeline.busy}
+    return listed((f'of "{name}" {said}' for name, said in where.items() if said), most=4)
+
+
+def misses(found: Performance, beyond_chance: bool = False) -> str:
+    """Where one queue's goal is missed, or nothing."""
+    intervals, days, parts = found.missed.sum(), found.missed_days, []
+    if beyond_chance and isinstance(found, SimulatedPerformance):
+        intervals, days = (int(missed.sum()) for missed in found.surely_missed)
+    if days:
         all_days = len(busy_days(found.timeline))
         parts.append(f"on {days:,} of {all_days:,} days" if all_days > 1 else "over the day")
-    if intervals := found.missed.sum():
+    if intervals:
         parts.append(f"in {intervals:,} of {count(len(found.timeline.busy), 'interval')}")
     return " and ".join(parts)
 
 
-def worst_interval(found: Performance) -> tuple[int, str]:
+def worst_interval(found: Performance, words: Vocabulary) -> tuple[int, str]:
     """The segment that is furthest from its targets, and what it gets of the furthest."""
     targets, busy = (
         found.goal.daily or found.goal.each or (Target("service_level", 0.8),),
@@ -114,122 +181,216 @@ def worst_interval(found: Performance) -> tuple[int, str]:
     margins = np.array([target.margin(found.judged)[busy] for target in targets])
     index = margins.min(0).argmin()
     target = targets[margins[:, index].argmin()]
-    return busy[index], measure_words(target.name, found.judged, found.timeline.threshold, busy[index])
+    return busy[index], measure_phrase(
+        target.name, found.judged, found.timeline.threshold, words, busy[index]
+    )
 
 
-def _worst(problem: StaffingProblem, found: Performance) -> str:
-    index, gets = worst_interval(found)
-    line = f"The worst interval is {problem.where(index)}, with {gets}"
-    if daily := problem.goal.daily:
+def _worst(plan: Plan, found: Performance, words: Vocabulary) -> str:
+    (index, gets), timeline = worst_interval(found, words), found.timeline
+    line = f"The worst interval is {plan.problem.when(index)}, with {gets}"
+    if daily := found.goal.daily:
         day = np.min([target.margin(found.judged_days) for target in daily], 0).argmin()
         gets = listed(
-            measure_words(t.name, found.judged_days, problem.timeline.threshold, day) for t in daily
+            measure_phrase(t.name, found.judged_days, timeline.threshold, words, day) for t in daily
         )
-        line += f". The {'worst ' * (len(busy_days(problem.timeline)) > 1)}day has {gets}"
-    on_a_bad_day = problem.uncertainty and problem.uncertainty.confidence is not None
-    return line + (" when calls are high." if on_a_bad_day else ".")
+        line += f". The {'worst day' if len(busy_days(timeline)) > 1 else 'day'} has {gets}"
+    on_a_bad_day = found.uncertainty and found.uncertainty.confidence is not None
+    return f"{line} when {words.calls} are high." if on_a_bad_day else f"{line}."
 
 
-def overtime(problem: StaffingProblem, spill: Spill | None) -> float:
-    """The agent hours of work that a plan leaves outside its own: after closing, and as agents finish their calls."""
-    return 0.0 if spill is None else _after_closing(problem, spill) + spill.finishing
+def breakdown(plan: Plan, words: Vocabulary, with_days: bool = False) -> Iterator[str]:
+    """A sentence for each team and each queue. `with_days` adds how many simulated days reach the target."""
+    problem, totals, operation = plan.problem, plan.totals, plan.problem.operation
+    for k, team in enumerate(operation.teams[:_MOST_LISTED]):
+        price = f" cost {amount(totals.costs[k])}" if plan.is_priced else ""
+        size = f"{amount(totals.hours[k])} hours{price}, with {totals.peaks[k]:,} at the peak"
+        if totals.peaks[k]:
+            yield f'Team "{team.name}": {size}. Occupancy is {share(totals.occupancy[k])}.'
+        else:
+            yield f'Team "{team.name}" has no {words.agents}.'
+    goals = [goal_phrase(queue, words) for queue in problem.system.queues]
+    for k, rules in enumerate(operation.queues[:_MOST_LISTED]):
+        timeline, own = problem.system.queues[k].timeline, plan.performance.queues[k]
+        if not timeline.has_arrivals.any():
+            yield f'Queue "{rules.name}" has no {words.calls}.'
+            continue
+        kinds = (
+            ["service_level", "asa", "abandonment"] if timeline.loses_customers else ["service_level", "asa"]
+        )
+        gets = listed(measure_phrase(kind, totals.overall[k], timeline.threshold, words) for kind in kinds)
+        worst, least = worst_interval(own, words)
+        line = f'Queue "{rules.name}": {plan.calls[k]:,.0f} {words.calls} get {gets}. '
+        line += f"The worst interval is {problem.when(worst)}, with {least}."
+        if own.goal and len(set(goals)) > 1:
+            line += f" Its target is {goals[k]}."
+        if with_days and own.goal and isinstance(own, SimulatedPerformance):
+            line += (
+                f" Taken as a whole, {own.replications.share_of_good_days:.0%} of its days reach the target."
+            )
+        yield line
+    if (most := max(len(operation.teams), len(operation.queues))) > _MOST_LISTED:
+        yield f"The table has all {most:,}."
 
 
-def _after_closing(problem: StaffingProblem, spill: Spill) -> float:
-    """Where the forecast merely stops, those in service then belong to the hours that follow. Those who wait do not."""
-    if problem.timeline.carry:
-        return 0.0
-    waiting = spill.left_waiting / problem.timeline.full_rate[-1] / 3600
-    return spill.while_closed + (waiting if problem.merely_stops else spill.after_the_end)
+def _how_chosen(plan: Plan, words: Vocabulary) -> Iterator[str]:
+    problem, goal, one = plan.problem, plan.problem.goal, plan.problem.system.as_one_queue
+    if goal.committed is not None or plan.shift_costs is not None:
+        return
+    if goal.budget is not None:
+        aims = {target.name.replace("_", " "): None for own in goal.targets for target in budget_aims(own)}
+        line = f"It is the best {listed(aims)} found within {amount(goal.budget)} hours."
+        if goal.budget - plan.hours > 2 * problem.demand.interval_s.max() / 3600:
+            line += " The rest would buy nothing that can be measured."
+        if problem.operation.priced and len(problem.operation.teams) > 1:
+            line += " A budget counts hours and not prices, so it favours teams with many skills."
+            line += " max_agents limits them."
+        yield line
+    if plan.method != "exact":
+        figures = "simulated" if is_simulated(problem.system) else "the exact model's"
+        yield f"This is the {plan.method} plan, uncorrected. Its figures are {figures}."
+    elif one and can_wait(one.timeline, one.goal):
+        work = one.timeline.work / 3600
+        if one.timeline.cyclic:
+            yield f"It does all {work:,.1f} hours of work within its own, as evenly as the targets allow."
+        else:
+            yield f"It has room for all {work:,.1f} hours of work, and is as level as the targets allow."
 
 
-def overtime_warning(problem: StaffingProblem, used: float, spill: Spill | None) -> str:
+def _shrinkage(plan: Plan) -> Iterator[str]:
+    """The hours to schedule, before and after each interval is rounded up."""
+    shrinkage, demand = plan.problem.shrinkage, plan.problem.demand
+    if not shrinkage.any() or plan.people is not None:
+        return
+    people = plan.scheduled
+    whole, exact = demand.hours(people), demand.hours(plan.agents / (1 - shrinkage))
+    line = f"With shrinkage, schedule {amount(whole)} hours, and {people.sum(0).max():,} at the peak."
+    if whole - exact >= 0.05:
+        line += f" That rounds each interval up to whole people: without rounding it is {exact:,.1f} hours."
+    yield line
+
+
+def _occupancy_advice(plan: Plan, words: Vocabulary) -> Iterator[str]:
+    """A warning where a limit on occupancy undoes the point of letting work wait, or of holding several chats."""
+    rules = plan.problem.system.calendar
+    limited = [own for own in plan.problem.goal.targets if own.max_occupancy is not None]
+    if rules.carry and any(own.per != "day" for own in limited):
+        yield (
+            f"A backlog keeps {words.every_agent_busy}, so a limit on occupancy in every interval lets no work wait. "
+            "For a level plan give --per day."
+        )
+    elif rules.concurrency > 1 and limited:
+        yield (
+            f"--max-occupancy counts {words.an_agent} with any {words.call} as busy, so it leaves most {words.agents} "
+            "with only one. Without it they would hold more."
+        )
+
+
+def overtime_warning(plan: Plan, words: Vocabulary) -> list[str]:
     """What to add to an answer whose hours leave out much of the work."""
-    if spill is None or overtime(problem, spill) <= NOTABLE_OVERTIME * used:
-        return ""
-    late = _after_closing(problem, spill)
+    problem, spill = plan.problem, plan.performance.spill
+    if spill is None or overtime(problem, spill) <= NOTABLE_OVERTIME * plan.hours:
+        return []
+    late = after_closing(problem, spill)
     where = (
         "of work still waiting when the forecast ends"
         if problem.merely_stops
         else "of overtime after closing"
     )
-    parts = (late, where), (spill.finishing, f"that run on under {flag('shift_end')} finish")
+    parts = (late, where), (spill.finishing, "that run on under --shift-end finish")
     left_out = listed(
-        f"{hours:,.1f} hours {words}" for hours, words in parts if hours >= min(0.05, max(parts)[0])
+        f"{hours:,.1f} hours {kind}" for hours, kind in parts if hours >= min(0.05, max(parts)[0])
     )
-    remedy = " If work can wait for the next day, give --closing carry." * bool(late > spill.finishing)
-    return f" That leaves out {left_out}.{remedy}"
+    remedy = " If work can wait for the next day, give --closing carry." if late > spill.finishing else ""
+    return [f"That leaves out {left_out}.{remedy}"]
 
 
-def spill_words(problem: StaffingProblem, spill: Spill) -> list[str]:
-    """What happens at closing, and when agents leave."""
-    timeline, calls = problem.timeline, f"{spill.interrupted:,.1f} calls in progress"
-    if timeline.carry:
+def spill_sentences(plan: Plan, words: Vocabulary) -> Iterator[str]:
+    """What happens at closing and when agents leave, and the peak of any work that is carried over."""
+    problem, rules, spill = plan.problem, plan.problem.system.calendar, plan.performance.spill
+    if spill is None:
+        return
+    if rules.carry:
         closing = "Nobody works while it is closed."
     elif problem.merely_stops and not spill.while_closed:
-        closing = f"When the forecast ends, {spill.left_waiting:,.1f} calls are waiting."
+        closing = f"When the forecast ends, {spill.left_waiting:,.1f} {words.calls} are waiting."
     else:
-        late = _after_closing(problem, spill)
-        closing = f"Finishing the work after closing takes {late:,.1f} agent hours of overtime."
-    if timeline.finish_calls:
-        leaving = f"Agents who leave finish {calls}, in {spill.finishing:,.1f} hours more."
+        late = after_closing(problem, spill)
+        closing = f"Finishing the work after closing takes {late:,.1f} {words.agent} hours of overtime."
+    calls = f"{spill.interrupted:,.1f} {words.calls_in_progress}"
+    if rules.finish_calls:
+        leaving = f"{capitalised(words.leavers_finish)} {calls}, in {spill.finishing:,.1f} hours more."
     else:
-        leaving = f"As staff falls, {calls} go back to the queue."
-    return [leaving if timeline.cyclic and not timeline.closed.any() else f"{closing} {leaving}"]
+        leaving = f"As {words.staff_falls}, {calls} go back to the queue."
+    yield leaving if rules.cyclic and not rules.closed.any() else f"{closing} {leaving}"
+    if rules.carry and (runs := plan.performance.replications):
+        mean = runs.mean
+        peak = rules.rows[mean.backlog[rules.rows].argmax()]
+        by_morning = " by the next opening" if rules.closed[mean.oldest.argmax()] else ""
+        line = (
+            f"The backlog peaks at {mean.backlog[peak]:,.0f} {words.calls} on average, after the interval at "
+            f"{problem.when(peak)}, and the oldest reaches an age of {wait(mean.oldest.max())}{by_morning}."
+        )
+        yield (
+            line
+            if rules.cyclic
+            else f"{line} It leaves {mean.backlog[-1]:,.0f} for the day after the forecast."
+        )
 
 
-def backlog_words(problem: StaffingProblem, replications: Replications) -> list[str]:
-    """The peak of the work that waits, if it is carried over."""
-    timeline, mean = problem.timeline, replications.mean
-    if not timeline.carry:
-        return []
-    peak = timeline.rows[mean.backlog[timeline.rows].argmax()]
-    by_morning = " by the next opening" * bool(timeline.closed[mean.oldest.argmax()])
-    line = (
-        f"The backlog peaks at {mean.backlog[peak]:,.0f} calls on average, after the interval at "
-        f"{problem.where(peak)}, and the oldest reaches an age of {wait(mean.oldest.max())}{by_morning}."
+def rests_on(plan: Plan, words: Vocabulary) -> Iterator[str]:
+    """Which model gave the figures, and how well they are known."""
+    found, first = plan.performance, plan.performance.queues[0]
+    if found.simulated is None and len(found.queues) > 1:
+        figures = "" if first.model == "simulation" else ", and these figures are the exact model's"
+        yield f"The queues are alike, so they are one queue{figures}."
+    if first.model not in ("exact", "simulation"):
+        yield f"These figures are the {first.model} approximation's, not the exact model's."
+    each = [own for own in found.queues if isinstance(own, SimulatedPerformance)]
+    if not each or each[0].replications.runs == 1:
+        return
+    overall = max(max(100 * own.replications.overall.margin.service_level for own in each), 0.01)
+    margins = np.concatenate([own.replications.segments.margin.service_level for own in each])
+    why = (
+        why_simulated(first.timeline)
+        if found.simulated is None
+        else "several queues share their {words.agents}"
     )
+    line = (
+        f"These figures are simulated, because {words.say(str(why))}. In {count(each[0].replications.runs, 'run')}, "
+        f"the service level is good to ±{overall:.2f} points in all and ±{max(100 * margins.max(), 0.1):.1f} in an "
+        "interval (95% confidence)."
+    )
+    if any(own.missed.any() for own in each):
+        sure = sum(int(own.surely_missed[0].sum()) for own in each)
+        line += f" {sure:,} of the misses {'is' if sure == 1 else 'are'} more than chance explains."
+    yield line
+
+
+def idle_sentence(plan: Plan, words: Vocabulary, handle_time: float | None = None) -> list[str]:
+    """How much work that can wait the idle time could absorb. It goes unsaid of wards, and of such work itself."""
+    problem, idle = plan.problem, plan.idle_time.sum()
+    is_ward = any(rules.is_ward for rules in problem.operation.queues)
+    if handle_time is None and (is_ward or problem.system.calendar.carry or not problem.has_arrivals):
+        return []
+    items = "" if handle_time is None else f", or {idle / handle_time:,.0f} e-mails"
     return [
-        line + f" It leaves {mean.backlog[-1]:,.0f} for the day after the forecast." * (not timeline.cyclic)
+        f"{capitalised(words.agents)} are idle for {idle / 3600:,.1f} hours{items}. That is an upper bound on the "
+        f"waiting work that they could absorb: idle time comes in scraps, and {words.an_agent} must drop such work "
+        f"for {words.a_call}."
     ]
 
 
-def occupancy_advice(problem: StaffingProblem) -> list[str]:
-    """A warning where a limit on occupancy undoes the point of letting work wait, or of holding several chats."""
-    timeline = problem.timeline
-    if timeline.carry and any(target.name == "max_occupancy" for target in problem.goal.each):
+def how_the_search_ended(plan: Plan, seconds: float, words: Vocabulary) -> list[str]:
+    """Of a search by simulation for queues that share teams, which had a time limit of these `seconds`."""
+    if plan.performance.simulated is None or not plan.problem.has_arrivals:
+        return []
+    if not plan.finished:
+        limit = f"--time-limit {format_duration(seconds)}"
         return [
-            "A backlog keeps every agent busy, so a limit on occupancy in every interval lets no work wait. "
-            "For a level plan give --per day."
+            f"The search stopped early, to keep to {limit} as far as a check allows. More time may find a better plan."
         ]
-    if timeline.concurrency > 1 and "max_occupancy" in problem.settings:
-        return [
-            "--max-occupancy counts an agent with any call as busy, so it leaves most agents with only one. "
-            "Without it they would hold more."
-        ]
-    return []
-
-
-def _precision(found: SimulatedPerformance) -> str:
-    timeline, runs = found.timeline, found.replications
-    overall = max(100 * runs.overall.margin.service_level, 0.01)
-    worst = max(100 * runs.segments.margin.service_level[timeline.has_arrivals].max(), 0.1)
-    line = (
-        f"These figures are simulated, because {why_simulated(timeline)}. In {count(runs.runs, 'run')}, the service "
-        f"level is good to ±{overall:.2f} points in all and ±{worst:.1f} in an interval (95% confidence)."
-    )
-    if found.missed.any():
-        sure = missed_beyond_chance(found.goal.each, found.judged_replications.segments, timeline.volume > 0)
-        line += (
-            f" {sure.sum():,} of the misses {'is' if sure.sum() == 1 else 'are'} more than chance explains."
-        )
-    return line
-
-
-def idle_words(idle_hours: float, handle_time: float | None = None) -> str:
-    """How much work that can wait the idle time could absorb."""
-    items = "" if handle_time is None else f", or {3600 * idle_hours / handle_time:,.0f} e-mails"
-    return (
-        f"Agents are idle for {idle_hours:,.1f} hours{items}. That is an upper bound on the waiting work that they "
-        "could absorb: idle time comes in scraps, and an agent must drop such work for a call."
-    )
+    return [
+        f"The search ends at a local optimum, so a better plan may exist. It was checked on {words.calls} that the "
+        "search never met."
+    ]

@@ -51,13 +51,18 @@ class ShiftsOptions(ForecastOptions, TeamOptions, total=False):
     time_limit: Annotated[Duration | None, _search(
         "2m", "Stop each queue's search here, with the best so far.", DURATION, "2m")]
     allow_shortfall: Annotated[bool | None, _search(
-        "", "If the rules cannot cover some hours, schedule the rest and show what is short.", SWITCH)]
+        "", "If the rules cannot cover the requirement, share the shortage so that the worst interval does best.",
+        SWITCH)]
 
 
 class SimulateOptions(ForecastOptions, TeamOptions, total=False):
     runs: Annotated[int | None, _simulation("1000", "How many times.", whole(1), "Ten million calls' worth")]
     seed: Annotated[int | None, _simulation("1", "The same seed gives the same result.", whole(0), "0")]
     replay: Annotated[Any, _simulation("FILE", "Use these true counts, and any handle times and agents beside them.")]
+
+
+class SensitivityOptions(ForecastOptions, TeamOptions, total=False):
+    """What `dynq sensitivity` takes."""
 
 
 class Traffic(TypedDict, total=False):
@@ -68,7 +73,8 @@ class Traffic(TypedDict, total=False):
 
 class ErlangOptions(SteadyOptions, total=False):
     load: Annotated[Any, _demand("10", "Erlangs offered, in place of --volume and --interval.")]
-    agents: Annotated[Any, _demand("12", "Show what this many agents on the phones deliver.")]
+    agents: Annotated[Any, _demand(
+        "12", "Show what this many agents on the phones deliver or, with no --volume, how many calls they can take.")]
     waiting_room: Annotated[int | str | None, Option(
         "The queue", "5", "The most callers who can wait. The rest are turned away.", default="No limit")]
     lines: Annotated[Any, Option("Erlang B", "15", "Show what this many lines deliver.")]

@@ -8,7 +8,7 @@ class Measure(NamedTuple):
     """One measure: a share, or a time in seconds.
 
     Attributes:
-        heading: Of its column in a report.
+        heading: Of its column in a report. This and `words` are templates for a `Vocabulary`.
         over: What it is an average over: the customers offered, those answered, or the agents' time.
         words: How a summary gives it, with `{value}` and `{threshold}`.
         idle: Its value where nobody calls.
@@ -36,10 +36,12 @@ class Measure(NamedTuple):
 
 MEASURES = {
     "service_level": Measure(
-        "service_level", "Service level", "{value} are answered within {threshold}", idle=1.0
+        "service_level", "Service level", "{value} are {words.answered} within {threshold}", idle=1.0
     ),
-    "delay_probability": Measure("delay_probability", "Have to wait", "{value} find every agent busy"),
-    "abandonment": Measure("abandonment", "Hang up", "{value} hang up", optional=True),
+    "delay_probability": Measure(
+        "delay_probability", "Have to wait", "{value} find {words.every_agent_busy}"
+    ),
+    "abandonment": Measure("abandonment", "{words.hang_up}", "{value} {words.hang_up}", optional=True),
     "turned_away": Measure("turned_away", "Turned away", "{value} are turned away", optional=True),
     "asa": Measure("asa_s", "Mean wait (s)", "the mean wait is {value}", over="answered"),
     "occupancy": Measure("occupancy", "Occu\u00adpancy", "occupancy is {value}", over="staffed"),

@@ -20,7 +20,7 @@ class Bound(NamedTuple):
 
     Attributes:
         measures: The measures whose sum is bounded: from below if `at_least`, and otherwise from above.
-        title: Of its panel in a picture. It takes `{threshold}`.
+        title: Of its panel in a picture. This and the next two are templates for a `Vocabulary`.
         asked, got: The target in words, and what a plan gets. Each takes `{value}` and `{threshold}`.
         unreachable: Why perfection cannot be had.
     """

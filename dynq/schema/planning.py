@@ -6,6 +6,7 @@ from typing import Annotated, Any, TypedDict
 
 from dynq.schema.kinds import DURATION, LAW, RATE, SHARE, SWITCH, WAIT, Range, choice, share, whole
 from dynq.schema.option import Bound, Option, declared
+from dynq.schema.vocabulary import VOCABULARIES
 from dynq.units import Duration, Share, parse_service_level
 
 _target, _queue, _error = (partial(Option, section) for section in ("Targets", "The queue", "Forecast error"))
@@ -23,14 +24,15 @@ class SteadyOptions(TypedDict, total=False):
     service_level: Annotated[str | None, _target(
         "80/20s", "Answer this share within this time.",
         SHARE._replace(parse=lambda value, name: parse_service_level(value, name)[0]), column="target_service_level",
-        bound=Bound(("service_level",), "Answered within {threshold}", "{value} answered within {threshold}",
-                    "{value} answered within {threshold}", at_least=True))]
+        bound=Bound(("service_level",), "{words.answered} within {threshold}",
+                    "{value} {words.answered} within {threshold}", "{value} {words.answered} within {threshold}",
+                    at_least=True))]
     delay_probability: Annotated[Share | None, _target(
         "20%", "At most this share has to wait.", SHARE, column="target_delay_probability",
         bound=Bound(("delay_probability",), "Have to wait", "at most {value} waiting", "{value} waiting"))]
     abandonment: Annotated[Share | None, _target(
         "3%", "At most this share is never served.", SHARE, column="target_abandonment",
-        bound=Bound(("abandonment", "turned_away"), "Never answered", "at most {value} lost", "{value} lost"))]
+        bound=Bound(("abandonment", "turned_away"), "Never {words.answered}", "at most {value} lost", "{value} lost"))]
     asa: Annotated[Duration | None, _target(
         "15s", "The longest mean wait of those answered.", WAIT, column="target_asa_s",
         bound=Bound(("asa",), "Mean wait", "a mean wait of at most {value}", "a mean wait of {value}"))]
@@ -48,16 +50,16 @@ class SteadyOptions(TypedDict, total=False):
         "0%", column="shrinkage", varies=True)]
     arrival_cut: Annotated[Share | None, _queue(
         "10%", "Share turned away while all agents are busy.", SHARE, "0%", column="arrival_cut", varies=True,
-        assumption="{value} of callers are turned away while all agents are busy.",
+        assumption="{value} of {words.callers} are turned away while all {words.agents} are busy.",
         rate_range=Range("from 0 to 1", SHARE.range.allowed))]
     speedup: Annotated[Share | None, _queue(
         "5%", "How much faster agents work while someone waits.",
         share("a share above -100%, up to 10000%", lambda x: (x > -1) & (x <= 100)), "0%",
-        column="speedup", varies=True, assumption="agents work {value} faster while someone waits.",
+        column="speedup", varies=True, assumption="{words.agents_work} {value} faster while someone waits.",
         rate_range=Range("above -1", lambda x: x > -1))]
     balk_rate: Annotated[str | None, _queue(
         "2/h", "Fall in the arrival rate for each caller waiting.", RATE, "0/h", column="balk_rate_per_s",
-        varies=True, assumption="each caller waiting puts off {value} others.", rate_range=_NOT_NEGATIVE)]
+        varies=True, assumption="each {words.caller} waiting puts off {value} others.", rate_range=_NOT_NEGATIVE)]
     service_distribution: Annotated[Any, _law(
         "lognormal:1.2", "The law of handle times: exponential, fixed, or lognormal, gamma or hyperexponential "
         "with a coefficient of variation.", LAW, "exponential", column="service_distribution")]
@@ -103,7 +105,7 @@ class PlanOptions(HandleTime, SteadyOptions, total=False):
         column="present_at_start", plan_format=2)]
     words: Annotated[str | None, _queue(
         "patients", "What summaries and reports call the work. Patients are in beds.",
-        choice("calls", "chats", "emails", "patients"), "calls, or chats", column="wording", plan_format=2)]
+        choice(*VOCABULARIES), "calls, or chats", column="wording", plan_format=2)]
     closing: Annotated[str | None, _waiting(
         "carry", "At closing, agents stay to finish the work, or it is carried over to the next opening.",
         choice("finish", "carry"), "finish", column="closing_rule")]

@@ -7,8 +7,7 @@ from scipy import stats
 
 import dynq
 from dynq.estimation.times import Times, binned_hazard, survival_gap
-from dynq.io.problem import make_problem
-from dynq.io.reader import load
+from dynq.io.problem import load_problem
 from dynq.models.distributions import parse_distribution
 
 
@@ -137,7 +136,7 @@ def test_the_laws_reach_the_plan_through_the_commands_file(run, tmp_path, suffix
         run("fit", tmp_path / "log.csv", "-o", fitted, *["--report", report] * (suffix == ".csv")).exit_code
         == 0
     )
-    timeline = make_problem(load(fitted).forecasts[0], {}).timeline
+    timeline = load_problem(fitted).system.calendar
     assert (timeline.patience.cv, timeline.service.cv) == pytest.approx((0.5, 1.5**0.5), rel=0.15)
     assert suffix != ".csv" or report.read_text().count("<figcaption>The hazard rate of") == 2
 

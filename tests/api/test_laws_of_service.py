@@ -10,10 +10,8 @@ from scipy.integrate import quad
 
 import dynq
 from dynq.control.evaluation.infinite_servers import extra_load
-from dynq.control.evaluation.simulated import why_simulated
-from dynq.io import reader
-from dynq.io.problem import make_problem
-from dynq.io.settings import parse_options
+from dynq.control.evaluation.models import why_simulated
+from dynq.io.problem import load_problem
 from dynq.models.distributions import parse_distribution
 
 VISITS = forecast([2, 2, 3, 6, 9, 10, 10, 8, 5, 3], minutes=60)
@@ -84,8 +82,7 @@ def test_agents_who_finish_their_calls_need_no_more_hours(goal):
     ],
 )
 def test_only_a_long_forecast_of_a_small_queue_is_spared_the_simulator(volumes, law, simulated):
-    options = parse_options(USUAL | {"service_distribution": law})
-    timeline = make_problem(reader.load(forecast(volumes)).forecasts[0], options).timeline
+    timeline = load_problem(forecast(volumes), service_distribution=law, **USUAL).system.calendar
     assert bool(why_simulated(timeline)) == simulated
 
 
@@ -125,7 +122,7 @@ def test_a_law_that_cannot_be_used_is_refused(options, message):
 @pytest.mark.parametrize("start", ["empty", "steady", "cyclic"])
 def test_the_extra_load_of_a_law_is_the_infinite_server_integral(start):
     law, rates = parse_distribution("gamma:0.5", "law"), VISITS["volume"].to_numpy()
-    timeline = make_problem(reader.load(VISITS).forecasts[0], parse_options(WARD | {"start": start})).timeline
+    timeline = load_problem(VISITS, start=start, **WARD).system.calendar
 
     def arriving(hour):
         return (

@@ -66,8 +66,8 @@ def test_hours_and_the_fte_column_agree_for_one_interval():
 def test_levers_are_ranked_and_a_cut_shows_its_loss():
     found = dynq.sensitivity(forecast([20, 30], agents=[6, 7]), aht="3m", patience="4m")
     whole = found[found.start == "all"].set_index("lever")
-    assert list(whole["rank"]) == [1, 2, 3, 4, 5]
-    assert whole.service_level_points.abs().is_monotonic_decreasing
+    assert list(whole["rank"]) == [1, 2, 3, 4, 5, 6] and whole.index[-1] == "staff"
+    assert whole.service_level_points[:-1].abs().is_monotonic_decreasing
     assert whole.service_level_points["arrival_cut"] > 0
     assert whole.lost_points["arrival_cut"] > 0
     assert found.agent_hours.isna().all()

@@ -8,10 +8,9 @@ import pandas as pd
 import pytest
 
 import dynq
-from dynq.api.staff import judge
-from dynq.io.problem import make_problem
-from dynq.io.reader import load
-from dynq.io.settings import parse_options
+from dynq.control.evaluation import effort
+from dynq.control.evaluation.models import queue_performance
+from dynq.io.problem import load_problem
 
 MORNING = pd.DataFrame(
     {"start": ["08:00", "08:30", "09:00", "09:30", "10:00", "10:30"], "volume": [6, 20, 35, 30, 14, 5]}
@@ -53,10 +52,11 @@ def every_staffing():
     ids=lambda options: list(options)[-1],
 )
 def test_the_worst_interval_is_the_best_that_any_schedule_has(options):
-    problem = make_problem(load(MORNING, ignore_aht=True).forecasts[0], parse_options(options))
+    problem = load_problem(MORNING, **options)
+    (queue,) = problem.system.queues
 
     def worst(agents):
-        return problem.goal.each[0].slack(judge(problem, np.asarray(agents)).judged).min()
+        return queue.goal.each[0].slack(queue_performance(queue, np.asarray(agents)).judged).min()
 
     staffings = np.floor(every_staffing() * (1 - problem.shrinkage)).astype(int)
     best = max(worst(agents) for agents in staffings if agents.min() > 0)
@@ -73,7 +73,7 @@ def test_a_week_with_too_few_shifts_has_no_interval_that_is_given_up():
 
 
 def test_a_simulated_queue_shares_its_shortage_too(monkeypatch):
-    monkeypatch.setattr("dynq.control.evaluation.simulated._MOST_RUNS", 1000)
+    monkeypatch.setattr(effort, "CHECK", effort.CHECK._replace(most=1000))
     plan = planned(MORNING, FEW, **OPTIONS, service_distribution="lognormal:1.5")
     assert "service_level_ci" in plan
     assert plan.service_level.min() > 0.45

@@ -156,7 +156,11 @@ def test_a_replay_says_what_came_while_closed():
         (PLAN.assign(agents=2), {"start": "steady"}, "in the first interval"),
         (PLAN.assign(agents=2), {"start": "cyclic"}, "over the whole cycle"),
         (PLAN.assign(volume=2e6, aht_s=1), {}, "Simulate a part"),
-        (HOUR, {"replay": counts(QUARTERS, 1), "forecast_error": "5%"}, "--forecast-error has no use"),
+        (
+            HOUR,
+            {"replay": counts(QUARTERS, 1), "forecast_error": "5%"},
+            "--replay cannot be used with --forecast-error",
+        ),
         (HOUR, {"replay": counts(QUARTERS, 1.5)}, "whole"),
         (HOUR, {"replay": counts(QUARTERS[:3], 1)}, "09:30: .* no counts"),
         (HOUR, {"replay": counts(["09:00", "10:00"], 1)}, "--interval 1h"),

@@ -10,6 +10,7 @@ from dynq.control.evaluation.targets import Target
 from dynq.models.steady.patient import is_patient
 from dynq.schema.option import flag
 from dynq.schema.planning import BOUNDS, CONTROLS, SETTINGS
+from dynq.schema.vocabulary import CALLS
 from dynq.text import count, listed, percent
 from dynq.units import format_duration
 
@@ -17,8 +18,10 @@ from dynq.units import format_duration
 def goal(centre: Centre, targets: Sequence[Target]) -> str:
     """The targets, as in "80% answered within 20s"."""
     return " and ".join(
-        BOUNDS[target.name].asked.format(
-            value=SETTINGS[target.name].kind.show(target.bound), threshold=format_duration(centre.threshold)
+        CALLS.say(
+            BOUNDS[target.name].asked,
+            value=SETTINGS[target.name].kind.show(target.bound),
+            threshold=format_duration(centre.threshold),
         )
         for target in targets
     )
@@ -114,7 +117,7 @@ def assumptions(centre: Centre, targets: Sequence[Target]) -> list[str]:
         lines.append(f"There is room for {count(centre.places, 'caller')} to wait.")
     for name in CONTROLS:
         if (value := centre.settings.get(name)) and name not in unused:
-            sentence = SETTINGS[name].assumption.format(value=SETTINGS[name].kind.show(abs(value)))
+            sentence = CALLS.say(SETTINGS[name].assumption, value=SETTINGS[name].kind.show(abs(value)))
             sentence = sentence.replace("faster", "slower") if value < 0 else sentence
             lines.append(sentence[0].upper() + sentence[1:])
     return [*lines, "Demand is taken to be steady. For a day in which it changes, use dynq staff."]

@@ -36,7 +36,7 @@ def answer(question: Question) -> Reply | Refusal:
         files = [
             name
             for name, value in question.given.items()
-            if isinstance(value, Upload) and value.name in message
+            if isinstance(value, Upload) and value.name == error.file
         ]
         return Refusal(message, error.choices, files[0] if files else "study" * ("study" in question.given))
     downloads = {

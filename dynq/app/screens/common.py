@@ -15,6 +15,7 @@ from dynq.io.tables import FORMATS
 from dynq.reporting.pages.page import Heading, Page, PageTable
 from dynq.schema.measures import MEASURES
 from dynq.schema.option import flag
+from dynq.schema.vocabulary import CALLS, Vocabulary
 
 T = TypeVar("T")
 MOST_FIGURES = 6
@@ -48,10 +49,10 @@ def offering(downloads: Mapping[str, Download], wanted: str) -> dict[str, Any]:
     }
 
 
-def measure_headings(table: pd.DataFrame) -> dict[str, Heading]:
+def measure_headings(table: pd.DataFrame, words: Vocabulary = CALLS) -> dict[str, Heading]:
     """The heading of each measure in a table that says something, by its column."""
     return {
-        measure.column: Heading(measure.heading, measure.form)
+        measure.column: Heading(words.heading(measure.heading), measure.form)
         for measure in MEASURES.values()
         if measure.column in table and (not measure.optional or table[measure.column].any())
     }

@@ -22,22 +22,24 @@ def plan_charts(view: PlanView) -> list[Chart]:
     """The demand, the staff, each measure that has a target, any backlog, and any shifts."""
     rows, found = view.rows, []
     if "volume" in rows:
-        calls = _steps(view, view.said("Calls"), rows, rows["volume"], charts.PALE)
+        calls = _steps(view, view.words.heading("{words.calls}"), rows, rows["volume"], charts.PALE)
         calls |= {
             "fill": "tozeroy",
             "y": [volume or 0 for volume in calls["y"]],
         }  # A fill would bridge a blank.
-        found.append(_chart(view, "Calls", [calls], ",.6~r", height=125, rangemode="tozero"))
+        found.append(_chart(view, "{words.calls}", [calls], ",.6~r", height=125, rangemode="tozero"))
     alone = len(view.staffing) == 1
     staff = [
         _steps(view, "This plan" if alone else name, own, own["agents"], colour)
         for (name, own), colour in zip(view.staffing.items(), itertools.cycle(charts.COLOURS))
     ]
-    found.append(_chart(view, "Agents on the phones", staff, ",d", rangemode="tozero", comparable=alone))
+    found.append(
+        _chart(view, "{words.agents_on_the_phones}", staff, ",d", rangemode="tozero", comparable=alone)
+    )
     found += [_service_chart(view, service) for service in view.services]
     if "backlog" in rows:
         backlog = _steps(view, "This plan", rows, rows["backlog"])
-        found.append(_chart(view, "Calls waiting", [backlog], ",.0f", rangemode="tozero"))
+        found.append(_chart(view, "{words.calls} waiting", [backlog], ",.0f", rangemode="tozero"))
     if 0 < len(shifts := view.shifts_on(view.day)) <= MOST_SHIFTS_DRAWN:
         found.append(_shifts_chart(view, shifts))
     return found
@@ -112,7 +114,7 @@ def _chart(view: PlanView, title: str, traces: list[charts.Trace], form: str, **
         axis |= {"tickformat": "%H:%M", "hoverformat": "%H:%M"}
     else:
         axis |= {"hoverformat": "%a %-d %b %H:%M"}
-    return charts.chart(view.said(title), traces, axis, form, **options)
+    return charts.chart(view.words.heading(title), traces, axis, form, **options)
 
 
 def _moments(view: PlanView, seconds: ArrayLike) -> list[str]:

@@ -9,20 +9,21 @@ from numpy.typing import NDArray
 from dynq.app.exchange import KeyFigure, Picker, ShownTable
 from dynq.app.screens.common import MOST_FIGURES, measure_headings, shown_table
 from dynq.reporting.pages.page import Heading, PageTable
-from dynq.reporting.pages.plan import busiest_day, totals
+from dynq.reporting.pages.plan import busiest_day
 from dynq.reporting.pages.shifts import SHIFT_COLUMNS
 from dynq.reporting.plots.plan import services
+from dynq.reporting.results import Results
 from dynq.reporting.wallclock import time_of_day, wall_clock
-from dynq.reporting.wording import reworded, wording_of
 from dynq.schema.measures import MEASURES
+from dynq.schema.vocabulary import capitalised
 
 # A longer table is shown a day at a time.
 MOST_ROWS = 400
 _ALL_DAYS = "All days"
 _COLUMNS = {
     "start": Heading("Start"),
-    "volume": Heading("Calls", ".6g"),
-    "agents": Heading("Agents", ".0f"),
+    "volume": Heading("{words.calls}", ".6g"),
+    "agents": Heading("{words.agents}", ".0f"),
     "scheduled": Heading("To schedule", ",.0f"),
     "backlog": Heading("Waiting at the end", ",.0f"),
 }
@@ -44,13 +45,16 @@ class PlanView:
 
     Attributes:
         name, rows, clock: The queue or team, its rows of the plan, and their times.
+        result: That of the plan that it belongs to.
         staffing: The rows that have its agents, by owner: its own, or for a queue that shares teams, all of theirs.
         shifts: Those agents' shifts, if there are any.
         day: Counted from 0, or None for all days.
         services: The measures that have targets.
     """
 
-    def __init__(self, plan: pd.DataFrame, shifts: pd.DataFrame | None, picks: Mapping[str, str]) -> None:
+    def __init__(
+        self, results: Results, plan: pd.DataFrame, shifts: pd.DataFrame | None, picks: Mapping[str, str]
+    ) -> None:
         groups = {str(name): rows for name, rows in plan.groupby(owners(plan), sort=False)}
         self._names = list(groups)
         self.name = picks["show"] if picks.get("show") in groups else self._names[0]
@@ -59,15 +63,23 @@ class PlanView:
         teams = {name: rows for name, rows in groups.items() if rows["agents"].notna().all()}
         self.staffing = {self.name: self.rows} if "agents" in self.rows else teams
         self.shifts = None if shifts is None else shifts[owners(shifts).isin(list(self.staffing))]
-        self._wording, self.clock = wording_of(plan), wall_clock(self.rows["start"])
+        self.result = next(each for each in results.each if each.name in (None, self.name))
+        operation, self.words, self.clock = (
+            self.result.problem.operation,
+            self.result.words,
+            wall_clock(self.rows["start"]),
+        )
+        # The place of what is picked among the queues or the teams.
+        self._queue = next(
+            (k for k, queue in enumerate(operation.queues) if (queue.name or "") == self.name), None
+        )
+        self._team = next(
+            (k for k, team in enumerate(operation.teams) if f"Team {team.name}" == self.name), None
+        )
         self._days = {self.clock.day_name(day): int(day) for day in np.unique(self.clock.days)}
         self.day = self._days.get(picks.get("day", ""))
         self.services = [one for one in services(self.rows) if {"volume", *one.columns} <= set(self.rows)]
         self.has_daily_targets = "target_per" in self.rows and self.rows["target_per"].iloc[0] == "day"
-
-    def said(self, text: str) -> str:
-        """In the words that the plan asks for."""
-        return reworded(text, self._wording)
 
     def rows_on(self, day: int | None) -> NDArray[np.bool_]:
         return np.full(len(self.rows), True) if day is None else self.clock.days == day
@@ -86,8 +98,7 @@ class PlanView:
 
     def figures(self) -> list[KeyFigure]:
         """Over all the days."""
-        found = [*self._staff_figures(), *self._service_figures()][:MOST_FIGURES]
-        return [figure._replace(label=self.said(figure.label)) for figure in found]
+        return [*self._staff_figures(), *self._service_figures()][:MOST_FIGURES]
 
     def tables(self) -> list[ShownTable]:
         day, note = self.day, "Type over a number in a box to see what that does."
@@ -113,47 +124,46 @@ class PlanView:
         return found
 
     def _staff_figures(self) -> Iterator[KeyFigure]:
-        staffing = pd.concat(self.staffing.values())
-        agents, scheduled = (staffing[name].to_numpy(float) for name in ("agents", "scheduled"))
-        hours = staffing["interval_s"].to_numpy(float) / 3600
-        whose = ", all teams" * (self.name not in self.staffing)
+        totals, hours = self.result.totals, f"{capitalised(self.words.agent)} hours"
+        teams = slice(None) if self._team is None else [self._team]
+        whose = ", all teams" if self.name not in self.staffing else ""
         if self.shifts is not None:
             yield KeyFigure(f"Shifts{whose}", float(self.shifts["count"].sum()), ",.0f")
-            yield KeyFigure(f"Cost{whose}", float(self.shifts["cost"].sum()), ",.0f")
-        yield KeyFigure(f"Agent hours{whose}", round(float(agents @ hours), 2), ",.10g")
+            yield KeyFigure(f"Cost{whose}", float(totals.costs[teams].sum()), ",.0f")
+        yield KeyFigure(f"{hours}{whose}", round(float(totals.hours[teams].sum()), 2), ",.10g")
         if self.shifts is None:
-            yield KeyFigure(
-                f"Peak agents{whose}", float(staffing.groupby("start")["agents"].sum().max()), ",.0f"
-            )
-            if (scheduled != agents).any():
-                yield KeyFigure(f"Hours to schedule{whose}", round(float(scheduled @ hours), 2), ",.10g")
+            peak = totals.peak if self._team is None else totals.peaks[self._team]
+            yield KeyFigure(f"Peak {self.words.agents}{whose}", float(peak), ",.0f")
+            if self.result.problem.shrinkage[teams].any():
+                to_schedule = round(float(totals.scheduled_hours[teams].sum()), 2)
+                yield KeyFigure(f"Hours to schedule{whose}", to_schedule, ",.10g")
 
     def _service_figures(self) -> Iterator[KeyFigure]:
-        if "volume" not in self.rows or not self.rows["volume"].any():
+        if self._queue is None or not self.result.totals.calls[self._queue]:
             return
-        needed = ["volume", "agents", "interval_s", *(measure.column for measure in MEASURES.values())]
-        overall, targeted = totals(self.rows.reindex(columns=needed, fill_value=0)), self.services[0].columns
-        # The agents of a queue that shares teams are not its own, and neither is their occupancy.
-        silent = {
-            one.column for one in MEASURES.values() if one.over == "staffed" and "agents" not in self.rows
-        }
-        silent |= {"delay_probability"} - set(targeted)
-        for column, heading in measure_headings(self.rows).items():
-            if np.isfinite(overall[column]) and column not in silent:
-                label, unit = heading.heading.removesuffix(" (s)"), "s" * column.endswith("_s")
-                yield KeyFigure(label, float(overall[column]), heading.form, unit)
+        overall, headings = self.result.totals.overall[self._queue], measure_headings(self.rows, self.words)
+        for name, measure in MEASURES.items():
+            # The agents of a queue that shares teams are not its own, and neither is their occupancy.
+            of_others = measure.over == "staffed" and "agents" not in self.rows
+            untargeted = name == "delay_probability" and name not in self.services[0].columns
+            if measure.column in headings and not (of_others or untargeted):
+                label, unit = (
+                    headings[measure.column].heading.removesuffix(" (s)"),
+                    "" if measure.is_share else "s",
+                )
+                yield KeyFigure(label, float(getattr(overall, name)), measure.form, unit)
 
     def _columns(self) -> dict[str, Heading]:
         """Those that say something."""
-        columns = _COLUMNS | measure_headings(self.rows)
+        columns = {
+            name: one._replace(heading=self.words.heading(one.heading)) for name, one in _COLUMNS.items()
+        }
+        columns |= measure_headings(self.rows, self.words)
         if "agents" in self.rows and self.rows["scheduled"].equals(self.rows["agents"]):
             del columns["scheduled"]
-        return {name: column._replace(heading=self.said(column.heading)) for name, column in columns.items()}
+        return columns
 
     def _missed(self) -> NDArray[np.bool_]:
-        missed = np.full(len(self.rows), False)
-        for service in [] if self.has_daily_targets else self.services:
-            if (bound := service.bound(self.rows)) is not None:
-                excess = service.values(self.rows, self.rows) - bound
-                missed |= (-excess if service.more_is_better else excess) > 1e-6
-        return missed
+        if self._queue is None:
+            return np.full(len(self.rows), False)
+        return self.result.totals.missed[self._queue, self.result.problem.demand.queues[self._queue].recorded]

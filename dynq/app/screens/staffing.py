@@ -1,28 +1,31 @@
 """From a forecast or a log to a plan, a check of one, or shifts."""
 
+import contextlib
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from dynq.api.fit import fit
-from dynq.api.shifts import shifts
-from dynq.api.staff import evaluate, staff
+from dynq.api.shifts import shifts_results
+from dynq.api.staff import evaluate_results, staff_results
 from dynq.app.exchange import Question, Refusal, Reply
 from dynq.app.forms import COMMANDS, DEMAND_CHANGE, USUAL_TARGET
 from dynq.app.screens import shift_rules
 from dynq.app.screens.common import Download, command, offering, remembered
 from dynq.app.screens.plan_charts import plan_charts
 from dynq.app.screens.plan_view import PlanView, row_names
-from dynq.errors import InputError
+from dynq.errors import InputError, IsALog
 from dynq.io import reader
 from dynq.io.files import Upload
 from dynq.io.reader.forecasts.clean_form import clean_form, overview
 from dynq.io.reader.records import lists_people
 from dynq.io.tables import to_csv
 from dynq.reporting.pages.page import Page
+from dynq.reporting.pages.reports import REPORTS
+from dynq.reporting.results import Results
 from dynq.schema.option import declared
 from dynq.schema.planning import BOUNDS, SETTINGS
 from dynq.schema.reading import FitOptions, ReadOptions
@@ -40,6 +43,7 @@ class _Input(NamedTuple):
         account: How it was read, in sentences.
         failures: Why each queue that `table` lacks could not be read.
         commands: Those that make `file`, if it was made from a log.
+        warnings: Of odd dates in that log.
     """
 
     file: Upload
@@ -48,6 +52,7 @@ class _Input(NamedTuple):
     account: list[str]
     failures: Mapping[str, str]
     commands: list[str]
+    warnings: Sequence[str] = ()
 
 
 class _Call(NamedTuple):
@@ -60,6 +65,7 @@ class _Call(NamedTuple):
 
 
 class _Output(NamedTuple):
+    results: Results
     plan: pd.DataFrame
     page: Page
     shifts: pd.DataFrame | None = None
@@ -90,7 +96,10 @@ def _reply(question: Question, forecast: _Input) -> Reply:
     output = _run(call.name, call.file, **call.options)
     if check := _check_of_edited_agents(question, call, output.plan):
         call, output = check, _run(check.name, check.file, **check.options)
-    view, downloads = PlanView(output.plan, output.shifts, question.picks), _downloads(question, call, output)
+    view, downloads = (
+        PlanView(output.results, output.plan, output.shifts, question.picks),
+        _downloads(question, call, output),
+    )
     parts = [part for part in output.page.parts if part.name in ("", view.name)]
     notes = [f"{_PLAN} is the downloaded workbook, which holds your changes."] * call.changed
     notes += [f"{shift_rules.NAME} is the download of the rules."] * (shift_rules.NAME in downloads)
@@ -101,7 +110,7 @@ def _reply(question: Question, forecast: _Input) -> Reply:
         charts=plan_charts(view),
         findings=[line for part in parts for line in (part.answer, *part.findings) if line],
         assumptions=output.page.assumptions,
-        warnings=output.page.warnings,
+        warnings=[*forecast.warnings, *output.page.warnings],
         tables=view.tables(),
         pickers=view.pickers(),
         reading=forecast.account,
@@ -179,11 +188,8 @@ def _read(file: Upload, *, is_log: bool, unread: tuple[str, ...], **given: Any) 
         {name: given[name] for name in given if name in some} for some in (_READING, _FITTING)
     )
     if not (is_log or fitting.keys() - reading.keys() or lists_people(file, **reading)):
-        try:
+        with contextlib.suppress(IsALog):
             return _read_forecast(file, reading, unread)
-        except InputError as error:
-            if "dynq fit" not in str(error):  # The reader's advice for a log.
-                raise
     fitted, name = fit(file, **fitting), "fitted-" * (file.name == _FITTED) + _FITTED
     if "start" not in fitted:
         raise InputError(
@@ -191,7 +197,9 @@ def _read(file: Upload, *, is_log: bool, unread: tuple[str, ...], **given: Any) 
         )
     forecast = _read_forecast(Upload(name, to_csv(fitted).encode()), {}, unread)
     return forecast._replace(
-        account=fitted.attrs["summary"], commands=[command("fit", file.name, fitting, "-o", name)]
+        account=fitted.attrs["summary"],
+        warnings=fitted.attrs["warnings"],
+        commands=[command("fit", file.name, fitting, "-o", name)],
     )
 
 
@@ -215,13 +223,11 @@ def _with_teams(queues: pd.DataFrame, reading: reader.Reading) -> pd.DataFrame:
 
 @remembered
 def _run(name: str, file: Upload, **options: Any) -> _Output:
-    pages: list[Page] = []
-    if name != "shifts":
-        plan = (staff if name == "staff" else evaluate)(file, report=pages.append, **options)
-        return _Output(plan, pages[0])
-    plans: list[pd.DataFrame] = []
-    table = shifts(file, plan=plans.append, report=pages.append, **options)
-    return _Output(plans[0], pages[0], table)
+    if name == "shifts":
+        results = shifts_results(file, options["rules"], options)
+        return _Output(results, results.table(intervals=True), REPORTS["shifts"](results), results.table())
+    results = (staff_results if name == "staff" else evaluate_results)(file, options)
+    return _Output(results, results.table(), REPORTS["plan"](results))
 
 
 def _edited(table: pd.DataFrame, column: str, edits: Mapping[str, Mapping[str, str]]) -> pd.DataFrame:

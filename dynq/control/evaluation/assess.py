@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dynq.control.evaluation.goal import Goal, over
+from dynq.control.evaluation.goal import QueueGoal, over
 from dynq.control.evaluation.interval_solver import OVERLOADED, IntervalSolver
 from dynq.control.evaluation.timeline import Floats, Staff, Timeline
 from dynq.control.evaluation.trajectory import Trajectory, solve_trajectory
@@ -28,7 +28,7 @@ class Assessment:
 
     trajectory: Trajectory
     judged: Trajectory
-    goal: Goal
+    goal: QueueGoal
 
     @cached_property
     def overall(self) -> Measures:
@@ -88,7 +88,7 @@ class Assessment:
         if timeline.patience.is_exponential or not timeline.rates.abandon_rate.any() or self.overloaded:
             return None
         if timeline.patience.cv < _LEAST_CV:
-            return "patience hardly varies from one caller to the next"
+            return "patience hardly varies from one {words.caller} to the next"
         share = _MOST_LEFT_IF_REGULAR if timeline.patience.cv < 1 else _MOST_LEFT
         for index in timeline.busy:
             solved, places, volume = (
@@ -119,7 +119,7 @@ class Assessment:
 def assess(
     timeline: Timeline,
     staff: Staff,
-    goal: Goal,
+    goal: QueueGoal,
     uncertainty: Uncertainty = CERTAIN,
     method: str = "exact",
     like: Trajectory | int = 0,

@@ -18,7 +18,7 @@ UNSEEN = 5e-7
 
 
 @dataclass(frozen=True)
-class Goal:
+class QueueGoal:
     """The targets for `each` interval, and the `daily` ones."""
 
     each: tuple[Target, ...] = ()
@@ -27,7 +27,7 @@ class Goal:
     def __bool__(self) -> bool:
         return bool(self.each or self.daily)
 
-    def guarded(self, carry: bool = False) -> "Goal":
+    def guarded(self, carry: bool = False) -> "QueueGoal":
         """What a search keeps to. With no floor, the cheapest day would abandon some intervals to perfect the rest.
 
         With `carry`, occupancy gets no such guard: a backlog keeps every agent busy, however many there are.
@@ -35,7 +35,7 @@ class Goal:
         guards = (
             target.loosened() for target in self.daily if not (carry and target.name == "max_occupancy")
         )
-        return Goal(self.each or tuple(guards), self.daily)
+        return QueueGoal(self.each or tuple(guards), self.daily)
 
     def holds(self, timeline: Timeline, solved: SolvedSegment) -> bool:
         """Whether one segment meets the targets for each interval."""

@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dynq.control.evaluation.assess import Assessment, what_if
-from dynq.control.evaluation.goal import Goal, busy_days, over_day
+from dynq.control.evaluation.goal import QueueGoal, busy_days, over_day
+from dynq.control.evaluation.replications import Replications, SystemReplications
+from dynq.control.evaluation.system import ByTeam, TeamStaff
 from dynq.control.evaluation.timeline import Staff, Timeline
 from dynq.control.evaluation.uncertainty import Uncertainty
 from dynq.errors import InputError
@@ -42,7 +44,7 @@ class Performance(ABC):
 
     timeline: Timeline
     staff: Staff
-    goal: Goal
+    goal: QueueGoal
     uncertainty: Uncertainty
 
     @property
@@ -85,12 +87,42 @@ class Performance(ABC):
     def spill(self) -> Spill | None:
         """None if the model cannot say."""
 
+    @property
+    def meets_goal(self) -> bool:
+        return not (self.missed.any() or self.missed_days)
+
     @abstractmethod
     def what_if(self, timeline: Timeline, staff: Staff, model: str | None = None) -> "Performance | None":
         """A quick look at another staff or another world, or None if its queue would grow without bound.
 
         A closure's performance can ask for the "exact" `model`.
         """
+
+
+class SystemPerformance(NamedTuple):
+    """What the teams' staff delivers to each queue.
+
+    Attributes:
+        queues: For queues that amount to one, each is the performance of that one.
+        simulated, judged: The runs of all the queues together, and those that are held to the targets. They differ
+            only under a confidence. Queues that amount to one have neither.
+    """
+
+    staff: TeamStaff
+    queues: list[Performance]
+    occupancy: ByTeam
+    spill: Spill | None
+    simulated: SystemReplications | None = None
+    judged: SystemReplications | None = None
+
+    @property
+    def meets_goal(self) -> bool:
+        return all(queue.meets_goal for queue in self.queues)
+
+    @property
+    def replications(self) -> Replications | None:
+        """Of all the queues together, if the figures are simulated."""
+        return self.simulated.whole if self.simulated else getattr(self.queues[0], "replications", None)
 
 
 @dataclass(frozen=True)

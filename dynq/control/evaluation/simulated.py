@@ -1,155 +1,49 @@
-"""What a staff delivers by simulation, for the plans that the birth-death chain cannot promise."""
+"""What a staff delivers by simulation."""
 
-import math
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, Self
+from concurrent.futures import Executor
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dynq.control.evaluation.goal import UNSEEN, Goal, busy_days
-from dynq.control.evaluation.performance import Performance, Spill
-from dynq.control.evaluation.replications import Replications, periods_of, replicate, simulation_of
-from dynq.control.evaluation.targets import Target
+from dynq.control.evaluation import effort
+from dynq.control.evaluation.experiment import CHECK_SEED, Experiment
+from dynq.control.evaluation.goal import UNSEEN, busy_days
+from dynq.control.evaluation.performance import Performance, Spill, SystemPerformance
+from dynq.control.evaluation.replications import Replications, SystemReplications, missed_beyond_chance
+from dynq.control.evaluation.system import QueueModel, QueueSystem, TeamStaff
 from dynq.control.evaluation.timeline import Staff, Timeline
-from dynq.control.evaluation.uncertainty import Uncertainty
 from dynq.errors import InputError
-from dynq.models.simulation.estimates import Estimate
-from dynq.models.simulation.runs import Simulation
-
-# A check stops once every share is known this well, or after this many customers within these bounds on its runs.
-_PRECISION = 0.005
-_CUSTOMERS, _FEWEST_RUNS, _MOST_RUNS = 25_000_000, 100, 12_000
-# The laps of a cycle that one run measures hold at most this many customers.
-_LAPS_CUSTOMERS = 40_000
-# A search fits its own noise, so it meets other customers than the check does.
-SEARCH_SEED, CHECK_SEED = (0, 0, 1), (0, 0, 2)
-# The share of a check's runs that a comparison gets.
-_GLANCE = 0.1
-_NEAR_CV, _MANY_CALLS, _SMALL_LOAD = (0.9, 1.35), 25_000, 30
-# If a full agent's chats take more than this share longer, the chain may be over a point too hopeful.
-_MOST_STRETCH = 0.5
-
-
-def why_simulated(timeline: Timeline) -> str | None:
-    """What the chain leaves out of this timeline, to follow "because", or None if the chain can be trusted."""
-    if timeline.carry:
-        return "work is carried over"
-    if not (timeline.service.is_exponential or service_is_near_enough(timeline)):
-        return "handle times are not exponential"
-    if timeline.finish_calls:
-        return "agents who leave finish their calls"
-    if timeline.chat_slowdown * (timeline.concurrency - 1) > _MOST_STRETCH:
-        return "chats slow each other down so much that it matters who holds them"
-    return timeline.doubt
-
-
-def service_is_near_enough(timeline: Timeline) -> bool:
-    """Whether taking handle times as exponential errs by less than a simulation of so many calls would.
-
-    That needs a small queue, and short calls that vary about as much as exponential ones: see docs/laws.md.
-    """
-    lowest, highest = _NEAR_CV
-    small_and_long = timeline.volume.sum() > _MANY_CALLS and timeline.rates.load.max() <= _SMALL_LOAD
-    return bool(small_and_long and lowest <= timeline.service.cv <= highest and not timeline.has_long_stays)
-
-
-def refuse_if_too_long(timeline: Timeline, uncertainty: Uncertainty) -> None:
-    """Raise the simulator's refusal now, before any search, if one run would be past its limit under any staff."""
-    judged, rest = uncertainty.judged(timeline)
-    simulation_of(judged, periods_of(judged, ample_staff(judged)), rest, CHECK_SEED)
-
-
-def ample_staff(timeline: Timeline) -> Staff:
-    """A level staff with so much to spare that its runs need the shortest warm-up."""
-    load = np.max(
-        timeline.rates.arrival_rate / timeline.full_rate / np.minimum(1 + timeline.rates.speedup, 1)
-    )
-    return np.full(len(timeline), int(4 * load) + timeline.present + 10)
-
-
-class Experiment:
-    """The same simulated customers, for one staff after another. The first `staff` sets the length of the warm-up."""
-
-    def __init__(
-        self, timeline: Timeline, staff: Staff, goal: Goal, uncertainty: Uncertainty, seed: tuple[int, ...]
-    ) -> None:
-        self.timeline, self.goal = timeline, goal
-        layout, keep = periods_of(timeline, staff), seed == SEARCH_SEED
-        self.simulation, self.layout = simulation_of(timeline, layout, uncertainty, seed, keep)
-        lap = max(timeline.volume.sum(), 16 * len(timeline))
-        laps = int(min(self.simulation.size, _LAPS_CUSTOMERS) / lap) if timeline.cyclic else 1
-        if laps > 1:
-            self.simulation, self.layout = simulation_of(
-                timeline, layout.repeated(laps), uncertainty, seed, keep
-            )
-        runs = np.clip(_CUSTOMERS / self.simulation.size, _FEWEST_RUNS, _MOST_RUNS)
-        self.runs = int(round(runs, 1 - math.floor(math.log10(runs))))
-
-    def run(self, staff: Staff, effort: float = 1.0, simulation: Simulation | None = None) -> Replications:
-        """`effort` is the share of the runs to play. `simulation` may be a variation on the experiment's own."""
-        runs = max(round(effort * self.runs), _FEWEST_RUNS // 4)
-        return replicate(simulation or self.simulation, self.layout, runs, self.timeline, self.goal, staff)
-
-    def check(self, staff: Staff) -> Replications:
-        """All the runs, or as many as it takes to know each interval's targets well."""
-        targets = self.goal.each + self.goal.daily or (Target("service_level", 0.8),)
-
-        def is_precise(found: Estimate) -> bool:
-            return all(
-                target.value(found.margin)[self.timeline.busy].max(initial=0)
-                <= (min(_PRECISION, target.allowance / 10) if target.is_share else target.bound / 40)
-                for target in targets
-            )
-
-        return replicate(self.simulation, self.layout, self.runs, self.timeline, self.goal, staff, is_precise)
+from dynq.models.simulation.estimates import SimulatedMeasures
 
 
 @dataclass(frozen=True)
 class SimulatedPerformance(Performance):
-    """From a fixed seed, so the same staff always gets the same figures. `effort` is a share of a full check."""
+    """One queue's part of a simulation. `staff` is that of all the teams that serve it."""
 
-    effort: float = 1.0
-
-    @cached_property
-    def replications(self) -> Replications:
-        return self._run(self.timeline, self.uncertainty)
-
-    @cached_property
-    def judged_replications(self) -> Replications:
-        bad_day, rest = self.uncertainty.judged(self.timeline)
-        return self.replications if bad_day is self.timeline else self._run(bad_day, rest)
-
-    def played(self) -> Self:
-        """With its runs played now, so that any refusal comes now."""
-        _ = self.replications, self.judged_replications
-        return self
-
-    def _run(self, timeline: Timeline, uncertainty: Uncertainty) -> Replications:
-        experiment = Experiment(timeline, self.staff, self.goal, uncertainty, CHECK_SEED)
-        return experiment.check(self.staff) if self.effort == 1 else experiment.run(self.staff, self.effort)
+    replications: Replications
+    judged_replications: Replications
 
     @property
     def model(self) -> str:
         return "simulation"
 
     @property
-    def segments(self) -> Any:
+    def segments(self) -> SimulatedMeasures:
         return self.replications.segments.mean
 
     @property
-    def overall(self) -> Any:
+    def overall(self) -> SimulatedMeasures:
         return self.replications.overall.mean
 
     @property
-    def judged(self) -> Any:
+    def judged(self) -> SimulatedMeasures:
         return self.judged_replications.segments.mean
 
     @property
-    def judged_days(self) -> Any:
+    def judged_days(self) -> SimulatedMeasures:
         days = self.judged_replications.days.mean
-        return type(days)(*(field[busy_days(self.timeline)] for field in days))
+        return SimulatedMeasures(*(field[busy_days(self.timeline)] for field in days))
 
     @property
     def missed(self) -> NDArray[np.bool_]:
@@ -159,25 +53,83 @@ class SimulatedPerformance(Performance):
         return missed & (self.timeline.volume > 0)
 
     @property
-    def meets_goal(self) -> bool:
-        return not (self.missed.any() or self.missed_days)
-
-    @property
     def missed_days(self) -> int:
         return int(np.any([target.slack(self.judged_days) < -UNSEEN for target in self.goal.daily], 0).sum())
 
     @property
+    def surely_missed(self) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        """The segments, and the days, that miss their targets by more than chance explains."""
+        runs, goal = self.judged_replications, self.goal
+        days_with_calls = np.bincount(self.timeline.day, runs.mean.offered) > 0
+        return (
+            missed_beyond_chance(goal.each, runs.segments, runs.mean.offered > 0),
+            missed_beyond_chance(goal.daily, runs.days, days_with_calls),
+        )
+
+    @property
+    def beyond_doubt(self) -> bool:
+        """Whether it has targets, and beats them by their whole margins of error wherever it has calls."""
+        volume, runs = self.timeline.volume, self.judged_replications
+        parts = (
+            (self.goal.each, runs.segments, volume > 0),
+            (self.goal.daily, runs.days, np.bincount(self.timeline.day, volume) > 0),
+        )
+        return bool(self.goal) and all(
+            (target.slack(found.mean) >= target.value(found.margin))[busy].all()
+            for targets, found, busy in parts
+            for target in targets
+            if target.bound > 0
+        )
+
+    @property
     def spill(self) -> Spill:
-        return spill_of(self.timeline, self.replications)
+        return _spill(self.timeline, self.replications)
 
     def what_if(self, timeline: Timeline, staff: Staff, model: str | None = None) -> Performance | None:
         try:
-            return replace(self, timeline=timeline, staff=staff, effort=_GLANCE).played()
+            return simulate_queue(QueueModel(timeline, self.goal, self.uncertainty), staff, effort.GLANCE)
         except InputError:
             return None
 
 
-def spill_of(timeline: Timeline, replications: Replications) -> Spill:
+def simulate_queue(queue: QueueModel, staff: Staff, share: float = 1.0) -> SimulatedPerformance:
+    """`simulate_system` for a queue with agents of its own."""
+    (found,) = simulate_system(QueueSystem((queue,)), staff[None], share).queues
+    assert isinstance(found, SimulatedPerformance)
+    return found
+
+
+def simulate_system(
+    system: QueueSystem, staff: TeamStaff, share: float = 1.0, executor: Executor | None = None
+) -> SystemPerformance:
+    """A whole check, or this share of one. The seed is fixed, so the same staff always gets the same figures."""
+
+    def played(world: QueueSystem) -> SystemReplications:
+        experiment = Experiment(world, staff, CHECK_SEED)
+        return (
+            experiment.check(staff, executor) if share == 1 else experiment.run([staff], share, executor)[0]
+        )
+
+    found, bad_day = played(system), system.judged()
+    return as_performance(system, staff, found, found if bad_day is system else played(bad_day))
+
+
+def as_performance(
+    system: QueueSystem, staff: TeamStaff, found: SystemReplications, judged: SystemReplications
+) -> SystemPerformance:
+    queues: list[Performance] = [
+        SimulatedPerformance(queue.timeline, serving, queue.goal, queue.uncertainty, own, held)
+        for queue, serving, own, held in zip(
+            system.queues, system.serves.T @ staff, found.queues, judged.queues, strict=True
+        )
+    ]
+    spill = Spill(*np.sum(list(map(_spill, system.team_timelines, found.teams)), 0))
+    spill = spill._replace(left_waiting=_spill(system.calendar, found.whole).left_waiting)
+    occupancy = np.array([team.segments.mean.occupancy for team in found.teams])
+    return SystemPerformance(staff, queues, occupancy, spill, found, judged)
+
+
+def _spill(timeline: Timeline, replications: Replications) -> Spill:
     """Work that is carried over is done in the next day's own hours, so none of it is overtime."""
     mean, after = replications.mean, replications.after
     return Spill(

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dynq.control.evaluation.opening import STANDBY_VOLUME, closed_segments
 from dynq.models.birth_death import Chats, Rates, births, by_place
 from dynq.models.crossings import most_crossings
 from dynq.models.distributions import EXPONENTIAL, Distribution
@@ -19,6 +18,9 @@ Staff = NDArray[np.int64]
 
 DAY = 86_400.0
 _LONG_STAY = 1800.0
+# The volume of a row that is on standby. It is too small to show in any figure, but the targets then hold there for
+# anyone who might arrive, so those who are already present get their staff.
+STANDBY_VOLUME = 1e-15
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Timeline:
         carry: Whether work waits for the next opening. Work may then arrive in a closed segment.
         business_hours: Whether waits count only while open.
         doubt: Why the chain is not to be trusted here, if solving it has shown that.
+        keep_free: In each segment, how many others must still be idle for an agent to start this work.
     """
 
     rates: Rates
@@ -58,6 +61,7 @@ class Timeline:
     carry: bool = False
     business_hours: bool = False
     doubt: str | None = None
+    keep_free: Floats | float = 0.0
 
     def __len__(self) -> int:
         return len(self.length)
@@ -181,27 +185,17 @@ def lay_out(
     length: Floats,
     day: NDArray,
     threshold: float,
-    start: str | None = None,
+    start: str = "empty",
     last_gap: float = 0.0,
-    is_open: NDArray[np.bool_] | None = None,
-    has_agents: NDArray[np.bool_] | bool = False,
+    closed: NDArray[np.bool_] | bool = False,
 ) -> Timeline:
-    """The timeline of rows that begin at `elapsed`, and of a gap after the last one if `last_gap` is given.
-
-    The forecast suggests the `start`, and whether each row `is_open`, unless they are given. A row that
-    `has_agents` is then open.
-    """
+    """The timeline of rows that begin at `elapsed`, and of a gap after the last one if `last_gap` is given."""
     gap = np.append(np.diff(elapsed) - length[:-1], last_gap)
     source = np.repeat(np.arange(len(length)), 1 + (gap > 1e-3))
     is_gap = np.diff(source, prepend=-1) == 0
     rates = Rates(*(np.broadcast_to(np.asarray(field, float), length.shape)[source] for field in rates))
     rates = rates._replace(arrival_rate=np.where(is_gap, 0, rates.arrival_rate))
     lengths = np.where(is_gap, gap[source], length[source])
-    if is_open is None:
-        staffed = np.broadcast_to(has_agents, length.shape)[source] & ~is_gap
-        closed = closed_segments(rates, lengths, is_gap, staffed)
-    else:
-        closed = is_gap | ~is_open[source]
+    closed = is_gap | np.broadcast_to(closed, length.shape)[source]
     days = np.unique(day, return_inverse=True)[1][source]
-    timeline = Timeline(rates, lengths, np.where(is_gap, -1, source), closed, days, threshold, "empty")
-    return dataclasses.replace(timeline, start=start or ("steady" if timeline.round_the_clock else "empty"))
+    return Timeline(rates, lengths, np.where(is_gap, -1, source), closed, days, threshold, start)

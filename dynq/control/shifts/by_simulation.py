@@ -4,8 +4,9 @@ import time
 
 import numpy as np
 
-from dynq.control.evaluation.goal import Goal
-from dynq.control.evaluation.simulated import SimulatedPerformance
+from dynq.control.evaluation.goal import QueueGoal
+from dynq.control.evaluation.simulated import SimulatedPerformance, simulate_queue
+from dynq.control.evaluation.system import QueueModel
 from dynq.control.evaluation.timeline import Floats, Staff, Timeline
 from dynq.control.evaluation.uncertainty import Uncertainty
 from dynq.control.shifts.cover import Cover, cover, people_for
@@ -21,12 +22,18 @@ _LEANEST, _GLANCE = 0.5, 0.15
 
 
 def simulated_schedule(
-    timeline: Timeline, goal: Goal, uncertainty: Uncertainty, menu: Menu, on_phones: Floats, seconds: float
+    timeline: Timeline,
+    goal: QueueGoal,
+    uncertainty: Uncertainty,
+    menu: Menu,
+    on_phones: Floats,
+    seconds: float,
 ) -> ShiftSchedule:
     """As `search.schedule`. Where work can wait, shifts that overlap make up for hours that the cover leaves thin."""
     if unreachable(menu).any():
         raise Uncoverable(menu.hours.is_open.astype(np.int64))
-    least = need = timeline.agents(cheapest_plan(timeline, goal, uncertainty).staff)
+    queue = QueueModel(timeline, goal, uncertainty)
+    least = need = timeline.agents(cheapest_plan(queue).staff)
     deadline = time.monotonic() + seconds
 
     def covered(agents: Staff) -> Cover:
@@ -37,7 +44,7 @@ def simulated_schedule(
 
     def performance(found: Cover, effort: float = 1.0) -> SimulatedPerformance:
         staff = timeline.staffed(menu.agents(found.counts, on_phones))
-        return SimulatedPerformance(timeline, staff, goal, uncertainty, effort)
+        return simulate_queue(queue, staff, effort)
 
     first = covered(least)
     candidates = [first]
@@ -45,9 +52,9 @@ def simulated_schedule(
     for _ in track(range(_HALVINGS if can_wait(timeline, goal) else 0), "Thinning"):
         share = (too_lean + enough) / 2
         lean = covered(np.ceil(share * least).astype(np.int64))
-        glance = performance(lean, _GLANCE)
-        has_the_hours = timeline.hours(glance.staff) >= timeline.hours(timeline.staffed(least))
-        if time.monotonic() < deadline and has_the_hours and glance.meets_goal:
+        hours = timeline.hours(timeline.staffed(menu.agents(lean.counts, on_phones)))
+        has_the_hours = hours >= timeline.hours(timeline.staffed(least))
+        if time.monotonic() < deadline and has_the_hours and performance(lean, _GLANCE).meets_goal:
             candidates, enough = [lean, *candidates], share
         else:
             too_lean = share

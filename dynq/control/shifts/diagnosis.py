@@ -31,10 +31,10 @@ class Fault(NamedTuple):
 
 
 class Uncoverable(Exception):
-    """No schedule in the menu has these people in each row."""
+    """No schedule in a team's menu has these people in each row. `team` is None if no one team is at fault."""
 
-    def __init__(self, people: Staff) -> None:
-        self.people = people
+    def __init__(self, people: Staff, team: int | None = 0) -> None:
+        self.people, self.team = people, team
 
 
 def unreachable(menu: Menu) -> Staff:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from dynq.control.evaluation.goal import Goal, busy_days, over_day, slack
+from dynq.control.evaluation.goal import QueueGoal, busy_days, over_day, slack
 from dynq.control.evaluation.interval_solver import SolvedSegment
 from dynq.control.evaluation.timeline import Floats, Staff
 from dynq.control.evaluation.trajectory import Trajectory
@@ -26,7 +26,7 @@ class ScheduleEvaluator:
     """
 
     trajectory: Trajectory
-    goal: Goal
+    goal: QueueGoal
     menu: Menu
     present: Floats
 

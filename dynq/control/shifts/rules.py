@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from datetime import date
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -69,3 +69,11 @@ class Rules:
     shifts: tuple[Shift, ...]
     premiums: tuple[Premium, ...] = ()
     overhang: bool = False
+
+
+class CoverCost(NamedTuple):
+    """What the cheapest cover found costs, the least that any could cost, and the gap between those as a share."""
+
+    cost: float
+    bound: float
+    gap: float

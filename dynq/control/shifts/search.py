@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from dynq.control.evaluation.goal import Goal
+from dynq.control.evaluation.goal import QueueGoal
 from dynq.control.evaluation.timeline import DAY, Floats, Staff, Timeline
 from dynq.control.evaluation.trajectory import solve_trajectory
 from dynq.control.evaluation.uncertainty import Uncertainty
@@ -58,7 +58,7 @@ class ShiftSchedule:
 
 
 def schedule(
-    timeline: Timeline, goal: Goal, uncertainty: Uncertainty, menu: Menu, present: Floats, seconds: float
+    timeline: Timeline, goal: QueueGoal, uncertainty: Uncertainty, menu: Menu, present: Floats, seconds: float
 ) -> ShiftSchedule:
     """A schedule that meets the goal. `present` is the share of each row's people who are on the phones.
 

@@ -12,9 +12,11 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from dynq.control.evaluation.assess import assess
-from dynq.control.evaluation.goal import Goal, busy_days
+from dynq.control.evaluation.goal import QueueGoal, busy_days
+from dynq.control.evaluation.models import why_simulated
 from dynq.control.evaluation.performance import Performance, SolvedPerformance
-from dynq.control.evaluation.simulated import SimulatedPerformance, why_simulated
+from dynq.control.evaluation.simulated import SimulatedPerformance, simulate_queue
+from dynq.control.evaluation.system import QueueModel
 from dynq.control.evaluation.targets import Target
 from dynq.control.evaluation.timeline import Floats, Staff, Timeline
 from dynq.control.evaluation.trajectory import is_overloaded
@@ -36,7 +38,12 @@ _OVERLOADED, _NO_MISS = 10.0, -10.0
 
 
 def schedule_with_shortfall(
-    timeline: Timeline, goal: Goal, uncertainty: Uncertainty, menu: Menu, on_phones: Floats, seconds: float
+    timeline: Timeline,
+    goal: QueueGoal,
+    uncertainty: Uncertainty,
+    menu: Menu,
+    on_phones: Floats,
+    seconds: float,
 ) -> ShiftSchedule | None:
     """The schedule found whose worst interval is best. The arguments are those of `search.schedule`.
 
@@ -46,7 +53,7 @@ def schedule_with_shortfall(
     start = _first_schedule(timeline, menu, on_phones, seconds / 8)
     if start is None:
         return None
-    least = timeline.agents(cheapest_plan(timeline, goal, uncertainty).staff)
+    least = timeline.agents(cheapest_plan(QueueModel(timeline, goal, uncertainty)).staff)
     required = _within_reach(timeline, menu, least)
     model = QueueMisses(timeline, goal, uncertainty, _reachable(menu), required)
     left = max(seconds - (time.monotonic() - began), seconds / 2)
@@ -58,7 +65,7 @@ def schedule_with_shortfall(
         model = model.suited_to(agents)
         if goal.daily and not timeline.carry:
             # Even service is a good schedule for a day's target too, and is easier to find.
-            counts = search.improved(counts, replace(model, goal=Goal(goal.each + goal.daily)))
+            counts = search.improved(counts, replace(model, goal=QueueGoal(goal.each + goal.daily)))
         counts = search.improved(counts, model)
     return ShiftSchedule(
         counts, menu.agents(counts, on_phones), least, None, search.left() > 0, 0, falls_short=True
@@ -138,7 +145,7 @@ class QueueMisses:
     """
 
     timeline: Timeline
-    goal: Goal
+    goal: QueueGoal
     uncertainty: Uncertainty
     reachable: NDArray[np.bool_]
     required: Staff
@@ -209,7 +216,9 @@ class QueueMisses:
         task = self.timeline, self.timeline.staffed(agents), self.goal, self.uncertainty
         with contextlib.suppress(InputError):
             if why_simulated(self.timeline):
-                return SimulatedPerformance(*task, _SEARCH_EFFORT).played()
+                return simulate_queue(
+                    QueueModel(self.timeline, self.goal, self.uncertainty), task[1], _SEARCH_EFFORT
+                )
             return SolvedPerformance(*task, assess(*task))
         return None
 

@@ -4,17 +4,20 @@ Every interval moves at once, by a share of the agents that its gap to the targe
 meets the same customers. The result is then checked on other customers, and agents are added where it misses.
 """
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
-from dynq.control.evaluation.goal import Goal
+from dynq.control.evaluation.experiment import SEARCH_SEED, Experiment
+from dynq.control.evaluation.goal import QueueGoal
 from dynq.control.evaluation.replications import Replications
-from dynq.control.evaluation.simulated import SEARCH_SEED, Experiment, SimulatedPerformance
+from dynq.control.evaluation.simulated import SimulatedPerformance, simulate_queue
+from dynq.control.evaluation.system import QueueModel, QueueSystem
 from dynq.control.evaluation.targets import Target
 from dynq.control.evaluation.timeline import Floats, Staff, Timeline
-from dynq.control.evaluation.uncertainty import Uncertainty
 from dynq.errors import InputError
 from dynq.models.simulation.estimates import Estimate
 from dynq.progress import track, unwatched
@@ -52,28 +55,36 @@ def agents_short(
     return short
 
 
-def corrected_plan(
-    timeline: Timeline, start: Staff, goal: Goal, uncertainty: Uncertainty
-) -> SimulatedPerformance:
+def trials(queue: QueueModel, first: Staff) -> Callable[[Staff, float], Floats]:
+    """A function that simulates a staff, with a share of a check's runs, and gives its `shortfall`.
+
+    Every trial meets the same customers. The `first` staff sets the length of the warm-up.
+    """
+    experiment = Experiment(QueueSystem((queue,)), first[None], SEARCH_SEED, keep=True)
+
+    def trial(staff: Staff, effort: float) -> Floats:
+        (found,) = unwatched(experiment.run, [staff[None]], effort)
+        return shortfall(queue.timeline, queue.goal, found.whole, staff, effort)
+
+    return trial
+
+
+def corrected_plan(queue: QueueModel, start: Staff) -> SimulatedPerformance:
     """A staff near `start` that meets the goal with few agents to spare, and its check. It is a local optimum."""
-    judged, rest = uncertainty.judged(timeline)
-    guarded = goal.guarded()
-    experiment = Experiment(judged, _keeping_up(judged, start), guarded, rest, SEARCH_SEED)
+    timeline, judged, guarded = queue.timeline, queue.judged().timeline, queue.goal.guarded()
+    trial = trials(replace(queue.judged(), goal=guarded), _keeping_up(judged, start))
     # Each interval rounds at a point of its own, so that a small move in all of them changes a few.
     level = start + np.arange(len(timeline)) * _GOLDEN_RATIO % 1
     for effort in track(_EFFORTS, "Correcting by simulation"):
-        found = unwatched(experiment.run, _whole(timeline, level), effort)
-        level = np.maximum(level + _GAIN * shortfall(timeline, guarded, found, level, effort), 1)
+        level = np.maximum(level + _GAIN * trial(_whole(timeline, level), effort), 1)
     staff = _whole(timeline, level)
     for _ in track(range(3), "Repairing"):
-        short = shortfall(
-            timeline, guarded, unwatched(experiment.run, staff, _REPAIR_EFFORT), staff, _REPAIR_EFFORT
-        )
+        short = trial(staff, _REPAIR_EFFORT)
         if not (short > 0).any():
             break
         staff = _reinforced(timeline, staff, short, worst_only=True)
     for _ in range(_MOST_REPAIRS):
-        check = SimulatedPerformance(timeline, _keeping_up(judged, staff), goal, uncertainty)
+        check = simulate_queue(queue, _keeping_up(judged, staff))
         short = shortfall(timeline, guarded, check.judged_replications, check.staff)
         if not (short > 0).any():
             return check
@@ -82,7 +93,7 @@ def corrected_plan(
 
 
 def shortfall(
-    timeline: Timeline, goal: Goal, found: Replications, staff: Floats | Staff, effort: float = 1.0
+    timeline: Timeline, goal: QueueGoal, found: Replications, staff: Floats | Staff, effort: float = 1.0
 ) -> Floats:
     """The agents that each segment lacks, for its own targets or for its day's.
 

@@ -3,7 +3,7 @@
 import functools
 from typing import NamedTuple
 
-from dynq.control.evaluation.goal import UNSEEN, Goal, over_day, slack
+from dynq.control.evaluation.goal import UNSEEN, QueueGoal, over_day, slack
 from dynq.control.evaluation.interval_solver import OVERLOADED, SolvedSegment
 from dynq.control.evaluation.targets import Target
 from dynq.control.evaluation.trajectory import Trajectory
@@ -26,7 +26,7 @@ class FractionalAgents(NamedTuple):
     enough: SolvedSegment | None = None
 
 
-def fractional_agents(trajectory: Trajectory, goal: Goal) -> dict[int, FractionalAgents]:
+def fractional_agents(trajectory: Trajectory, goal: QueueGoal) -> dict[int, FractionalAgents]:
     """The unrounded agents that each segment with calls needs."""
     searches = AgentSearch(goal.each), AgentSearch(goal.daily)
     missed, found = set(goal.missed_days(trajectory)), {}
@@ -78,7 +78,7 @@ def own_need(trajectory: Trajectory, index: int, search: AgentSearch) -> Fractio
 def _held_by_another(
     trajectory: Trajectory, index: int, targets: tuple[Target, ...]
 ) -> FractionalAgents | None:
-    timeline, goal = trajectory.timeline, Goal(targets)
+    timeline, goal = trajectory.timeline, QueueGoal(targets)
 
     def no_new_miss(solved: SolvedSegment, old: SolvedSegment) -> bool:
         return goal.holds(timeline, solved) or not goal.holds(timeline, old)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dynq.control.evaluation.goal import Goal, slack
+from dynq.control.evaluation.goal import QueueGoal, slack
 from dynq.control.evaluation.interval_solver import IntervalSolver, SolvedSegment
 from dynq.control.evaluation.sizing import offered_load
 from dynq.control.evaluation.targets import Target
@@ -66,7 +66,7 @@ def least_plan(
     trajectory: Trajectory | None = Trajectory(solver, _staying_on(solver, targets))
     while trajectory:
         add(trajectory, targets)
-        trim(trajectory, Goal(targets))
+        trim(trajectory, QueueGoal(targets))
         least, trajectory = trajectory, trajectory.refined()
     return least
 
@@ -103,7 +103,7 @@ def _staying_on(solver: IntervalSolver, targets: tuple[Target, ...]) -> Staff:
 
 def add(trajectory: Trajectory, targets: tuple[Target, ...]) -> None:
     """Add agents, in time order, to every interval that misses. The trajectory ends up settled."""
-    timeline, goal, search = trajectory.timeline, Goal(targets), AgentSearch(targets)
+    timeline, goal, search = trajectory.timeline, QueueGoal(targets), AgentSearch(targets)
     added = True
     while added:
         added = False
@@ -119,7 +119,7 @@ def add(trajectory: Trajectory, targets: tuple[Target, ...]) -> None:
                 added = True
 
 
-def trim(trajectory: Trajectory, goal: Goal) -> None:
+def trim(trajectory: Trajectory, goal: QueueGoal) -> None:
     """Take agents away, in time order, until no single one can go without a miss."""
     if not (trajectory.timeline.cyclic or goal.daily):
         _trim_in_one_sweep(trajectory, goal)
@@ -134,7 +134,7 @@ def trim(trajectory: Trajectory, goal: Goal) -> None:
                 trimmed = True
 
 
-def _trim_in_one_sweep(trajectory: Trajectory, goal: Goal) -> None:
+def _trim_in_one_sweep(trajectory: Trajectory, goal: QueueGoal) -> None:
     """Most of `trim`, without solving each cut's long faint tail: the sweep catches up with them all at once.
 
     If it then finds a miss, it puts the last cut back and goes on from there.

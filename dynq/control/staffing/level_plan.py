@@ -9,17 +9,19 @@ and the rest are staffed in turn around it. A simulation then finds the least ma
 import functools
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from dynq.control.evaluation.goal import Goal
-from dynq.control.evaluation.simulated import SEARCH_SEED, Experiment, SimulatedPerformance
+from dynq.control.evaluation.goal import QueueGoal
+from dynq.control.evaluation.simulated import SimulatedPerformance, simulate_queue
+from dynq.control.evaluation.system import QueueModel
 from dynq.control.evaluation.timeline import Floats, Staff, Timeline
 from dynq.control.evaluation.uncertainty import Uncertainty
-from dynq.control.staffing.by_simulation import shortfall
+from dynq.control.staffing.by_simulation import shortfall, trials
 from dynq.errors import InputError
-from dynq.progress import track, unwatched
+from dynq.progress import track
 from dynq.schema.option import flag
 from dynq.units import DAY
 
@@ -42,7 +44,7 @@ class Stretches(NamedTuple):
     variance: Floats
 
 
-def longest_wait(timeline: Timeline, goal: Goal) -> float:
+def longest_wait(timeline: Timeline, goal: QueueGoal) -> float:
     """How long the targets let work wait, in seconds. A limit on a whole day's occupancy hurries nothing."""
     daily = tuple(target for target in goal.daily if target.name != "max_occupancy")
     waits = {"service_level": timeline.threshold}
@@ -52,32 +54,30 @@ def longest_wait(timeline: Timeline, goal: Goal) -> float:
     )
 
 
-def can_wait(timeline: Timeline, goal: Goal) -> bool:
+def can_wait(timeline: Timeline, goal: QueueGoal) -> bool:
     """Whether work is carried from one interval to another as a rule, so that a level plan is the one to make."""
     arrives_closed = timeline.volume[timeline.closed].any()
     usual = np.median(timeline.length[timeline.rows])
     return timeline.carry and bool(arrives_closed or longest_wait(timeline, goal) >= usual)
 
 
-def level_plan(timeline: Timeline, goal: Goal, uncertainty: Uncertainty) -> SimulatedPerformance:
+def level_plan(queue: QueueModel) -> SimulatedPerformance:
     """The level staff with the least margin that meets the goal, and its check on other customers."""
-    judged, rest = uncertainty.judged(timeline)
-    guarded = goal.guarded(timeline.carry)
-    staff_for = _family(judged, goal, rest)
-    experiment = Experiment(judged, staff_for(0), guarded, rest, SEARCH_SEED)
+    bad_day, guarded = queue.judged(), queue.goal.guarded(queue.timeline.carry)
+    judged, staff_for = bad_day.timeline, _family(bad_day.timeline, queue.goal, bad_day.uncertainty)
+    trial = trials(replace(bad_day, goal=guarded), staff_for(0))
     tried: dict[bytes, Floats] = {}
 
     def lacking(margin: float) -> Floats:
         staff = staff_for(margin)
         if staff.tobytes() not in tried:
-            found = unwatched(experiment.run, staff, _SEARCH_EFFORT)
-            tried[staff.tobytes()] = shortfall(judged, guarded, found, staff, _SEARCH_EFFORT)
+            tried[staff.tobytes()] = trial(staff, _SEARCH_EFFORT)
         return tried[staff.tobytes()]
 
     margin = _least(lambda margin: bool((lacking(margin) <= 0).all()))
     step = max(margin / 16, 0.1)
     while margin <= _MARGINS[-1]:
-        check = SimulatedPerformance(timeline, staff_for(margin), goal, uncertainty)
+        check = simulate_queue(queue, staff_for(margin))
         if (shortfall(judged, guarded, check.judged_replications, check.staff) <= 0).all():
             return check
         while np.array_equal(staff_for(margin), check.staff):
@@ -98,7 +98,7 @@ def _unreachable(timeline: Timeline, short: Floats) -> InputError:
     )
 
 
-def level_plan_within(timeline: Timeline, hours: float, goal: Goal, uncertainty: Uncertainty) -> Staff:
+def level_plan_within(timeline: Timeline, hours: float, goal: QueueGoal, uncertainty: Uncertainty) -> Staff:
     """The level staff with the largest margin that these agent hours buy."""
     staff_for = _family(timeline, goal, uncertainty)
     if (least := timeline.hours(staff_for(0))) > hours:
@@ -125,7 +125,7 @@ def _least(will_do: Callable[[float], bool]) -> float:
     return enough
 
 
-def _family(timeline: Timeline, goal: Goal, uncertainty: Uncertainty) -> Callable[[float], Staff]:
+def _family(timeline: Timeline, goal: QueueGoal, uncertainty: Uncertainty) -> Callable[[float], Staff]:
     """The level staff for each margin, in standard deviations."""
     stretches = _stretches(timeline, longest_wait(timeline, goal), uncertainty)
     lap, work = timeline.length.sum(), timeline.work

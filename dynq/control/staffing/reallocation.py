@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dynq.control.evaluation.goal import Goal, busy_days, over, slack
+from dynq.control.evaluation.goal import QueueGoal, busy_days, over, slack
 from dynq.control.evaluation.interval_solver import IntervalSolver
 from dynq.control.evaluation.sizing import offered_load
 from dynq.control.evaluation.targets import Target
@@ -40,7 +40,7 @@ class Reallocation:
     trajectory: Trajectory
     segments: Sequence[int]
     targets: tuple[Target, ...]
-    goal: Goal
+    goal: QueueGoal
     _known: dict[tuple[int, int, bytes], float] = field(default_factory=dict)
 
     def score(self, change: StaffChange | None = None) -> float:
@@ -113,7 +113,7 @@ class Reallocation:
 
 
 def best_plan(
-    timeline: Timeline, goal: Goal, uncertainty: Uncertainty = CERTAIN, method: str = "exact"
+    timeline: Timeline, goal: QueueGoal, uncertainty: Uncertainty = CERTAIN, method: str = "exact"
 ) -> Trajectory:
     """The least plan for a goal. With daily targets it starts from the plan that meets them in every interval."""
     goal = goal.guarded()
@@ -161,7 +161,7 @@ def budget_plan(
         return hours - timeline.hours(trajectory.staff) + 1e-9
 
     add(trajectory, limits)
-    reallocation = Reallocation(trajectory, range(len(timeline)), targets, Goal(limits))
+    reallocation = Reallocation(trajectory, range(len(timeline)), targets, QueueGoal(limits))
     for stride in reallocation.strides():
         while left() < 0 and reallocation.shed(stride, lambda: left() < 0):
             pass
@@ -175,7 +175,7 @@ def budget_plan(
             )
     elif left() < 0:  # The hours cannot even hold that limit, so they stay spread evenly.
         trajectory = Trajectory(trajectory.solver, staff).settle()
-        Reallocation(trajectory, reallocation.segments, targets, Goal()).spend(1, left)
+        Reallocation(trajectory, reallocation.segments, targets, QueueGoal()).spend(1, left)
         return trajectory
     for stride in track(reallocation.strides(), "Moving agents"):
         while reallocation.spend(stride, left) | reallocation.exchange(stride):

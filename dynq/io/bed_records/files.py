@@ -56,9 +56,8 @@ class NamedFile:
             try:
                 self.cache[request] = reader(self.source, **options)
             except InputError as error:
-                raise InputError(
-                    f"{self.key}.file: {toml.as_keys(str(error), self.key)}", **error.choices
-                ) from None
+                error.file = self.name
+                raise error.reworded(f"{self.key}.file: {toml.as_keys(str(error), self.key)}") from None
         return self.cache[request]
 
     def day_given(self, option: str) -> int | None:

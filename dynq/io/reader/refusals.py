@@ -1,6 +1,5 @@
 """Run the reader's stages, and make a refusal complete: every cause at once, and the choices that settle each."""
 
-import re
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -77,9 +76,8 @@ def _as_one(causes: list[InputError], columns: list[str]) -> InputError:
     choices: dict[str, tuple[str, ...]] = {}
     for cause in causes:
         choices |= {option: choices.get(option, ()) + values for option, values in cause.choices.items()}
-    for word in re.findall(r"--([a-z-]+)", message):
-        if option := READER_OPTIONS.get(word.replace("-", "_")):
-            choices.setdefault(
-                option.name, tuple(columns) if word.endswith("column") else option.kind.choices
-            )
-    return InputError(message, **choices)
+    for name in (name for cause in causes for name in cause.options if name in READER_OPTIONS):
+        choices.setdefault(
+            name, tuple(columns) if name.endswith("column") else READER_OPTIONS[name].kind.choices
+        )
+    return type(causes[0])(message, **choices)

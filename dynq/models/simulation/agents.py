@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from dynq.models.simulation.tables import Index, Scalar, Table, read, write
+from dynq.models.simulation.tables import Index, Scalar, Table, change, first_by, pick, read, write
 
 ByPlace = Float[Array, " places"]
 
@@ -124,6 +124,26 @@ class Heap(NamedTuple):
             may_improve, compare, _LeastBusy(jnp.ones((), int), jnp.asarray(start, int), self.agent(start))
         )
         return best.slot, best.agent
+
+    def free_beyond(self, others: Index, room: int) -> Scalar:
+        """When one agent, and this many `others` beside, will have a free place. `room` is more than `others`.
+
+        The next to be free is always a child of one who was free before, so only those children are compared.
+        """
+
+        def free_at(slot: Index) -> Scalar:
+            return jnp.where(slot < self.size, self.agent(slot).ends[0], jnp.inf)
+
+        def pass_over_soonest(passed: Index, candidates: tuple[Array, Array]) -> tuple[Array, Array]:
+            slots, times = candidates
+            soonest = first_by(times)
+            left = jnp.minimum(2 * pick(slots, soonest) + 1, self.size)
+            for place, slot in (soonest, left), (passed + 1, left + 1):
+                slots, times = change(slots, place, slot), change(times, place, free_at(slot))
+            return slots, times
+
+        times = jnp.where(jnp.arange(room) == 0, free_at(jnp.zeros((), int)), jnp.inf)
+        return lax.fori_loop(0, others, pass_over_soonest, (jnp.zeros(room, int), times))[1].min()
 
     def with_idle(self) -> Heap:
         """The same with one more agent, who is idle."""

@@ -74,7 +74,7 @@ class _Rules(NamedTuple):
     switches: Switches
     period: Period
     intake: Intake
-    balking: bool
+    sizes: Sizes
 
     @property
     def pace(self) -> Scalar:
@@ -97,7 +97,7 @@ def _play(sizes: Sizes, script: Script) -> tuple[Table, Table]:
 
     def rules_of(index: Index) -> _Rules:
         period, intake = Period(*read(script.periods, index)), Intake(*read(script.intakes, index))
-        return _Rules(script, switches, period, intake, sizes.balking)
+        return _Rules(script, switches, period, intake, sizes)
 
     def play_period(index: Index, carried: tuple[_Floor, Table]) -> tuple[_Floor, Table]:
         (floor, efforts), rules = carried, rules_of(index)
@@ -231,11 +231,15 @@ def _send_back(floor: _Floor, rules: _Rules, agent: Agent) -> _Floor:
 
 
 class _Serving(NamedTuple):
-    """The floor, with the customer at the head of each queue and the agent on top of each team's heap."""
+    """The floor, with the customer at the head of each queue and the agent on top of each team's heap.
+
+    `ready` is when each team can next start each queue's work. It is kept only if some agents are kept free.
+    """
 
     floor: _Floor
     heads: Float[Array, "customer queues"]
     tops: Float[Array, "agent teams places"]
+    ready: Float[Array, "queues teams"] | None
 
 
 def _serve(floor: _Floor, rules: _Rules) -> _Floor:
@@ -246,7 +250,10 @@ def _serve(floor: _Floor, rules: _Rules) -> _Floor:
 
     heads = lax.map(partial(_head, floor, rules), jnp.arange(len(floor.head))).T
     tops = jnp.stack(lax.map(lambda team: floor.heap(team).agent(0), jnp.arange(len(floor.staff))))
-    floor = lax.while_loop(anyone_due, partial(_settle, rules), _Serving(floor, heads, tops)).floor
+    ready = (
+        lax.map(partial(_ready, floor, rules), jnp.arange(len(floor.staff))).T if rules.sizes.kept else None
+    )
+    floor = lax.while_loop(anyone_due, partial(_settle, rules), _Serving(floor, heads, tops, ready)).floor
     clock = floor.clock + (rules.period.ends - floor.now) * rules.pace
     return floor._replace(clock=clock, fresh=jnp.maximum(floor.fresh, floor.head))
 
@@ -257,6 +264,12 @@ def _head(floor: _Floor, rules: _Rules, queue: Index) -> Float[Array, " customer
     return jnp.where(head < pick(rules.intake.after, queue), read(floor.customers, head), jnp.inf)
 
 
+def _ready(floor: _Floor, rules: _Rules, team: Index) -> Float[Array, " queues"]:
+    """When a team will have an agent for each queue, beside those whom that queue must leave idle."""
+    kept = (rules.intake.keep_free * pick(rules.script.keeps_free, team)).astype(int)
+    return lax.map(lambda others: floor.heap(team).free_beyond(others, rules.sizes.kept), kept)
+
+
 def _settle(rules: _Rules, serving: _Serving) -> _Serving:
     """Decide the fate of one customer, or find that it is not decided within the period."""
     floor, heads, period = serving.floor, Customer(*serving.heads), rules.period
@@ -265,23 +278,29 @@ def _settle(rules: _Rules, serving: _Serving) -> _Serving:
     # From `since` someone waits, if only for no time at all.
     since = jnp.maximum(floor.now, heads.arrives.min())
     clock = floor.clock + (since - floor.now) * rules.pace
-    free = jnp.where(floor.staff > 0, Agent(*serving.tops).ends[:, 0], jnp.inf)
-    free_at = since + jnp.maximum(free - clock, 0) / fast
-    turns = jnp.maximum(heads.arrives, (free_at[:, None] + rules.script.barred).min(0))
+    if serving.ready is None:
+        free = jnp.where(floor.staff > 0, Agent(*serving.tops).ends[:, 0], jnp.inf)[:, None]
+    else:
+        free = serving.ready.T
+    free_at = since + jnp.maximum(free - clock, 0) / fast + rules.script.barred
+    turns = jnp.maximum(heads.arrives, free_at.min(0))
 
     sent_back = floor.head < floor.fresh
     seniority = jnp.where(sent_back, -jnp.inf, heads.arrives)
     queue = first_by(jnp.minimum(turns, heads.gives_up), rules.script.priority, seniority)
     customer, turn = Customer(*read(serving.heads, queue)), pick(turns, queue)
-    team = first_by(free_at + read(rules.script.barred, queue) > turn)
+    team = first_by(read(free_at, queue) > turn)
 
-    joins = _finds_room(floor, queue, customer, delayed=turn > customer.arrives) if rules.balking else True
+    joins = (
+        _finds_room(floor, queue, customer, delayed=turn > customer.arrives) if rules.sizes.balking else True
+    )
     leaves = jnp.where(joins, jnp.minimum(turn, customer.gives_up), customer.arrives)
     settled = leaves < period.ends
     answered = settled & joins & (turn <= customer.gives_up)
     now = jnp.clip(leaves, since, period.ends)
     # Rounding must not leave the clock short of the moment at which the place came free.
-    clock = jnp.maximum(clock + (now - since) * fast, jnp.where(answered, pick(free, team), 0))
+    came_free = pick(free[:, 0] if serving.ready is None else read(free, queue), team)
+    clock = jnp.maximum(clock + (now - since) * fast, jnp.where(answered, came_free, 0))
 
     head = pick(floor.head, queue)
     fate = Fate(jnp.where(answered, leaves - customer.arrives, jnp.inf), jnp.logical_not(joins))
@@ -292,7 +311,7 @@ def _settle(rules: _Rules, serving: _Serving) -> _Serving:
         head=change(floor.head, queue, head + settled),
         fates=write(floor.fates, jnp.where(pick(sent_back, queue), _scrap(floor.fates), head), fate),
     )
-    if rules.balking:
+    if rules.sizes.balking:
         log = write(floor.log, floor.logged, _Wait(queue, customer.arrives, leaves, now))
         floor = floor._replace(log=log, logged=floor.logged + settled)
 
@@ -307,7 +326,8 @@ def _settle(rules: _Rules, serving: _Serving) -> _Serving:
     heap = heap.replaced(slot, either(answered, busier, agent))
     floor = floor._replace(agents=heap.table).booking(team, jnp.where(answered, jnp.asarray(taken), 0))
     heads_after = write(serving.heads, queue, _head(floor, rules, queue))
-    return _Serving(floor, heads_after, write(serving.tops, team, heap.agent(0)))
+    ready = None if serving.ready is None else write(serving.ready, team, _ready(floor, rules, team))
+    return _Serving(floor, heads_after, write(serving.tops, team, heap.agent(0)), ready)
 
 
 class _LookingBack(NamedTuple):

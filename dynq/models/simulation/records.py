@@ -25,11 +25,12 @@ class Period(NamedTuple):
 
 
 class Intake(NamedTuple):
-    """One queue in one period. Its customers are the columns from `first` up to `after`."""
+    """One queue in one period. Its customers are the columns from `first` up to `after`. See `Periods` for the rest."""
 
     first: Any
     after: Any
     service_rate: Any
+    keep_free: Any
 
 
 class Switches(NamedTuple):
@@ -46,6 +47,7 @@ class Script(NamedTuple):
     Attributes:
         customers: By queue, then by run, then in order of arrival. The last column must be unused.
         barred: 0 where a team serves a queue, and infinite where it does not.
+        keeps_free: 1 for a team that holds agents back as `Intake.keep_free` says, and otherwise 0.
         priority: The lowest is served first.
         picks, gives_up_again: A spare for each place of each agent who leaves, in the order of their going: a
             uniform number that picks the agent, and when a customer of each queue, sent back then, gives up.
@@ -56,6 +58,7 @@ class Script(NamedTuple):
     intakes: Float[Any, "intake periods queues"]
     servers: Float[Any, "periods teams"]
     barred: Float[Any, "teams queues"]
+    keeps_free: Float[Any, " teams"]
     priority: Float[Any, " queues"]
     picks: Float[Any, " spares"]
     gives_up_again: Float[Any, "spares queues"]
@@ -69,11 +72,13 @@ class Sizes(NamedTuple):
         slots: More than the most agents in a team.
         places: How many customers an agent can hold.
         balking: Whether anyone may be turned away. If not, tables leave out `Customer.room` and `Fate.turned_away`.
+        kept: More than the most agents that are ever kept free, or 0 if none are.
     """
 
     slots: int
     places: int
     balking: bool
+    kept: int = 0
 
 
 class Fate(NamedTuple):

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from dynq.numerics.compiled import compiled
 from dynq.schema.option import flag
 
 Servers = Float[np.ndarray, "teams periods"]
+Factor = float | Float[np.ndarray, "queues 1"]
 
 # A run is held in memory whole, at about 200 bytes a customer.
 MOST_CUSTOMERS = 8_000_000
@@ -28,7 +29,7 @@ MOST_CALLS = 10**10
 MOST_KEPT_BYTES = 400_000_000
 # Tables are padded to these sizes, or to a power of two above, so that one compilation serves most plans.
 # Queues and teams share the columns for periods.
-_CUSTOMERS, _PERIODS, _SPARES, _SLOTS = 2**17, 2**14, 2**15, 2**12
+_CUSTOMERS, _PERIODS, _SPARES, _SLOTS, _KEPT = 2**17, 2**14, 2**15, 2**12, 16
 
 
 class _Batch(NamedTuple):
@@ -70,7 +71,7 @@ class Simulation:
         """A copy, such as a worker's, draws for itself."""
         return self.__dict__ | {"_kept": {}, "_bytes_to_spare": 0}
 
-    def varied(self, volume: float = 1, service_rate: float = 1, abandon_rate: float = 1) -> "Simulation":
+    def varied(self, volume: Factor = 1, service_rate: Factor = 1, abandon_rate: Factor = 1) -> "Simulation":
         """The same customers under rates that are these factors of its own, for derivatives by differences.
 
         Customers can be left out but not added, so `volume` is at most 1.
@@ -81,6 +82,7 @@ class Simulation:
             service_rate=service_rate * periods.service_rate,
             abandon_rate=abandon_rate * periods.abandon_rate,
         )
+        other._kept = {}
         other.run = self.run._replace(periods=periods)
         return other
 
@@ -98,10 +100,18 @@ class Simulation:
 
     def play(self, number: int, runs: int, servers: ArrayLike | None = None) -> Playback:
         """What happens in a batch with these agents in each of the scenario's periods: by default, its own."""
-        scenario, random = self.scenario, Streams.seeded(*self.seed, number)
-        batch, staff = self._draw(number, runs, random), self._staff(servers)
+        return next(self.play_each(number, runs, [servers]))
+
+    def play_each(self, number: int, runs: int, staffs: Sequence[ArrayLike | None]) -> Iterator[Playback]:
+        """`play` for one staff after another, with the customers drawn once."""
+        batch = self._draw(number, runs, Streams.seeded(*self.seed, number))
+        for servers in staffs:
+            yield self._play(batch, runs, self._staff(servers), Streams.seeded(*self.seed, number))
+
+    def _play(self, batch: _Batch, runs: int, staff: Servers, random: Streams) -> Playback:
+        scenario, most_kept = self.scenario, int(self.run.periods.keep_free.max())
         # Agents beyond the number of customers change nothing.
-        useful = np.minimum(staff, batch.crowd.offered.sum((0, 2)).max() + 1)
+        useful = np.minimum(staff, batch.crowd.offered.sum((0, 2)).max() + 1 + most_kept)
         self._seat_those_present(batch.crowd, useful)
         picks, gives_up_again = self._draw_spares(random, useful, runs)
         in_use = runs * staff.shape[1]
@@ -111,13 +121,17 @@ class Simulation:
             intakes=batch.intakes,
             servers=_padded(np.tile(useful.T, (runs, 1)), batch.periods.shape[1]),
             barred=np.where(scenario.serves, 0, np.inf),
+            keeps_free=scenario.keeps_free.astype(float),
             priority=np.array([population.priority for population in scenario.populations], float),
             picks=picks,
             gives_up_again=gives_up_again,
             switches=np.array(Switches(in_use, scenario.finish_calls, scenario.chat_slowdown), float),
         )
         sizes = Sizes(
-            _room_for(int(useful.max()) + 1, _SLOTS), scenario.concurrency, self.run.periods.turns_away
+            _room_for(int(useful.max()) + 1, _SLOTS),
+            scenario.concurrency,
+            self.run.periods.turns_away,
+            _room_for(most_kept + 1, _KEPT) if most_kept else 0,
         )
         fates, efforts = compiled(line.play, (sizes,), *map(np.shape, script))(*script)
         effort = Effort(*(field[:in_use].T.reshape(len(staff), runs, -1) for field in efforts))
@@ -145,7 +159,8 @@ class Simulation:
         )
         columns = _room_for(runs * count, _PERIODS // self._groups)
         period = Period(edges[:-1], edges[1:], periods.speedup, opens_run=np.arange(count) == 0)
-        intake = Intake(after - offered, after, np.atleast_2d(periods.service_rate)[:, None])
+        by_queue = (np.atleast_2d(field)[:, None] for field in (periods.service_rate, periods.keep_free))
+        intake = Intake(after - offered, after, *by_queue)
         batch = _Batch(
             crowd._replace(customers=Customer(*customers[:, : offered.sum()])),
             customers,

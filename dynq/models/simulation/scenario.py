@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from dynq.errors import InputError
 from dynq.models.distributions import EXPONENTIAL, Distribution
@@ -31,6 +31,7 @@ class Periods(NamedTuple):
         counted: Whether its time counts in a wait. Out of business hours it may not.
         thinning: The share of those drawn who stay away.
         waiting_room: The most who can wait.
+        keep_free: An agent starts this queue's work only if this many others in the team would still be idle.
     """
 
     length: Any
@@ -46,6 +47,7 @@ class Periods(NamedTuple):
     counted: Any = True
     thinning: Any = 0.0
     waiting_room: Any = np.inf
+    keep_free: Any = 0.0
 
     def take(self, index: Any) -> "Periods":
         """Some of the periods, with every field an array."""
@@ -138,6 +140,12 @@ class Scenario:
     def anyone_present(self) -> bool:
         return self.start == "empty" and any(population.present for population in self.populations)
 
+    @property
+    def keeps_free(self) -> Bool[np.ndarray, " teams"]:
+        """A team keeps agents free only if it serves some queue that they are kept free for."""
+        held_back = np.atleast_2d(self.periods.keep_free).any(1)
+        return (np.array(self.serves) & ~held_back).any(1)
+
     def whole_run(self) -> WholeRun:
         """With a warm-up before the scenario's periods, and the time after them to finish the work."""
         own = self.periods.take(slice(None))
@@ -155,6 +163,7 @@ class Scenario:
         whole = own.take(source)
         whole = whole._replace(length=whole.length.astype(float), volume=whole.volume.astype(float))
         whole.length[-1], whole.volume[:, -1], whole.counted[-1] = _FOR_EVER, 0, True
+        whole.keep_free[..., -1] = 0
         if self.start == "cyclic":
             whole.day[: len(before)] -= before // count * (own.day.max() + 1)
             # The staff who come later can change a wait. In a lone queue, the customers who come later cannot.

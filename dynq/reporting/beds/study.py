@@ -1,13 +1,12 @@
 """A bed study: each method's answer, and the what-ifs that follow from the most faithful of them."""
 
 import functools
-import math
 from multiprocessing.pool import ThreadPool
 from typing import NamedTuple
 
 from dynq.control.beds.home import Home
-from dynq.control.beds.limits import Limits
-from dynq.control.beds.search import choose, keeps_to, least_regret, most_profitable
+from dynq.control.beds.recommendation import Recommendation, recommend, within_limits
+from dynq.control.beds.search import least_regret
 from dynq.control.beds.sensitivity import Effect, effects, effects_within
 from dynq.control.beds.simulated import SIMULATION, OutcomeRange, SimulatedHome
 from dynq.errors import InputError
@@ -18,22 +17,6 @@ from dynq.models.methods import METHODS, find_method
 
 # The factors by which the unseen tail of the stays is shortened and lengthened.
 TAILS = (0.5, 2.0)
-
-
-class MethodAnswer(NamedTuple):
-    """What one method makes of a study.
-
-    Attributes:
-        best, whole_best: The most profitable number, and the best whole one. With no prices they are None.
-        limited, whole_limited: The same within the limits, or with no prices the fewest that keep to them.
-            They are None if there is a limit that the method cannot judge.
-    """
-
-    home: Home
-    best: float | None
-    whole_best: int | None
-    limited: float | None
-    whole_limited: int | None
 
 
 class WhatIf(NamedTuple):
@@ -71,7 +54,7 @@ class BedStudy:
         for name in set(methods) - {SIMULATION}:
             find_method(name)  # Threads must not race to import it.
 
-        def attempt(name: str) -> MethodAnswer | str:
+        def attempt(name: str) -> Recommendation | str:
             try:
                 return self._answer(name, sensitivity and name == methods[0])
             except InputError as error:
@@ -80,7 +63,9 @@ class BedStudy:
         # Most of the time goes on compiling, which frees the interpreter. More threads would need more memory.
         with ThreadPool(2) as pool:
             results = dict(zip(methods, pool.map(attempt, methods, chunksize=1), strict=True))
-        self.answers = {name: one for name, one in reversed(results.items()) if isinstance(one, MethodAnswer)}
+        self.answers = {
+            name: one for name, one in reversed(results.items()) if isinstance(one, Recommendation)
+        }
         self.failures = {name: one for name, one in results.items() if isinstance(one, str)}
         if not self.answers or SIMULATION in self.failures:
             raise InputError(f"{self.file.source}: {results[methods[0]]}")
@@ -118,7 +103,7 @@ class BedStudy:
     def every_year(self) -> int | None:
         """What would be recommended if the limits held in every year, or None if no number keeps to that."""
         try:
-            return _whole_choice(
+            return within_limits(
                 self.home, self.limits._replace(every_year=True), self.answers[self.method].best
             )[1]
         except InputError:
@@ -131,7 +116,7 @@ class BedStudy:
         for name, case in list(self.file.cases.items())[1:]:
             try:
                 home = self._home_for(case)
-                beds = _whole(home, most_profitable(home)) if case.is_priced else self._recommend(home)
+                beds = self._recommend(home, limited=not case.is_priced)
             except InputError as error:
                 raise InputError(f'{self.file.source}, scenario "{name}": {error}') from None
             found[name] = WhatIf(home, beds)
@@ -182,17 +167,12 @@ class BedStudy:
         alone = not self.case.is_priced and (self.case.admitted_within or not self.limits.values)
         return names[:1] if alone else names
 
-    def _answer(self, method: str, sensitivity: bool) -> MethodAnswer:
+    def _answer(self, method: str, sensitivity: bool) -> Recommendation:
         home = self.case.home(method, self.clock, sensitivity=sensitivity)
         if home.states:  # With the same number of states, the scenarios share one compilation.
             home.states = max(case.home(method, self.clock).states for case in self.file.cases.values())
-        best = most_profitable(home) if self.case.is_priced else None
-        whole_best = None if best is None else _whole(home, best)
-        if not self.chooses:
-            return MethodAnswer(home, None, None, self.case.beds, self.case.beds)
-        if self.case.admitted_within and method != SIMULATION:
-            return MethodAnswer(home, best, whole_best, None, None)
-        return MethodAnswer(home, best, whole_best, *_whole_choice(home, self.limits, best))
+        can_judge = method == SIMULATION or not self.case.admitted_within
+        return recommend(home, self.limits if can_judge else None, self.case.beds)
 
     def _home_for(self, case: BedScenario) -> Home:
         method = SIMULATION if self.home.whole_beds and case.needs_simulation else self.method
@@ -200,19 +180,8 @@ class BedStudy:
         home.states = max(home.states, self.home.states)
         return home
 
-    def _recommend(self, home: Home) -> int:
-        if not self.chooses:
-            return self.recommended
-        return _whole_choice(home, self.limits, most_profitable(home) if home.prices else None)[1]
-
-
-def _whole(home: Home, beds: float) -> int:
-    return max(math.floor(beds), math.ceil(beds), key=home.profit)
-
-
-def _whole_choice(home: Home, limits: Limits, best: float | None) -> tuple[float, int]:
-    """The choice within the limits, and the whole number for it."""
-    beds = choose(home, limits, best)
-    below, above = math.floor(beds), math.ceil(beds)
-    fewer = keeps_to(home, limits, below) and (best is None or home.profit(below) >= home.profit(above))
-    return beds, below if fewer else above
+    def _recommend(self, home: Home, limited: bool = True) -> int:
+        found = recommend(home, self.limits if limited else None, self.recommended)
+        beds = found.whole_limited if limited else found.whole_best
+        assert beds is not None
+        return beds

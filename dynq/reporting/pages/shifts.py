@@ -5,11 +5,12 @@ from functools import partial
 
 import pandas as pd
 
-from dynq.reporting.pages import plan as planned
-from dynq.reporting.pages.page import Heading, Page, PageTable, Part, Picture
-from dynq.reporting.pages.queues import queues_page
+from dynq.control.problem import Problem
+from dynq.reporting.pages.page import Heading, PageTable, Part, Picture
+from dynq.reporting.pages.plan import plan_part
+from dynq.reporting.pages.queues import MOST_DAYS_AS_LINES, MOST_DRAWN, is_long
 from dynq.reporting.plots.shifts import daily_shifts_figure, shifts_figure
-from dynq.reporting.results import Result, Results
+from dynq.reporting.results import Result
 from dynq.reporting.wallclock import WallClock, time_of_day, wall_clock
 from dynq.units import DAY
 
@@ -20,29 +21,37 @@ SHIFT_COLUMNS = (
 )
 
 
-def shifts_page(results: Results) -> Page:
-    return queues_page("Schedule of shifts", results, _part)
+def shift_parts(result: Result) -> list[Part]:
+    """The plan's part with its shifts added. Teams have a part each for theirs."""
+    assert result.shifts is not None
+    plan, drawn = plan_part(result, "Shifts"), result.shifts.drawn
+    kinds = list(dict.fromkeys(kind for lines in drawn for kind in lines["shift"]))
+    teams = [
+        dataclasses.replace(_part(result.problem, lines, kinds), name=team.name or "")
+        for team, lines in zip(result.problem.operation.teams, drawn, strict=True)
+        if not lines.empty
+    ]
+    if result.problem.operation.has_teams or not teams:
+        return [
+            plan,
+            *teams[:MOST_DRAWN],
+            *(dataclasses.replace(part, pictures=()) for part in teams[MOST_DRAWN:]),
+        ]
+    return [Part([*plan.pictures, *teams[0].pictures], tables=[*teams[0].tables, *plan.tables])]
 
 
-def _part(result: Result) -> Part:
-    plan, lines = dataclasses.replace(result, table=result.extras["plan"]), result.extras["lines"]
-    pictures, tables = planned.pictures(plan, "Shifts"), planned.tables(plan)
-    if lines.empty:
-        return Part(pictures, tables=tables)
-    clock, kinds = wall_clock(plan.table["start"]), lines["shift"].unique().tolist()
+def _part(problem: Problem, lines: pd.DataFrame, kinds: list[str]) -> Part:
+    clock = wall_clock(problem.demand.start)
     days, key = (lines["start"] // DAY).astype(int), "Pale patches are breaks. " * any(lines["breaks"])
-    if not planned.is_long(result.problem):
-        pictures.append(Picture(f"Each bar is a shift. {key}", partial(shifts_figure, lines, clock, kinds)))
+    if not is_long(problem):
         dated = clock.first is not None and days.nunique() > 1
+        table = PageTable("The shifts", written_shifts(lines, clock if dated else None), SHIFT_COLUMNS)
         return Part(
-            pictures,
-            tables=[
-                PageTable("The shifts", written_shifts(lines, clock if dated else None), SHIFT_COLUMNS),
-                *tables,
-            ],
+            [Picture(f"Each bar is a shift. {key}", partial(shifts_figure, lines, clock, kinds))],
+            tables=[table],
         )
     fullest = int(days.repeat(lines["count"].tolist()).mode().iloc[0])
-    pictures += [
+    pictures = [
         Picture("The shifts that begin on each day.", partial(daily_shifts_figure, lines, clock, kinds)),
         Picture(
             f"The day with the most shifts, {clock.day_name(fullest)}. {key}",
@@ -51,7 +60,7 @@ def _part(result: Result) -> Part:
     ]
     daily = lines.groupby(days)[list(_AMOUNTS)].sum()
     daily["day"] = [clock.day_name(day) for day in daily.index]
-    long = len(daily) > planned.MOST_DAYS_AS_LINES  # A week's shifts are printed, and a month's are not.
+    long = len(daily) > MOST_DAYS_AS_LINES  # A week's shifts are printed, and a month's are not.
     each = [
         PageTable(
             f"Shifts on {clock.day_name(day)}",
@@ -61,9 +70,7 @@ def _part(result: Result) -> Part:
         )
         for day in daily.index
     ]
-    return Part(
-        pictures, tables=[PageTable("The shifts", daily, {"day": Heading("Day")} | _AMOUNTS), *each, *tables]
-    )
+    return Part(pictures, tables=[PageTable("The shifts", daily, {"day": Heading("Day")} | _AMOUNTS), *each])
 
 
 def written_shifts(lines: pd.DataFrame, dates: WallClock | None) -> pd.DataFrame:

@@ -14,11 +14,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 from numpy.typing import ArrayLike, NDArray
 
+from dynq.reporting.phrases import words_of_table
 from dynq.reporting.plots.page import BLUE, GREY, INK, NARROW, ORANGE, PALE, RED, heading, panels, time_axis
 from dynq.reporting.plots.stairs import Stairs
 from dynq.reporting.plots.text import legend_label
 from dynq.reporting.wallclock import WallClock, wall_clock
-from dynq.reporting.wording import reworded, wording_of
 from dynq.schema.measures import MEASURES
 from dynq.schema.planning import BOUNDS, SETTINGS
 from dynq.units import DAY, format_duration
@@ -41,7 +41,7 @@ class Service(NamedTuple):
         return None if pd.isna(value) else float(value)
 
     def named(self, plan: pd.DataFrame) -> str:
-        return _said(self.title.format(threshold=format_duration(plan["threshold_s"].iloc[0])), plan)
+        return _said(self.title, plan, threshold=format_duration(plan["threshold_s"].iloc[0]))
 
     def formatter(self) -> FuncFormatter | PercentFormatter:
         return FuncFormatter(lambda value, _: f"{100 * value:.6g}%" if self.is_share else f"{value:,g}s")
@@ -59,8 +59,8 @@ SERVICES = [
 ]
 
 
-def _said(text: str, plan: pd.DataFrame) -> str:
-    return reworded(text, wording_of(plan))
+def _said(template: str, plan: pd.DataFrame, **values: str) -> str:
+    return words_of_table(plan).heading(template, **values)
 
 
 def services(plan: pd.DataFrame) -> list[Service]:
@@ -101,7 +101,7 @@ def plan_figure(
     lines(staff, plan["agents"], None if erlang_c is None else erlang_c["agents"])
     if least is not None:
         staff.fill_between(times, steps(least), color=PALE, linewidth=0, label="Least plan")
-    heading(staff, _said("Agents on the phones", plan))
+    heading(staff, _said("{words.agents_on_the_phones}", plan))
     for axes in calls, staff:
         axes.set_ylim(0, max(axes.get_ylim()[1], 1))
         axes.yaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
@@ -118,13 +118,13 @@ def _backlogs(plan: pd.DataFrame) -> dict[str, pd.Series]:
     if "backlog" not in plan:
         return {}
     return {
-        _said("Calls waiting", plan): plan["backlog"],
+        _said("{words.calls} waiting", plan): plan["backlog"],
         "Age of the oldest, in hours": plan["oldest_s"] / 3600,
     }
 
 
 def _calls_title(lengths: NDArray[np.float64]) -> str:
-    return f"Calls per {format_duration(lengths[0]) if np.ptp(lengths) == 0 else 'interval'}"
+    return f"{{words.calls}} per {format_duration(lengths[0]) if np.ptp(lengths) == 0 else 'interval'}"
 
 
 def draw_targets(axes: Axes, service: Service, plan: pd.DataFrame) -> None:
@@ -151,7 +151,7 @@ def calendar_figure(
     blues = LinearSegmentedColormap.from_list("", ["#eef3f8", BLUE, "#0b2545"])
     maps: list[tuple[str, ArrayLike, dict]] = [
         (_said(_calls_title(lengths), plan), plan["volume"], {"cmap": blues, "vmin": 0}),
-        (_said("Agents on the phones", plan), plan["agents"], {"cmap": blues, "vmin": 0}),
+        (_said("{words.agents_on_the_phones}", plan), plan["agents"], {"cmap": blues, "vmin": 0}),
     ]
     plans = {name: plan} | ({} if erlang_c is None else {"Erlang C": erlang_c})
     for service in services(plan):

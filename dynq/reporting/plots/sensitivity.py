@@ -8,38 +8,49 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from dynq.reporting.plots.page import BLUE, COLOURS, GREY, INK, RED, heading, panels, time_axis
+from dynq.reporting.plots.text import LITERAL, legend_label
 from dynq.reporting.wallclock import wall_clock
+from dynq.schema.vocabulary import CALLS, Vocabulary
 from dynq.units import DAY
 
 # Each effect's title, and whether more of it is good.
 _EFFECTS = {
     "service_level_points": ("Service level, in points", True),
-    "lost_points": ("Callers lost, in points", False),
-    "agent_hours": ("Agent hours needed", False),
+    "lost_points": ("{words.callers} lost, in points", False),
+    "agent_hours": ("{words.agent} hours needed", False),
 }
 _MOST_DAYS = 8
 
 
-def levers_figure(whole: pd.DataFrame, *, width: float = 8.0) -> Figure:
+def levers_figure(whole: pd.DataFrame, words: Vocabulary = CALLS, *, width: float = 8.0) -> Figure:
     """A bar for each lever pulled in every interval: blue where it helps, and red where it hurts."""
     shown = {name: how for name, how in _EFFECTS.items() if whole[name].abs().max() > 1e-9}
     shown = shown or dict([next(iter(_EFFECTS.items()))])
     figure, grid = panels(width, [0.4 + 0.26 * len(whole)] * len(shown), shared=False)
     for axes, (name, (title, good)) in zip(grid, shown.items(), strict=True):
-        values = whole[name].to_numpy(float)
-        bars = axes.barh(whole["step"], values, 0.7, color=np.where((values > 0) == good, BLUE, RED))
+        values, known = whole[name].fillna(0).to_numpy(float), whole[name].notna()
+        bars = axes.barh(range(len(values)), values, 0.7, color=np.where((values > 0) == good, BLUE, RED))
         axes.bar_label(
-            bars, [f"{v:+z,.{1 if abs(v) >= 10 else 2}f}" for v in values], padding=3, size=9, color=INK
+            bars,
+            [
+                f"{v:+z,.{1 if abs(v) >= 10 else 2}f}" if has else ""
+                for v, has in zip(values, known, strict=True)
+            ],
+            padding=3,
+            size=9,
+            color=INK,
         )
         low, high = min(values.min(), 0), max(values.max(), 0)
         room = (high - low or 1) * 0.55 / (width - 2.9)
         axes.set(xlim=(low - room * (low < 0), high + room), ylim=(len(values) - 0.4, -0.6))
-        axes.set_yticks(range(len(values)), whole["step"].tolist(), color=INK)
+        axes.set_yticks(
+            range(len(values)), [legend_label(step, 48) for step in whole["step"]], color=INK, **LITERAL
+        )
         axes.axvline(0, color=GREY, linewidth=0.8)
         axes.xaxis.set_visible(False)
         axes.spines["bottom"].set_visible(False)
         axes.grid(False)
-        heading(axes, title)
+        heading(axes, words.heading(title))
     return figure
 
 

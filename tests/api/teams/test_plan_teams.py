@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import dynq
-from dynq.control.teams import performance
+from dynq.control.evaluation import effort
 
 STARTS = ["2026-03-16T08:00", "2026-03-16T08:30", "2026-03-16T09:00", "2026-03-16T09:30"]
 FORECAST = pd.DataFrame(
@@ -25,7 +25,7 @@ TEAMS = {"team": [SALES, ALL]}
 @pytest.fixture(scope="module", autouse=True)
 def short_checks():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(performance, "_USUAL_RUNS", (600, 600))
+        patch.setattr(effort, "SHARED_CHECK", effort.SHARED_CHECK._replace(fewest=600, most=600))
         yield
 
 
@@ -116,9 +116,9 @@ def test_a_time_limit_still_gives_a_checked_plan():
 
 
 def test_with_no_time_for_a_long_check_a_more_generous_plan_passes_in_a_tenth(monkeypatch):
-    monkeypatch.setattr(performance, "_LONG_CHECK", 0)
+    monkeypatch.setattr(effort, "LONG_CHECK", 0)
     hasty = dynq.staff(FORECAST, teams=TEAMS, time_limit="0.01s", **OPTIONS)
-    assert "from 60 simulated runs" in said(hasty)
+    assert "In 60 runs" in said(hasty)
     assert (of_queues(hasty)["service_level"] - of_queues(hasty)["service_level_ci"] >= 0.8).all()
     pd.testing.assert_frame_equal(dynq.evaluate(hasty, teams=TEAMS), hasty)
     assert of_queues(dynq.simulate(hasty, teams=TEAMS, seed=5, runs=600))["service_level"].min() > 0.8
@@ -147,7 +147,7 @@ def test_a_pool_of_like_queues_is_one_queue_when_simulated_too():
     found = dynq.staff(FORECAST, pool=True, **options)
     one = dynq.staff(FORECAST.groupby("start", as_index=False)["volume"].sum(), **options)
     assert agents(found).loc["pool"].tolist() == one["agents"].tolist()
-    assert "simulated runs" in said(found)
+    assert "are simulated" in said(found)
 
 
 def test_a_pool_has_priorities_which_its_plan_carries():
@@ -160,7 +160,7 @@ def test_a_pool_has_priorities_which_its_plan_carries():
 
 
 def test_the_emergency_example_is_planned(monkeypatch):
-    monkeypatch.setattr(performance, "_USUAL_RUNS", (100, 100))
+    monkeypatch.setattr(effort, "SHARED_CHECK", effort.SHARED_CHECK._replace(fewest=100, most=100))
     examples = Path(__file__).parents[3] / "examples"
     options = {
         "teams": examples / "triage.toml",
@@ -205,8 +205,8 @@ def many(kind, count):
         ({"teams": many("team", 51)}, "51 teams, .* is 50"),
         ({"teams": many("queue", 101)}, "101 queues, .* is 100"),
         ({"teams": TEAMS, "pool": True}, "Leave one out"),
-        ({"teams": TEAMS, "budget": 100}, "--budget is for queues with agents of their own"),
-        ({"teams": TEAMS, "speedup": "5%"}, "--speedup is for one queue"),
+        ({"teams": TEAMS, "method": "gva"}, "--method cannot be used with teams"),
+        ({"teams": TEAMS, "speedup": "5%"}, "--speedup cannot be used with teams"),
         ({"teams": TEAMS, "service_level": "none"}, "queue sales: There is no target"),
         ({"pool": True, "priority": "sails"}, "Did you mean sales"),
         ({"priority": "sales"}, "Add --pool"),

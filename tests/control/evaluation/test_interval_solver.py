@@ -14,7 +14,7 @@ from scipy.stats import binom, poisson
 
 import dynq
 from dynq.control.evaluation.assess import assess
-from dynq.control.evaluation.goal import Goal
+from dynq.control.evaluation.goal import QueueGoal
 from dynq.control.evaluation.timeline import lay_out
 from dynq.models.birth_death import Rates
 from dynq.models.distributions import parse_distribution
@@ -28,7 +28,7 @@ def by_the_chain(volumes, agents, length, aht, mean_patience, threshold=20.0, st
     timeline = lay_out(
         rates, length * np.arange(count), np.full(count, length), np.zeros(count), threshold, start
     )
-    return assess(replace(timeline, **fields), np.asarray(agents), Goal())
+    return assess(replace(timeline, **fields), np.asarray(agents), QueueGoal())
 
 
 @pytest.mark.parametrize("law", ["gamma:0.5", "hyperexponential:2"])

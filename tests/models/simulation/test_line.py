@@ -12,7 +12,9 @@ from dynq.numerics.compiled import compiled
 INF = math.inf
 
 
-def play_queues(queues, periods, serves, priority, spares=((0, INF),), finish=False, places=1, slowdown=0):
+def play_queues(
+    queues, periods, serves, priority, spares=((0, INF),), finish=False, places=1, slowdown=0, kept=None
+):
     """A queue lists (arrives, gives up, work, room). Periods are (begins, servers, service rates, speedup)."""
 
     def padded(rows):
@@ -24,18 +26,22 @@ def play_queues(queues, periods, serves, priority, spares=((0, INF),), finish=Fa
     columns = np.transpose(
         [k + np.searchsorted([c[0] for c in q], edges) for k, q in zip(firsts, queues, strict=False)]
     )
+    keep_free = np.zeros(np.shape(rates)) if kept is None else kept
     script = Script(
         customers=padded([customer for queue in queues for customer in queue]).T,
         periods=np.array([*map(padded, Period(begins, edges[1:], speedup, np.equal(begins, 0)))]),
-        intakes=np.array([*map(padded, Intake(columns[:-1], columns[1:], rates))]),
+        intakes=np.array([*map(padded, Intake(columns[:-1], columns[1:], rates, keep_free))]),
         servers=padded(servers),
         barred=np.where(serves, 0, INF),
+        keeps_free=np.ones(len(serves)),
         priority=np.array(priority, float),
         picks=padded([pick for pick, _ in spares]),
         gives_up_again=padded([[time] * len(queues) for _, time in spares]),
         switches=np.array(Switches(len(periods), finish, slowdown), float),
     )
-    fates, efforts = compiled(play, (Sizes(64, places, True),), *map(np.shape, script))(*script)
+    fates, efforts = compiled(
+        play, (Sizes(64, places, True, 0 if kept is None else 16),), *map(np.shape, script)
+    )(*script)
     return Fate(*fates[:, : firsts[-1]]), Effort(*efforts[:, : len(periods)])
 
 
@@ -120,7 +126,7 @@ def test_any_call_may_be_the_one_interrupted():
     assert sorted(dropped) == [1, 2, 3, 4]
 
 
-def teams_by_events(queues, periods, serves, priority, places, slowdown):
+def teams_by_events(queues, periods, serves, priority, places, slowdown, kept=None):
     """The routing rules as they are worded, for staff that never falls: each wait, and each team's busy time."""
     customers = [(*customer, queue) for queue, own in enumerate(queues) for customer in own]
     coming = sorted(range(len(customers)), key=lambda k: -customers[k][0])
@@ -128,7 +134,12 @@ def teams_by_events(queues, periods, serves, priority, places, slowdown):
     now, period, line, teams = 0.0, 0, [], [[] for _ in serves]
 
     def free_agent(queue):
-        able = (min(team, key=len) for team, own in zip(teams, serves, strict=True) if own[queue] and team)
+        others = 0 if kept is None else kept[period][queue]
+        able = (
+            min(team, key=len)
+            for team, own in zip(teams, serves, strict=True)
+            if own[queue] and sum(len(agent) < places for agent in team) > others
+        )
         return next((agent for agent in able if len(agent) < places), None)
 
     while True:
@@ -165,9 +176,9 @@ def teams_by_events(queues, periods, serves, priority, places, slowdown):
                 line.append(k)
 
 
-@pytest.mark.parametrize(("places", "most_agents"), [(1, 9), (3, 1)])
+@pytest.mark.parametrize(("places", "most_agents", "most_kept"), [(1, 9, 0), (3, 1, 0), (1, 9, 5)])
 @given(seed=st.integers(0, 10**6))
-def test_teams_and_chats_fare_as_in_a_plain_event_loop(places, most_agents, seed):
+def test_teams_and_chats_fare_as_in_a_plain_event_loop(places, most_agents, most_kept, seed):
     """A team of several may choose either of two agents with as many chats, so here it has one."""
     random, queues = np.random.default_rng(seed), []
     for _ in range(3):
@@ -183,8 +194,9 @@ def test_teams_and_chats_fare_as_in_a_plain_event_loop(places, most_agents, seed
     rates = random.uniform(0.5, 2, (5, 3))
     periods = list(zip(range(0, 20, 4), servers, rates, [0] * 5, strict=True))
     routing = random.random((2, 3)) < 0.7, random.integers(1, 3, 3)
-    fate, effort = play_queues(queues, periods, *routing, places=places, slowdown=0.3)
-    waits, busy = teams_by_events(queues, periods, *routing, places, 0.3)
+    kept = random.integers(0, most_kept + 1, (5, 3)) * [0, 1, 1] if most_kept else None
+    fate, effort = play_queues(queues, periods, *routing, places=places, slowdown=0.3, kept=kept)
+    waits, busy = teams_by_events(queues, periods, *routing, places, 0.3, kept)
     assert fate.wait == pytest.approx(waits, abs=1e-8)
     assert (effort.agent_time / rates[:, :1]).sum(0) == pytest.approx(busy)
     assert effort.completed.sum() == np.isfinite(waits).sum()

@@ -10,12 +10,7 @@ import pandas as pd
 import pytest
 
 import dynq
-from dynq.io.problem import make_problem
-from dynq.io.reader import load
-from dynq.io.settings import parse_options
-from dynq.reporting.pages.sensitivity import sensitivity_page
 from dynq.reporting.plots.plan import calendar_figure, plan_figure
-from dynq.reporting.results import Result, Results, Summary
 
 NAME, SHIFT = "<b>x</b>", "_<i>$早$</i>"
 SMALL = pd.DataFrame(
@@ -33,25 +28,6 @@ def month():
     return table[(starts.hour >= 8) & (starts.hour < 14)]
 
 
-def levers():
-    rows = [
-        (start, step, sign)
-        for start in ("all", *SMALL["start"])
-        for step, sign in (("more", -1.0), ("less", 2.0))
-    ]
-    table = pd.DataFrame(rows, columns=["start", "step", "service_level_points"])
-    problem = make_problem(load(SMALL.assign(queue=NAME)).forecasts[0], parse_options(OPTIONS))
-    return Results(
-        [
-            Result(
-                problem, table.assign(lost_points=0.1, agent_hours=np.nan), Summary("More hurts."), ["none."]
-            )
-        ],
-        {},
-        [],
-    )
-
-
 @pytest.fixture(scope="module")
 def pages(tmp_path_factory):
     """Each kind of page, with the sentence that it must open with."""
@@ -64,9 +40,10 @@ def pages(tmp_path_factory):
         "evaluate": dynq.evaluate(month(), **OPTIONS, report=folder / "evaluate.html"),
         "shifts": dynq.shifts(two[:6], rules={"shift": [kind]}, **OPTIONS, report=folder / "shifts.html"),
         "beds": dynq.beds(home, "fluid", report=folder / "beds.html"),
-        "sensitivity": levers().table(),
+        "sensitivity": dynq.sensitivity(
+            two[:6].assign(agents=6), **OPTIONS, report=folder / "sensitivity.html"
+        ),
     }
-    sensitivity_page(levers()).write(folder / "sensitivity.html")
     return {name: (folder / f"{name}.html", table.attrs["summary"][0]) for name, table in tables.items()}
 
 

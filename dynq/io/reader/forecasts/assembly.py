@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dynq.errors import InputError
+from dynq.errors import InputError, IsALog
 from dynq.io.forecast import Forecast
 from dynq.io.reader.forecasts import figures
 from dynq.io.reader.forecasts.figure_columns import FigureColumns, choose_figure_columns
@@ -122,7 +122,7 @@ def _refuse_log(table: DataTable, roles: Roles, settings: ReadSettings) -> None:
     if not counts and any(
         column.header.has("outcome") and not column.header.others for column in table.columns
     ):
-        raise InputError(
+        raise IsALog(
             f"{table.source} looks like a log of single calls. Make a forecast of it with dynq fit, or name its "
             "--volume-column."
         )

@@ -1,1 +1,0 @@
-"""From a file of teams and a forecast of several queues to an operation."""

@@ -1,1 +1,0 @@
-"""A plan for teams as a table and in words."""
