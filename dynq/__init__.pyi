@@ -4,6 +4,7 @@ from .api.beds import beds as beds
 from .api.erlang import erlang as erlang
 from .api.fit import fit as fit
 from .api.forecast_error import forecast_error as forecast_error
+from .api.plan import Plan as Plan
 from .api.sensitivity import sensitivity as sensitivity
 from .api.shifts import shifts as shifts
 from .api.simulate import simulate as simulate

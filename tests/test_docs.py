@@ -59,7 +59,8 @@ def test_the_readme_shows_what_the_command_prints(checkout, run):
 
 def test_the_table_of_options_follows_from_their_declarations():
     script = runpy.run_path(ROOT / "docs/scripts/options_table.py")
-    assert script["table"]() in script["PAGE"].read_text(), "Run docs/scripts/options_table.py"
+    for table in script["table"](), script["conflicts"]():
+        assert table in script["PAGE"].read_text(), "Run docs/scripts/options_table.py"
 
 
 def test_every_public_name_loads():

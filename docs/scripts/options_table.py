@@ -1,8 +1,9 @@
-"""Rewrite the table of options in docs/commands.md from their declarations. Usage: python options_table.py"""
+"""Rewrite the tables of options and of conflicts in docs/commands.md from their declarations."""
 
 import re
 from pathlib import Path
 
+from dynq.control.combinations import CONFLICTS
 from dynq.schema.option import declared, flag
 from dynq.schema.planning import PlanOptions
 from dynq.text import listed
@@ -25,5 +26,18 @@ def table():
     return HEADER + "".join(rows)
 
 
+def conflicts():
+    def cell(feature):
+        text = re.sub(r"--[a-z-]+|dynq \w+|Plan\.\w+", r"`\g<0>`", feature.value)
+        return text[0].upper() + text[1:]
+
+    rows = [
+        f"| {cell(one)} | {cell(other)} | {why[0].upper()}{why[1:]} |\n" for one, other, why, _ in CONFLICTS
+    ]
+    return "".join(["| This | Cannot be used with | Why |\n| --- | --- | --- |\n", *rows])
+
+
 if __name__ == "__main__":
-    PAGE.write_text(re.sub(re.escape(HEADER) + r"(\|.*\n)*", lambda _: table(), PAGE.read_text()))
+    for made in table(), conflicts():
+        header = re.escape(made.splitlines()[0])
+        PAGE.write_text(re.sub(header + r"\n(\|.*\n)*", made.replace("\\", r"\\"), PAGE.read_text()))

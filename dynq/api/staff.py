@@ -21,7 +21,8 @@ from dynq.reporting.pages import Destination, check_destination
 from dynq.reporting.phrases import words_for
 from dynq.reporting.plan_table import plan_table
 from dynq.reporting.results import Result, Results
-from dynq.reporting.summary import describe, how_the_search_ended, idle_sentence
+from dynq.reporting.spill import idle_sentence
+from dynq.reporting.summary import describe, how_the_search_ended
 from dynq.schema.commands import EvaluateOptions, StaffOptions
 from dynq.schema.option import parse_options, takes_options
 

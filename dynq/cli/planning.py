@@ -67,7 +67,7 @@ def plan_formats(plan: pd.DataFrame) -> dict[str, str]:
         if not measure.optional or plan[measure.column].any()
     }
     shown |= {"service_level_ci": ".1%", "service_level_sd": ".1%", "backlog": ",.0f", "oldest_s": ",.0f"}
-    shown |= {"absorbable": ",.1f"}
+    shown |= {"absorbable": ",.1f", "keep_free": ",d"}
     silent = {
         "fte": plan["fte"].isna().all(),
         "scheduled": plan["scheduled"].equals(plan["agents"]),

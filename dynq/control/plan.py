@@ -143,11 +143,16 @@ class Plan:
     def need(self) -> ByTeamAndRow:
         """The agents that each row needs before rounding, or NaN with no target. A lull keeps the need before it."""
         system, first = self.problem.system, self.performance.queues[0]
-        need = np.zeros(system.decided.shape)
-        if not any(queue.goal for queue in system.queues) or not isinstance(first, SolvedPerformance):
+        if not any(queue.goal for queue in system.queues):
             return np.full(self.agents.shape, np.nan)
-        found = fractional_agents(first.assessment.judged, first.goal.guarded())
-        need[0, list(found)] = [one.agents for one in found.values()]
+        need = np.zeros(system.decided.shape)
+        if isinstance(first, SolvedPerformance):
+            found = fractional_agents(first.assessment.judged, first.goal.guarded())
+            need[0, list(found)] = [one.agents for one in found.values()]
+        elif system.decided.any():
+            from dynq.control.simulation_search.need import simulated_need
+
+            need = simulated_need(system, self.performance, self.executor).round(2)
         timelines = zip(system.team_timelines, need, strict=True)
         return np.array([np.where(each.closed, 0, own[each.leader])[each.rows] for each, own in timelines])
 

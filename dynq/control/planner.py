@@ -11,7 +11,7 @@ from dynq.control.combinations import Feature, refuse_conflicts
 from dynq.control.evaluation.goal import QueueGoal
 from dynq.control.evaluation.models import as_pooled, is_simulated, performance_of
 from dynq.control.evaluation.performance import Performance, SystemPerformance
-from dynq.control.evaluation.system import QueueSystem
+from dynq.control.evaluation.system import QueueSystem, TeamStaff
 from dynq.control.evaluation.targets import Target
 from dynq.control.plan import Plan
 from dynq.control.problem import Problem
@@ -38,7 +38,7 @@ def make_plan(
             found = performance_of(system, system.staffed(goal.committed), executor, method)
             return Plan(problem, goal.committed, found, method, executor=executor)
         if goal.budget is not None and system.volume.any():
-            return _within_budget(problem, goal.budget, method, executor)
+            return _within_budget(problem, goal.budget, method, seconds, executor)
         return _cheapest(problem, method, seconds, executor)
 
 
@@ -82,21 +82,49 @@ def _features_of_search(problem: Problem, method: str, seconds: float) -> set[Fe
 
 def _cheapest(problem: Problem, method: str, seconds: float, executor: Executor | None) -> Plan:
     system = problem.system
-    if one := system.as_one_queue:
-        found = _within_team_sizes(system, cheapest_plan(one, method))
-        if found.meets_goal or method != "exact" or not problem.operation.has_teams:
-            return Plan(problem, system.agents(found.staff), found, method, executor=executor)
-    if not system.volume.any():
-        found = performance_of(system, system.through_lulls(system.limits[0]))
-        return Plan(problem, system.agents(found.staff), found)
+    if found := _as_one_queue(system, method, final=method != "exact" or not problem.operation.has_teams):
+        return Plan(problem, system.agents(found.staff), found, method, executor=executor)
     # The search by simulation is imported late, because its linear programs are slow to import.
     from dynq.control.simulation_search.search import explaining, plan_teams
 
     with explaining(problem):
+        if any(can_wait(queue.timeline, queue.goal) for queue in system.queues):
+            return _blended(problem, seconds, executor)
         found, apart, finished = plan_teams(system, seconds, executor)
     return Plan(
         problem, system.agents(found.staff), found, finished=finished, known_apart=apart, executor=executor
     )
+
+
+def _as_one_queue(
+    system: QueueSystem, method: str = "exact", final: bool = False
+) -> SystemPerformance | None:
+    """None if the queues do not amount to one or, unless that is `final`, if their team is too small for its plan."""
+    if not system.volume.any():
+        return performance_of(system, system.through_lulls(system.limits[0]))
+    if system.as_one_queue is None:
+        return None
+    found = _within_team_sizes(system, cheapest_plan(system.as_one_queue, method))
+    return found if final or found.meets_goal else None
+
+
+def _blended(problem: Problem, seconds: float, executor: Executor | None) -> Plan:
+    """The plan's problem gains the numbers of agents to keep free that the search chose."""
+    from dynq.control.simulation_search.blending import plan_blend
+    from dynq.control.simulation_search.first_guess import plan_apart
+    from dynq.control.simulation_search.search import plan_teams
+
+    def plan_alone(urgent: QueueSystem) -> TeamStaff:
+        return (_as_one_queue(urgent) or plan_teams(urgent, seconds, executor).performance).staff
+
+    system, given = problem.system, [rules.keep_free for rules in problem.operation.queues]
+    apart = plan_apart(system, executor)
+    blend, found = plan_blend(system, [own is not None for own in given], apart, plan_alone, executor)
+    kept = blend.kept[:, system.calendar.rows]
+    problem = problem.with_queues(
+        keep_free=[new if new.any() else own for new, own in zip(kept, given, strict=True)]
+    )
+    return Plan(problem, system.agents(found.staff), found, known_apart=apart, executor=executor)
 
 
 def _within_team_sizes(system: QueueSystem, pooled: Performance) -> SystemPerformance:
@@ -107,7 +135,9 @@ def _within_team_sizes(system: QueueSystem, pooled: Performance) -> SystemPerfor
     return performance_of(system, system.through_lulls(staff))
 
 
-def _within_budget(problem: Problem, hours: float, method: str, executor: Executor | None) -> Plan:
+def _within_budget(
+    problem: Problem, hours: float, method: str, seconds: float, executor: Executor | None
+) -> Plan:
     """The hours are spent on service over all calls, so the plan holds its targets over each day."""
     aiming, targets = _aiming(problem), problem.goal.targets
     has_bound = [any(getattr(own, name) is not None for name in BOUNDS) for own in targets]
@@ -115,14 +145,19 @@ def _within_budget(problem: Problem, hours: float, method: str, executor: Execut
         per=["day" if has else own.per for has, own in zip(has_bound, targets, strict=True)]
     )
     system, one = problem.system, aiming.as_one_queue
-    assert one is not None
-    floor = None if targets[0].floor is None else Target("service_level", targets[0].floor)
-    pooled = plan_within(replace(one, goal=system.queues[0].goal), hours, one.goal.each, floor, method)
-    found = (
-        as_pooled(system, pooled)
-        if system.as_one_queue
-        else performance_of(system, pooled.staff[None], executor)
-    )
+    floors = [None if own.floor is None else Target("service_level", own.floor) for own in targets]
+    if one is None or (system.teams[0].min_agents, system.teams[0].max_agents) != (0, math.inf):
+        from dynq.control.simulation_search.budget import staff_within
+
+        staff = staff_within(aiming, hours, floors, seconds=seconds, executor=executor)
+        found = performance_of(system, staff, executor)
+    else:
+        pooled = plan_within(one, hours, floors[0], system.queues[0].goal, method)
+        found = (
+            as_pooled(system, pooled)
+            if system.as_one_queue
+            else performance_of(system, pooled.staff[None], executor)
+        )
     return Plan(problem, system.agents(found.staff), found, method, executor=executor)
 
 

@@ -14,6 +14,7 @@ from dynq.schema.planning import SETTINGS
 TEAMS_FORMAT, KEEP_FREE_FORMAT = 2, 3
 PLAN_FORMAT = max(KEEP_FREE_FORMAT, *(setting.plan_format for setting in SETTINGS.values()))
 PRIORITY_COLUMN, KEEP_FREE_COLUMN = "queue_priority", "keep_free"
+MOST_KEPT_FREE = 1000
 # Columns that a plan carries back in, beside its start, volume, aht_s and interval_s.
 CARRIED_TEXT = tuple(setting.column for setting in SETTINGS.values() if setting.kind.cell_format is None)
 CARRIED_NUMBERS = (

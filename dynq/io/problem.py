@@ -14,7 +14,7 @@ from dynq.domain.operation import Operation, QueueRules, Team
 from dynq.errors import InputError, Place
 from dynq.io import reader
 from dynq.io.alignment import align
-from dynq.io.forecast import PRIORITY_COLUMN, Forecast
+from dynq.io.forecast import KEEP_FREE_COLUMN, MOST_KEPT_FREE, PRIORITY_COLUMN, Forecast
 from dynq.io.given_staff import GivenStaff
 from dynq.io.opening_hours import gap_before_repeat, open_rows
 from dynq.io.settings import Settings, parse_options, settle, unused_settings, with_common_rules
@@ -109,13 +109,12 @@ def read_problem(request: Request) -> Given:
     forecasts, recorded = align(request.forecasts)
     sharing, first = request.sharing, forecasts[0]
     own_options = sharing.options if sharing else [{}]
-    parsed = [dict(request.parsed) | own for own in own_options]
+    parsed = _for_each_queue(request, forecasts, own_options)
     settings = with_common_rules(forecasts, list(map(settle, forecasts, parsed)))
+    priorities, (kept, unkept) = sharing.priorities if sharing else [1], _kept_free(request, forecasts)
     rules = tuple(
-        _filled(QueueRules, own, name=forecast.queue, priority=priority)
-        for own, forecast, priority in zip(
-            settings, forecasts, sharing.priorities if sharing else [1], strict=True
-        )
+        _filled(QueueRules, own, name=forecast.queue, priority=priority, keep_free=keep_free)
+        for own, forecast, priority, keep_free in zip(settings, forecasts, priorities, kept, strict=True)
     )
     operation = (
         Operation(rules, sharing.teams, sharing.priced, sharing.called) if sharing else Operation(rules)
@@ -147,6 +146,7 @@ def read_problem(request: Request) -> Given:
     for name in request.parsed.keys() - {"threshold"}:
         if all(name in own for own in own_options):
             unused.append(f"{flag(name)}, since every [[queue]] has its own")
+    unused += unkept
     if sharing is None and PRIORITY_COLUMN in first.carried:
         unused.append(f"column {quoted(PRIORITY_COLUMN)}, which is for --pool or --teams")
     return Given(
@@ -154,10 +154,60 @@ def read_problem(request: Request) -> Given:
     )
 
 
+def _for_each_queue(
+    request: Request, forecasts: list[Forecast], own_options: list[Settings]
+) -> list[Settings]:
+    """The options in force. Of queues that share teams, a distribution of patience is for those that have one."""
+    parsed = [dict(request.parsed) | own for own in own_options]
+    patient = [
+        own.get("patience") is None and np.isnan(forecast.carried.get("patience_s", np.nan)).all()
+        for forecast, own in zip(forecasts, parsed, strict=True)
+    ]
+    for own, given, never_leaves in zip(parsed, own_options, patient, strict=True):
+        if never_leaves and not all(patient) and "patience_distribution" not in given:
+            own.pop("patience_distribution", None)
+    return parsed
+
+
 def _filled(kind: type[T], settings: Settings, **others: Any) -> T:
     """A domain value with each of its fields that is named as a setting."""
     names = {field.name for field in dataclasses.fields(kind)}  # type: ignore[arg-type]
     return kind(**{name: settings[name] for name in names & settings.keys()}, **others)
+
+
+def _kept_free(request: Request, forecasts: list[Forecast]) -> tuple[list[Floats | None], list[str]]:
+    """For each queue, the agents to keep free in each row, if that is given. Then the phrases for any not used.
+
+    The file of teams overrides a column. A plan's own column is chosen again with its staff.
+    """
+    sharing, found, unused = request.sharing, list[Floats | None](), []
+    for index, forecast in enumerate(forecasts):
+        column = forecast.carried.get(KEEP_FREE_COLUMN, np.full(len(forecast.start), np.nan))
+        in_file, kept = ~np.isnan(column), np.nan_to_num(column)
+        if (bad := (kept < 0) | (kept > MOST_KEPT_FREE) | (kept % 1 > 0)).any():
+            cause = f"keep_free is {kept[bad][0]:g}. Give a whole number from 0 to {MOST_KEPT_FREE:,}."
+            raise InputError(cause).at(forecast.place(int(bad.argmax())))
+        own = sharing.keep_free[index] if sharing else None
+        uses_column = (
+            sharing and own is None and (request.checks_staff or "plan_format" not in forecast.carried)
+        )
+        if in_file.any() and not uses_column and (kept != own).any():
+            unused.append(f"column {quoted(KEEP_FREE_COLUMN)}")
+        if own is not None:
+            found.append(np.full(len(kept), float(own)))
+        else:
+            found.append(kept if uses_column and in_file.any() else None)
+    for queue, own_kept in enumerate(found if sharing else []):
+        others = (
+            (other for team in sharing.teams if queue in team.queues for other in team.queues)
+            if sharing
+            else ()
+        )
+        if np.any(own_kept) and all(np.any(found[other]) for other in others):
+            unused.append(
+                f"keep_free of {quoted(forecasts[queue].queue)}, whose teams have no other queue to keep agents for"
+            )
+    return found, unused
 
 
 def _handle_times(forecast: Forecast, option: float | None) -> Floats:

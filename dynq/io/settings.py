@@ -22,7 +22,6 @@ from dynq.units import parse_service_level
 Settings = dict[str, Any]
 # What queues that share teams must agree in, with the value that each has unless it is given.
 _COMMON_RULES = {
-    "business_hours": 0,
     "closing": None,
     "chat_slowdown": 0,
     "concurrency": 1,
@@ -76,7 +75,12 @@ def settle(forecast: Forecast, parsed: Mapping[str, Any]) -> Settings:
 
 
 def with_common_rules(forecasts: list[Forecast], settings: list[Settings]) -> list[Settings]:
-    """Refuse queues that share teams and differ in a rule of the house."""
+    """The settings of queues that share teams, which must agree in the rules of the house.
+
+    If one queue's work is carried over, nobody works while closed. The others follow, unless they say otherwise.
+    """
+    if any(map(_carries, settings)):
+        settings = [own if _carries(own) else {"closing": "carry"} | own for own in settings]
     for name, usual in _COMMON_RULES.items():
         values = [_carries(own) if name == "closing" else own.get(name, usual) for own in settings]
         for forecast, value in zip(forecasts, values, strict=True):

@@ -31,6 +31,7 @@ class Sharing(NamedTuple):
     called: str
     priorities: list[int]
     options: list[dict[str, Any]]
+    keep_free: list[int | None]
 
 
 def read_sharing(forecasts: list[Forecast], options: Mapping[str, Any]) -> Sharing:
@@ -54,8 +55,16 @@ def read_sharing(forecasts: list[Forecast], options: Mapping[str, Any]) -> Shari
         for table in file.team
     )
     own = {table.name: table.options() for table in file.queue}
+    kept = {table.name: table.keep_free for table in file.queue}
     priorities = _priorities(forecasts, file, options.get("priority"))
-    return Sharing(teams, file.priced, called, priorities, [own.get(name, {}) for name in names])
+    return Sharing(
+        teams,
+        file.priced,
+        called,
+        priorities,
+        [own.get(name, {}) for name in names],
+        list(map(kept.get, names)),
+    )
 
 
 def team_rows(given: list[Forecast], sharing: Sharing, rows: Forecast) -> list[Forecast]:

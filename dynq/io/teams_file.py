@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, create_model, model_validator
 from dynq.errors import InputError
 from dynq.io import toml
 from dynq.io.files import File
+from dynq.io.forecast import MOST_KEPT_FREE
 from dynq.io.settings import parse_options
 from dynq.io.toml import KEY, Number, Table, Whole
 from dynq.schema.option import flag
@@ -29,6 +30,9 @@ _QUEUE_OPTIONS = (
     "forecast_error",
     "shape_error",
     "present",
+    "closing",
+    "open",
+    "business_hours",
 )
 
 
@@ -76,6 +80,7 @@ class _QueueKeys(Table):
 
     name: Name
     priority: Annotated[Whole, Field(ge=1, le=10**6)] | None = None
+    keep_free: Annotated[Whole, Field(ge=0, le=MOST_KEPT_FREE)] | None = None
 
     def options(self) -> dict[str, Any]:
         """Its own options, parsed, to be laid over the general ones."""

@@ -125,6 +125,10 @@ def _routing(problem: Problem, words: Vocabulary) -> Iterator[str]:
     else:
         order = (listed(f'"{q.name}"' for q in operation.queues if q.priority == rank) for rank in ranks)
         yield f"{words.an_agent}, once free, serves {', then '.join(order)}, and nobody is interrupted for a priority."
+    for rules in operation.queues:
+        if rules.keep_free is not None and rules.keep_free.any():
+            kept = span(rules.keep_free[rules.keep_free > 0], "{:.0f}".format)
+            yield f'{words.an_agent} starts work of "{rules.name}" only if {kept} others would still be idle.'
     if any(queue.forecast_error for queue in problem.demand.queues):
         yield "a busy day is busy in every queue."
 
@@ -137,12 +141,11 @@ def _of_staff(plan: Plan, words: Vocabulary) -> Iterator[str]:
         if plan.method in ("erlang-c", "erlang-a"):
             if any(has_days):
                 yield f"{plan.method} staffs each interval to the day's target, whatever --per says."
-        elif any(
-            own.floor is None and (daily or goal.budget)
-            for own, daily in zip(goal.targets, has_days, strict=True)
-        ):
-            than = "the hours would make it if spread evenly" if goal.budget else "the day's target"
+        elif goal.budget and not problem.operation.has_teams and goal.targets[0].floor is None:
+            than = "the hours would make it if spread evenly"
             yield f"no interval may be more than twice as bad as {than}. --floor sets your own limit."
+        elif not goal.budget and any(own.floor is None and own.per == "day" for own in goal.targets):
+            yield "no interval may be more than twice as bad as the day's target. --floor sets your own limit."
         return
     rows = system.calendar.rows
     if (goal.committed * [team.closed[rows] for team in system.team_timelines]).any():

@@ -8,7 +8,8 @@ from dynq.control.plan import MORE_CALLS, Plan, overtime
 from dynq.control.staffing.planner import ERLANGS
 from dynq.control.what_if import OTHER_PATIENCE, OTHER_SERVICE, under_other_patience, under_other_service
 from dynq.reporting.phrases import measure_phrase
-from dynq.reporting.summary import NOTABLE_OVERTIME, misses, worst_interval
+from dynq.reporting.spill import NOTABLE_OVERTIME
+from dynq.reporting.verdict import misses, worst_interval
 from dynq.schema.vocabulary import Vocabulary, capitalised
 from dynq.text import amount
 from dynq.units import format_duration

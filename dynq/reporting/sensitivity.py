@@ -6,7 +6,8 @@ import pandas as pd
 from dynq.control.evaluation.models import why_simulated
 from dynq.control.plan import Plan
 from dynq.control.sensitivity import LEVERS, STAFF, STEP, Effect, RowEffects, Sensitivity
-from dynq.reporting.summary import Summary, overall_service
+from dynq.reporting.summary import Summary
+from dynq.reporting.verdict import overall_service
 from dynq.schema.vocabulary import Vocabulary
 
 WHOLE_PLAN = "all"
@@ -98,7 +99,7 @@ def _method(plan: Plan, found: Sensitivity, words: Vocabulary) -> str:
 
 
 def _moves(what: str, points: float, error: float = np.nan) -> str:
-    within = "" if np.isnan(error) else f" (±{_figure(error)})"
+    within = "" if np.isnan(error) else f" (±{error:.2g})"
     return f"{'raises' if points >= 0 else 'lowers'} {what} by {_figure(points)} points{within}"
 
 

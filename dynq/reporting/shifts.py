@@ -16,8 +16,10 @@ from dynq.reporting.phrases import span, words_for
 from dynq.reporting.plan_table import plan_table
 from dynq.reporting.results import Result, Shifts
 from dynq.reporting.shortfall import describe_shortfall, shortfall_verdict
-from dynq.reporting.summary import Summary, describe, how_the_search_ended, idle_sentence, verdict
+from dynq.reporting.spill import idle_sentence
+from dynq.reporting.summary import Summary, describe, how_the_search_ended
 from dynq.reporting.unused_rules import unused_rules
+from dynq.reporting.verdict import verdict
 from dynq.reporting.wallclock import WallClock, time_of_day, wall_clock
 from dynq.schema.vocabulary import Vocabulary
 from dynq.text import amount, count, listed, percent

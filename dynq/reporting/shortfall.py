@@ -90,9 +90,7 @@ def describe_shortfall(
     missed = np.flatnonzero(found.plan.totals.missed.any(0))
     if len(_runs(menu.hours, missed)) > 1:
         yield f"The target is missed from {_spans(problem, menu.hours, missed)}."
-    # One team's spare people make up for another's lack.
-    needed, people = found.required_people.sum(0), found.plan.scheduled.sum(0)
-    short, serving = np.maximum(needed - people, 0), problem.system.serves.T @ found.plan.agents
+    short, serving = found.shortfall.sum(0), problem.system.serves.T @ found.plan.agents
     if short.any():
         yield (
             f"The shortfall is {count(round(problem.demand.hours(short), 2), 'staff hour')}, with up to "

@@ -8,9 +8,10 @@ from dynq.control.evaluation.simulated import SimulatedPerformance
 from dynq.control.plan import Plan
 from dynq.control.problem import Problem
 from dynq.io.scenario import Replay
-from dynq.reporting import summary
 from dynq.reporting.phrases import all_measures, goal_phrase
-from dynq.reporting.summary import Summary
+from dynq.reporting.spill import overtime_warning, spill_sentences
+from dynq.reporting.summary import Summary, breakdown, without_arrivals
+from dynq.reporting.verdict import missed_queues, overall_service, subject
 from dynq.schema.vocabulary import Vocabulary
 from dynq.text import amount, count
 from dynq.units import format_duration
@@ -20,24 +21,22 @@ def describe_simulation(plan: Plan, words: Vocabulary) -> Summary:
     """The answer is what the plan gets, and a miss has to be more than chance explains."""
     whole, own = plan.performance.replications, plan.own
     assert whole is not None
-    opening = f"In {count(whole.runs, 'run')}, {summary.subject(plan, words)}"
+    opening = f"In {count(whole.runs, 'run')}, {subject(plan, words)}"
     if not whole.mean.offered.any():
         has_backlog = any(plan.problem.state.present)
-        return (has_backlog and summary.without_arrivals(plan, words)) or Summary(
-            f"{opening} get no {words.calls}."
-        )
+        return (has_backlog and without_arrivals(plan, words)) or Summary(f"{opening} get no {words.calls}.")
     within = f" (±{max(100 * whole.overall.margin.service_level, 0.01):.2g} points, with 95% confidence)"
-    answer = f"{opening} get {summary.overall_service(plan, words)}{within if whole.runs > 1 else ''}."
-    said = Summary(answer, summary.overtime_warning(plan, words))
+    answer = f"{opening} get {overall_service(plan, words)}{within if whole.runs > 1 else ''}."
+    said = Summary(answer, overtime_warning(plan, words))
     if isinstance(own, SimulatedPerformance):
         said.service += _of_one_queue(plan, own, words)
     else:
-        said.breakdown += summary.breakdown(plan, words, with_days=True)
+        said.breakdown += breakdown(plan, words, with_days=True)
         if whole.runs > 1 and any(queue.goal for queue in plan.performance.queues):
-            missed = summary.missed_queues(plan, beyond_chance=True)
+            missed = missed_queues(plan, beyond_chance=True)
             outcome = f"They miss the target {missed}," if missed else "No queue misses its target"
             said.answer += f" {outcome} by more than chance explains."
-    said.service += summary.spill_sentences(plan, words)
+    said.service += spill_sentences(plan, words)
     return said
 
 

@@ -9,17 +9,16 @@ from dynq.control.evaluation.goal import busy_days
 from dynq.control.evaluation.models import is_simulated, why_simulated
 from dynq.control.evaluation.performance import Performance
 from dynq.control.evaluation.simulated import SimulatedPerformance
-from dynq.control.evaluation.targets import Target
-from dynq.control.plan import Plan, after_closing, overtime
+from dynq.control.plan import Plan
 from dynq.control.staffing.level_plan import can_wait
 from dynq.control.staffing.planner import budget_aims
-from dynq.reporting.phrases import all_measures, goal_phrase, measure_phrase, wait
-from dynq.schema.vocabulary import Vocabulary, capitalised
+from dynq.reporting.phrases import all_measures, goal_phrase, measure_phrase
+from dynq.reporting.spill import overtime_warning, spill_sentences
+from dynq.reporting.verdict import misses, subject, verdict, worst_interval
+from dynq.schema.vocabulary import Vocabulary
 from dynq.text import amount, count, listed, share
 from dynq.units import format_duration
 
-# Overtime beyond this share of a plan's hours is part of its answer.
-NOTABLE_OVERTIME = 0.03
 # With more queues or teams than this, only the report and the table have a line for each.
 _MOST_LISTED = 24
 
@@ -111,81 +110,6 @@ def without_arrivals(plan: Plan, words: Vocabulary) -> Summary | None:
     return Summary(answer)
 
 
-def subject(plan: Plan, words: Vocabulary) -> str:
-    """The plan's hours and any cost, for a verb to follow."""
-    hours, operation = amount(plan.hours), plan.problem.operation
-    if not operation.has_teams:
-        return f"{hours} {words.agent} {'hour' if hours == '1' else 'hours'}"
-    teams = len(operation.teams)
-    hours = (
-        f"{hours} {words.agent} hours in {teams} teams"
-        if teams > 1
-        else f"{hours} shared {words.agent} hours"
-    )
-    return f"{hours} cost {amount(plan.totals.costs.sum())} and" if operation.priced else hours
-
-
-def verdict(plan: Plan, words: Vocabulary, singular: bool = False) -> str:
-    """What the plan does, to follow its subject."""
-    get, miss, meet = ("gets", "misses", "meets") if singular else ("get", "miss", "meet")
-    system = plan.problem.system
-    goals = {goal_phrase(queue, words) for queue in system.queues if queue.goal}
-    if not goals:
-        return f"{get} {overall_service(plan, words)}"
-    missed, clock = (
-        missed_queues(plan),
-        ", counting waits in business hours" if system.calendar.business_hours else "",
-    )
-    outcome = f"{miss} the target {missed}" if missed else f"{meet} the target"
-    if plan.own is None and not missed:
-        outcome = f"{meet} every queue's target"
-    return f"{outcome}: {goals.pop()}{clock}" if len(goals) == 1 else outcome
-
-
-def overall_service(plan: Plan, words: Vocabulary) -> str:
-    if plan.own is not None:
-        return measure_phrase("service_level", plan.own.overall, plan.own.timeline.threshold, words)
-    return f"a service level of {share(plan.service_level)} over all queues"
-
-
-def missed_queues(plan: Plan, beyond_chance: bool = False) -> str:
-    """Which queues miss their goals and where, or nothing."""
-    if plan.own is not None:
-        return misses(plan.own)
-    named = zip(
-        plan.problem.operation.queues, plan.performance.queues, plan.problem.system.queues, strict=True
-    )
-    where = {rules.name: misses(own, beyond_chance) for rules, own, queue in named if queue.timeline.busy}
-    return listed((f'of "{name}" {said}' for name, said in where.items() if said), most=4)
-
-
-def misses(found: Performance, beyond_chance: bool = False) -> str:
-    """Where one queue's goal is missed, or nothing."""
-    intervals, days, parts = found.missed.sum(), found.missed_days, []
-    if beyond_chance and isinstance(found, SimulatedPerformance):
-        intervals, days = (int(missed.sum()) for missed in found.surely_missed)
-    if days:
-        all_days = len(busy_days(found.timeline))
-        parts.append(f"on {days:,} of {all_days:,} days" if all_days > 1 else "over the day")
-    if intervals:
-        parts.append(f"in {intervals:,} of {count(len(found.timeline.busy), 'interval')}")
-    return " and ".join(parts)
-
-
-def worst_interval(found: Performance, words: Vocabulary) -> tuple[int, str]:
-    """The segment that is furthest from its targets, and what it gets of the furthest."""
-    targets, busy = (
-        found.goal.daily or found.goal.each or (Target("service_level", 0.8),),
-        found.timeline.busy,
-    )
-    margins = np.array([target.margin(found.judged)[busy] for target in targets])
-    index = margins.min(0).argmin()
-    target = targets[margins[:, index].argmin()]
-    return busy[index], measure_phrase(
-        target.name, found.judged, found.timeline.threshold, words, busy[index]
-    )
-
-
 def _worst(plan: Plan, found: Performance, words: Vocabulary) -> str:
     (index, gets), timeline = worst_interval(found, words), found.timeline
     line = f"The worst interval is {plan.problem.when(index)}, with {gets}"
@@ -243,8 +167,7 @@ def _how_chosen(plan: Plan, words: Vocabulary) -> Iterator[str]:
         if goal.budget - plan.hours > 2 * problem.demand.interval_s.max() / 3600:
             line += " The rest would buy nothing that can be measured."
         if problem.operation.priced and len(problem.operation.teams) > 1:
-            line += " A budget counts hours and not prices, so it favours teams with many skills."
-            line += " max_agents limits them."
+            line += " A budget counts hours, so it leans on teams with more skills, even if they cost more."
         yield line
     if plan.method != "exact":
         figures = "simulated" if is_simulated(problem.system) else "the exact model's"
@@ -286,58 +209,6 @@ def _occupancy_advice(plan: Plan, words: Vocabulary) -> Iterator[str]:
         )
 
 
-def overtime_warning(plan: Plan, words: Vocabulary) -> list[str]:
-    """What to add to an answer whose hours leave out much of the work."""
-    problem, spill = plan.problem, plan.performance.spill
-    if spill is None or overtime(problem, spill) <= NOTABLE_OVERTIME * plan.hours:
-        return []
-    late = after_closing(problem, spill)
-    where = (
-        "of work still waiting when the forecast ends"
-        if problem.merely_stops
-        else "of overtime after closing"
-    )
-    parts = (late, where), (spill.finishing, "that run on under --shift-end finish")
-    left_out = listed(
-        f"{hours:,.1f} hours {kind}" for hours, kind in parts if hours >= min(0.05, max(parts)[0])
-    )
-    remedy = " If work can wait for the next day, give --closing carry." if late > spill.finishing else ""
-    return [f"That leaves out {left_out}.{remedy}"]
-
-
-def spill_sentences(plan: Plan, words: Vocabulary) -> Iterator[str]:
-    """What happens at closing and when agents leave, and the peak of any work that is carried over."""
-    problem, rules, spill = plan.problem, plan.problem.system.calendar, plan.performance.spill
-    if spill is None:
-        return
-    if rules.carry:
-        closing = "Nobody works while it is closed."
-    elif problem.merely_stops and not spill.while_closed:
-        closing = f"When the forecast ends, {spill.left_waiting:,.1f} {words.calls} are waiting."
-    else:
-        late = after_closing(problem, spill)
-        closing = f"Finishing the work after closing takes {late:,.1f} {words.agent} hours of overtime."
-    calls = f"{spill.interrupted:,.1f} {words.calls_in_progress}"
-    if rules.finish_calls:
-        leaving = f"{capitalised(words.leavers_finish)} {calls}, in {spill.finishing:,.1f} hours more."
-    else:
-        leaving = f"As {words.staff_falls}, {calls} go back to the queue."
-    yield leaving if rules.cyclic and not rules.closed.any() else f"{closing} {leaving}"
-    if rules.carry and (runs := plan.performance.replications):
-        mean = runs.mean
-        peak = rules.rows[mean.backlog[rules.rows].argmax()]
-        by_morning = " by the next opening" if rules.closed[mean.oldest.argmax()] else ""
-        line = (
-            f"The backlog peaks at {mean.backlog[peak]:,.0f} {words.calls} on average, after the interval at "
-            f"{problem.when(peak)}, and the oldest reaches an age of {wait(mean.oldest.max())}{by_morning}."
-        )
-        yield (
-            line
-            if rules.cyclic
-            else f"{line} It leaves {mean.backlog[-1]:,.0f} for the day after the forecast."
-        )
-
-
 def rests_on(plan: Plan, words: Vocabulary) -> Iterator[str]:
     """Which model gave the figures, and how well they are known."""
     found, first = plan.performance, plan.performance.queues[0]
@@ -365,20 +236,6 @@ def rests_on(plan: Plan, words: Vocabulary) -> Iterator[str]:
         sure = sum(int(own.surely_missed[0].sum()) for own in each)
         line += f" {sure:,} of the misses {'is' if sure == 1 else 'are'} more than chance explains."
     yield line
-
-
-def idle_sentence(plan: Plan, words: Vocabulary, handle_time: float | None = None) -> list[str]:
-    """How much work that can wait the idle time could absorb. It goes unsaid of wards, and of such work itself."""
-    problem, idle = plan.problem, plan.idle_time.sum()
-    is_ward = any(rules.is_ward for rules in problem.operation.queues)
-    if handle_time is None and (is_ward or problem.system.calendar.carry or not problem.has_arrivals):
-        return []
-    items = "" if handle_time is None else f", or {idle / handle_time:,.0f} e-mails"
-    return [
-        f"{capitalised(words.agents)} are idle for {idle / 3600:,.1f} hours{items}. That is an upper bound on the "
-        f"waiting work that they could absorb: idle time comes in scraps, and {words.an_agent} must drop such work "
-        f"for {words.a_call}."
-    ]
 
 
 def how_the_search_ended(plan: Plan, seconds: float, words: Vocabulary) -> list[str]:

@@ -109,7 +109,7 @@ def test_slopes_say_how_they_were_got(plan):
     [
         (
             {"service_distribution": "lognormal:0.6", "method": "gva"},
-            "cannot follow this plan, because handle",
+            "cannot be used with a plan that has to be simulated",
         ),
         ({"service_distribution": "lognormall"}, "Choose from exponential, fixed, lognormal:CV"),
     ],

@@ -97,10 +97,11 @@ def test_a_cluster_that_is_lost_says_so_and_keeps_what_was_finished(monkeypatch,
 
 def test_the_queues_that_were_planned_outlive_their_workers():
     class Dwindling(Executor):
-        def submit(self, work, forecast):
+        def submit(self, work, request):
             future = Future()
             lost = InputError("The cluster has closed.")
-            future.set_result(work(forecast)) if forecast.queue == "a" else future.set_exception(lost)
+            is_first = request.forecasts[0].queue == "a"
+            future.set_result(work(request)) if is_first else future.set_exception(lost)
             return future
 
     both = pd.concat([forecast([20] * 12, queue=name) for name in "ab"])

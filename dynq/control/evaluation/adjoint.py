@@ -29,6 +29,7 @@ _MEASURES = len(Measures._fields)
 _NOTHING = np.zeros((1, 0))
 # The fields of an outcome that say how far it can be trusted, and have no derivative.
 _TRUST = len(IntervalOutcome._fields) - 1
+_FORGOTTEN = 1e-8
 _UNSETTLED = (
     "The derivatives do not settle, because some interval is far too long or too short of agents. "
     f"Use shorter intervals, add agents, or give {flag('patience')}."
@@ -53,8 +54,16 @@ def gradient(trajectory: Trajectory, terms: Iterable[Term], label: str) -> Float
         else:
             branches[term.solved.segment].append(term)
 
-    on_state = _NOTHING
+    on_state, strongest = _NOTHING, 0.0
+    first = min([*np.flatnonzero(on_measures.any(1)), *branches], default=0)
     for index in track(range(count)[::-1], label):
+        if index < first and np.any(on_state):
+            # A queue forgets, so the intervals long before the first term do nothing to it.
+            strongest = max(
+                strongest, influence := _influence(solver, trajectory.solved[index].end, on_state)
+            )
+            if influence <= _FORGOTTEN * strongest:
+                return total
         on_state = _pull(solver, trajectory.solved[index], on_measures[index], on_state, total)
         for solved, weights in branches[index]:
             on_start = _pull(solver, solved, weights, _NOTHING, total)
@@ -62,6 +71,13 @@ def gradient(trajectory: Trajectory, terms: Iterable[Term], label: str) -> Float
     if trajectory.timeline.cyclic and np.any(on_state):
         _close_cycle(trajectory, on_state, total)
     return total
+
+
+def _influence(solver: IntervalSolver, state: Floats, on_state: Floats) -> float:
+    """How much the weights differ between the states that are likely. Their common part changes nothing."""
+    chances, weights = solver.widened(state), solver.widened(on_state)
+    mean = (chances * weights).sum(1, keepdims=True)
+    return float((np.abs(chances) * np.abs(weights - mean)).sum())
 
 
 def own_gradient(solver: IntervalSolver, terms: Iterable[Term], segment: int) -> Floats:

@@ -16,7 +16,7 @@ from dynq.models.simulation.scenario import Periods, Population, Scenario
 # A search fits its own noise, so it meets other customers than the check does.
 SEARCH_SEED, CHECK_SEED = (0, 0, 1), (0, 0, 2)
 # The fields of `Periods` that every queue shares.
-_COMMON = ("length", "speedup", "day", "exact", "counted")
+_COMMON = ("length", "speedup", "day", "exact")
 
 
 class Experiment:
@@ -40,7 +40,9 @@ class Experiment:
         if system.calendar.cyclic and layout is None:
             # The laps of a run share the cost of its warm-up.
             lap = max(system.volume.sum(), 16 * len(system.calendar))
-            if (laps := int(min(self.simulation.size, effort.LAPS_CUSTOMERS) / lap)) > 1:
+            # It takes two to see whether agents who are kept free let a backlog grow.
+            fewest = 2 if self.layout.periods.keep_free.any() else 1
+            if (laps := max(int(min(self.simulation.size, effort.LAPS_CUSTOMERS) / lap), fewest)) > 1:
                 self._lay_out(self.layout.repeated(laps), keep)
         allowance = effort.CHECK
         if not system.is_one_queue:
@@ -111,12 +113,11 @@ def periods_of(system: QueueSystem, staff: TeamStaff) -> PeriodLayout:
         timeline = queue.timeline
         rates = {name: rate for name, rate in timeline.rates._asdict().items() if name != "arrival_rate"}
         own = Periods(**rates, length=timeline.length, volume=timeline.volume, day=timeline.day)
-        each.append(own._replace(keep_free=timeline.keep_free).take(slice(None)))
+        counted = ~(timeline.closed & timeline.business_hours)
+        each.append(own._replace(counted=counted, keep_free=timeline.keep_free).take(slice(None)))
     periods = Periods(*map(np.array, zip(*each, strict=True)))
     periods = periods._replace(servers=staff, **{name: getattr(each[0], name) for name in _COMMON})
-    closed = np.all([queue.timeline.closed for queue in system.queues], 0)
-    periods = periods._replace(counted=~(closed & system.calendar.business_hours))
-    return PeriodLayout(periods, np.arange(len(closed)), len(closed))
+    return PeriodLayout(periods, np.arange(len(system.calendar)), len(system.calendar))
 
 
 def _with_days_to_finish(system: QueueSystem, layout: PeriodLayout) -> PeriodLayout:

@@ -106,6 +106,7 @@ class SystemPerformance(NamedTuple):
         queues: For queues that amount to one, each is the performance of that one.
         simulated, judged: The runs of all the queues together, and those that are held to the targets. They differ
             only under a confidence. Queues that amount to one have neither.
+        backlog_growth: How many more are waiting after each lap of a cycle, if the staff does not keep up with them.
     """
 
     staff: TeamStaff
@@ -114,6 +115,7 @@ class SystemPerformance(NamedTuple):
     spill: Spill | None
     simulated: SystemReplications | None = None
     judged: SystemReplications | None = None
+    backlog_growth: float = 0.0
 
     @property
     def meets_goal(self) -> bool:

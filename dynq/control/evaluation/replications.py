@@ -55,7 +55,7 @@ class Replications:
 
     Attributes:
         mean, segments: With a value for each segment.
-        after: What happens after the last interval.
+        after: What happens after the last interval. In a cycle that is nothing, but for what a lap adds to the backlog.
         days: With a value for each day.
         day_levels: How many simulated days had each service level, in thousandths.
         good_days: How many of them met the targets, over the whole day.
@@ -152,11 +152,14 @@ def _by_segment(counts: Counts, layout: PeriodLayout) -> Counts:
     """Arrays by queue or team, by run, and by the segments of a mean lap and then the time after them."""
     segment, fields = layout.segment[: layout.measured // layout.laps], []
     for name, field in counts._asdict().items():
-        own = field[..., : layout.measured]
+        own, after = field[..., : layout.measured], field[..., -1:]
         if layout.laps > 1:
-            own = own.reshape(*own.shape[:2], layout.laps, -1).mean(2)
+            by_lap = own.reshape(*own.shape[:2], layout.laps, -1)
+            own = by_lap.mean(2)
+            if name == "backlog":
+                after = np.diff(by_lap[..., -1]).mean(-1, keepdims=True)
         own = own[..., np.diff(segment, append=-1) != 0] if name in _LEVELS else _grouped(own, segment)
-        fields.append(np.concatenate([own, field[..., -1:]], -1))
+        fields.append(np.concatenate([own, after], -1))
     return Counts(*fields)
 
 

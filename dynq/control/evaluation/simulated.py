@@ -16,6 +16,9 @@ from dynq.control.evaluation.timeline import Staff, Timeline
 from dynq.errors import InputError
 from dynq.models.simulation.estimates import SimulatedMeasures
 
+# A backlog counts as level if a lap adds less than this share of its work to it, beyond a little for chance.
+_LEVEL_BACKLOG = 0.002
+
 
 @dataclass(frozen=True)
 class SimulatedPerformance(Performance):
@@ -126,7 +129,17 @@ def as_performance(
     spill = Spill(*np.sum(list(map(_spill, system.team_timelines, found.teams)), 0))
     spill = spill._replace(left_waiting=_spill(system.calendar, found.whole).left_waiting)
     occupancy = np.array([team.segments.mean.occupancy for team in found.teams])
-    return SystemPerformance(staff, queues, occupancy, spill, found, judged)
+    return SystemPerformance(staff, queues, occupancy, spill, found, judged, _backlog_growth(system, judged))
+
+
+def _backlog_growth(system: QueueSystem, found: SystemReplications) -> float:
+    """Agents who are kept free may leave too little time for some work, though the hours would be enough."""
+    growth = 0.0
+    for queue, own in zip(system.queues, found.queues, strict=True):
+        work = queue.timeline.volume.sum()
+        if np.any(queue.timeline.keep_free) and own.after.backlog > _LEVEL_BACKLOG * work + 0.05 * work**0.5:
+            growth += float(own.after.backlog)
+    return growth if system.calendar.cyclic else 0.0
 
 
 def _spill(timeline: Timeline, replications: Replications) -> Spill:

@@ -134,7 +134,8 @@ class QueueSystem:
             timeline = queue.timeline
             own_rates = np.array(timeline.rates._replace(arrival_rate=timeline.length)).tobytes()
             laws = timeline.service, timeline.patience, timeline.threshold
-            return own_rates, laws, queue.goal, queue.uncertainty, queue.priority
+            uncounted = (timeline.closed & timeline.business_hours).tobytes()
+            return own_rates, laws, uncounted, queue.goal, queue.uncertainty, queue.priority
 
         # Each of these belongs to a queue of its own, and does not add up.
         balks = (births(rates, rates.servers + 2) < births(rates, rates.servers + 1)).any()

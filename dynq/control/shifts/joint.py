@@ -13,9 +13,11 @@ from jaxtyping import Float
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from dynq.control.evaluation.models import performance_of
 from dynq.control.evaluation.performance import SystemPerformance
 from dynq.control.evaluation.system import QueueSystem, TeamStaff
 from dynq.control.evaluation.timeline import Floats
+from dynq.control.plan import Plan
 from dynq.control.shifts.cover import STRETCH_NODES, cover, people_for
 from dynq.control.shifts.diagnosis import Uncoverable
 from dynq.control.shifts.menu import Menu
@@ -34,7 +36,6 @@ from dynq.control.simulation_search.search import (
     TooSmall,
     checked,
     play_rounds,
-    require_short_waits,
     search_freely,
 )
 
@@ -46,19 +47,33 @@ _ROUNDS = (
     Round(0.1, 0.35, Distrust(0.1, 0.02)),
     Round(0.2, 0.2, Distrust(0.15, 0.04), safety=0.5),
 )
-_REARRANGEMENTS = 2
+_SHORTAGE_ROUNDS = (
+    Round(0.05, 1.5, Distrust(), probes=True),
+    Round(0.06, 1.0, Distrust(), probes=True),
+    Round(0.1, 0.5, Distrust(0.05)),
+    Round(0.15, 0.3, Distrust(0.1)),
+)
+# When a shortage is shared, each further step of a miss costs twice the last, so small misses beat one large one.
+_STEP_OF_MISS, _STEPS = 0.25, 8
+_REARRANGEMENTS, _MOST_COVERS = 2, 10
 # The shares of the time limit for the search with no shifts, and for one integer program.
 _FREE_SHARE, _PROGRAM_SHARE = 0.6, 0.03
 
 
 class TeamSchedule(NamedTuple):
-    """`counts` has those of each team's menu. `least` is the staff with no shifts, and `apart` each queue's own."""
+    """
+    Attributes:
+        counts: Those of each team's menu.
+        apart, least: The staff of each queue with agents of its own, and that of the teams with no shifts.
+        uncovered: Why the rules cannot meet the targets, if this schedule shares out a shortage.
+    """
 
     counts: list[Floats]
     performance: SystemPerformance
-    apart: QueueStaff
+    apart: QueueStaff | None
     least: TeamStaff
     finished: bool
+    uncovered: Uncoverable | None = None
 
 
 def schedule_teams(
@@ -66,12 +81,11 @@ def schedule_teams(
     menus: list[Menu],
     on_phones: OnPhones,
     seconds: float,
+    allow_shortfall: bool = False,
     executor: Executor | None = None,
 ) -> TeamSchedule:
     """The cheapest schedule found that passes a check. `on_phones` is the share of the people at work who are."""
-    began = time.monotonic()
-    require_short_waits(system)
-    apart = plan_apart(system, executor)
+    began, apart = time.monotonic(), plan_apart(system, executor)
     evidence, finished = search_freely(system, apart, began + _FREE_SHARE * seconds, executor)
     least, program = evidence.staff, ShiftProgram(evidence.gauge, menus, on_phones, _PROGRAM_SHARE * seconds)
     reach = np.ceil(_FIRST_REACH * evidence.gauge.team_scale)
@@ -79,15 +93,44 @@ def schedule_teams(
         region = region_around(system, least, down=reach, up=2 * reach)
         evidence.move_to(program.move(evidence.response, evidence.aims(0), region, Distrust(0.1)))
         finished &= play_rounds(evidence, program.move, _ROUNDS, began + seconds)
-        performance = checked(evidence, program.move, _REARRANGEMENTS)
+        return TeamSchedule(
+            program.counts, checked(evidence, program.move, _REARRANGEMENTS), apart, least, finished
+        )
     except (TooSmall, Uncoverable):
         people = people_for(system.agents(least), on_phones)
         at_fault = (
             team for team, menu in enumerate(menus) if cover(menu, people[team], program.seconds) is None
         )
         team = next(at_fault, None)
-        raise Uncoverable(people[team or 0], team) from None
-    return TeamSchedule(program.counts, performance, apart, least, finished)
+        uncovered = Uncoverable(people[team or 0], team)
+    if not (allow_shortfall and program.counts):
+        raise uncovered
+    program.shares_shortage = True
+    deadline = max(began + seconds, time.monotonic() + seconds / 4)
+    finished = play_rounds(evidence, program.move, _SHORTAGE_ROUNDS, deadline, catches_up=False)
+    performance = performance_of(system, evidence.staff, executor)
+    return TeamSchedule(program.counts, performance, apart, least, finished, uncovered)
+
+
+def cover_blend(plan: Plan, menus: list[Menu], seconds: float) -> TeamSchedule:
+    """Shifts that cover a plan which blends waiting work with calls. Spare agents do more of the waiting work."""
+    system, on_phones = plan.problem.system, 1 - plan.problem.shrinkage
+    least = need = plan.performance.staff
+    for _ in range(_MOST_COVERS):
+        people, counts = people_for(system.agents(need), on_phones), []
+        for team, menu in enumerate(menus):
+            if (found := cover(menu, people[team], _PROGRAM_SHARE * seconds)) is None:
+                raise Uncoverable(people[team], team)
+            counts.append(found.counts)
+        staff = system.staffed(np.array(list(map(Menu.agents, menus, counts, on_phones))))
+        if (staff * system.decided > system.limits[1]).any():
+            break
+        check = performance_of(system, staff, plan.executor)
+        if check.meets_goal:
+            return TeamSchedule(counts, check, plan.known_apart, least, plan.finished)
+        missed = np.array([own.missed | bool(own.missed_days) for own in check.queues])
+        need = np.where(system.serves @ missed & (staff > 0), staff + 1, need)
+    raise Uncoverable(people[0], None)
 
 
 class ShiftProgram:
@@ -95,11 +138,13 @@ class ShiftProgram:
 
     Attributes:
         counts: For each team's menu, those of the last move.
+        shares_shortage: Whether the aims are out of reach, so that a move spreads the misses as evenly as it can.
     """
 
     def __init__(self, gauge: Gauge, menus: list[Menu], on_phones: OnPhones, seconds: float) -> None:
         self.gauge, self.menus, self.on_phones, self.seconds = gauge, menus, on_phones, seconds
         self.counts: list[Floats] = []
+        self.shares_shortage = False
         system = gauge.system
         # Each piece of a row: its agents on the phones under a schedule, and its place in a flat staff.
         shares = [sparse.diags_array(own[menu.row]) for menu, own in zip(menus, on_phones, strict=True)]
@@ -150,13 +195,21 @@ class ShiftProgram:
             scale * friction * system.price.ravel(),
             scale * shortfall_price(self.gauge).ravel(),
         )
+        steps = _STEPS if self.shares_shortage else 1
+        short = np.outer(2.0 ** np.arange(steps), short)
+        widths = np.repeat([*[_STEP_OF_MISS] * (steps - 1), np.inf], aims.size)
         no_shifts = sparse.csr_array((aims.size, len(shifts)))
-        margins = [no_shifts, (1 - caution) * effect, -(1 + caution) * effect, sparse.eye_array(aims.size)]
+        margins = [
+            no_shifts,
+            (1 - caution) * effect,
+            -(1 + caution) * effect,
+            *[sparse.eye_array(aims.size)] * steps,
+        ]
 
         def columns(
             of_shifts: ArrayLike, gained: ArrayLike, lost: ArrayLike, shortfalls: ArrayLike
         ) -> Floats:
-            sizes = len(shifts), staff.size, staff.size, aims.size
+            sizes = len(shifts), staff.size, staff.size, steps * aims.size
             parts = zip((of_shifts, gained, lost, shortfalls), sizes, strict=True)
             return np.concatenate([np.broadcast_to(np.ravel(part), size) for part, size in parts])
 
@@ -173,7 +226,7 @@ class ShiftProgram:
             ],
             low=columns(0, np.maximum(region.low - staff, 0), 0, 0),
             high=columns(
-                np.inf, np.maximum(region.high - staff, 0), np.maximum(staff - region.low, 0), np.inf
+                np.inf, np.maximum(region.high - staff, 0), np.maximum(staff - region.low, 0), widths
             ),
             whole=columns(np.concatenate([menu.turns + 1 for menu in self.menus]), whole, whole, 0),
         )

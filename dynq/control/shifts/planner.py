@@ -9,17 +9,18 @@ from functools import cached_property
 import numpy as np
 from jaxtyping import Int
 
+from dynq.control.checks import check_the_work_ends
 from dynq.control.combinations import Feature
 from dynq.control.evaluation.models import performance_of, why_simulated
 from dynq.control.evaluation.system import QueueModel
 from dynq.control.evaluation.timeline import Floats, Staff
 from dynq.control.plan import Plan
-from dynq.control.planner import check_problem
+from dynq.control.planner import check_problem, features_of, make_plan
 from dynq.control.problem import Problem
 from dynq.control.shifts.by_simulation import simulated_schedule
 from dynq.control.shifts.cover import Cover, cover, people_for
 from dynq.control.shifts.diagnosis import Uncoverable
-from dynq.control.shifts.joint import schedule_teams
+from dynq.control.shifts.joint import cover_blend, schedule_teams
 from dynq.control.shifts.menu import Menu, ShiftGroup
 from dynq.control.shifts.search import ShiftSchedule, schedule
 from dynq.control.shifts.shortfall import schedule_with_shortfall
@@ -52,13 +53,9 @@ class Schedule:
     seconds: float = math.inf
 
     @property
-    def required_people(self) -> Int[np.ndarray, "teams rows"]:
-        return people_for(self.least, 1 - self.plan.problem.shrinkage)
-
-    @property
     def shortfall(self) -> Int[np.ndarray, "teams rows"]:
         """The people whom each row lacks."""
-        lacking = np.maximum(self.required_people - self.plan.people, 0)
+        lacking = np.maximum(people_for(self.least, 1 - self.plan.problem.shrinkage) - self.plan.scheduled, 0)
         return np.zeros_like(lacking) if self.uncovered is None else lacking
 
     @cached_property
@@ -106,10 +103,24 @@ def make_schedule(
     with pointing_to(problem.place()), explaining(problem):
         if one and (team.min_agents, team.max_agents) == (0, math.inf):
             return _for_one_queue(problem, one, menus[0], seconds, allow_shortfall, executor)
-        found = schedule_teams(system, menus, 1 - problem.shrinkage, seconds, executor)
-    plan = Plan(problem, system.agents(found.performance.staff), found.performance, known_apart=found.apart)
-    plan = replace(plan, finished=found.finished, executor=executor)
-    return _schedule(plan, menus, found.counts, system.agents(found.least), seconds)
+        if Feature.BLENDED in features_of(problem):
+            blend = make_plan(problem, seconds=seconds, executor=executor)
+            problem, found = blend.problem, cover_blend(blend, menus, seconds)
+        else:
+            found = schedule_teams(system, menus, 1 - problem.shrinkage, seconds, allow_shortfall, executor)
+    agents = system.agents(found.performance.staff)
+    check_the_work_ends(problem, agents)
+    plan = Plan(
+        problem,
+        agents,
+        found.performance,
+        finished=found.finished,
+        known_apart=found.apart,
+        executor=executor,
+    )
+    return replace(
+        _schedule(plan, menus, found.counts, system.agents(found.least), seconds), uncovered=found.uncovered
+    )
 
 
 def check_for_shifts(problem: Problem, allow_shortfall: bool) -> None:

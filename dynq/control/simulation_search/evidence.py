@@ -49,7 +49,7 @@ class Evidence:
         spare = np.where(self.gauge.daily[:, None], min(safety, 0), safety)
         return self._day_aims + spare * np.sqrt(self.response.variance)
 
-    def measure(self, effort: float, probes: bool = False) -> None:
+    def measure(self, effort: float, probes: bool = False) -> SystemReplications:
         """Simulate the staff in hand. With `probes`, each team in turn is also tried at another size."""
         staff, gauge, steps = self.staff, self.gauge, self._steps()
         one_team = np.eye(len(staff), dtype=int)[: len(staff) * probes, :, None]
@@ -67,6 +67,7 @@ class Evidence:
             slopes = self._slope_sums / (self._slope_weights + 1e-12) / gauge.scale[:, None]
             slopes = np.maximum(slopes, gauge.least_slopes()) * self.system.decided
             self.response = replace(self.response, slopes=slopes)
+        return found
 
     def accept(self, check: SystemPerformance, safety: float = 0.0) -> Margins:
         """Take the margins from a failed check, and give aims that only its misses and near misses fall short of.

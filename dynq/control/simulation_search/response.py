@@ -22,7 +22,7 @@ Margins = Float[np.ndarray, "requirements segments"]
 Slopes = Float[np.ndarray, "requirements teams segments"]
 
 # The margin where there is nothing to miss, and where nobody is answered.
-_AMPLE = 3.0
+AMPLE = 3.0
 # Slopes are averaged over about this many segments on either side.
 _SMOOTHING = 2.5
 # A measure that is stuck at nothing or all shows no slope. An agent who serves its queue is worth at least this
@@ -104,7 +104,7 @@ class Gauge:
             margin, error = requirement.margin(own.segments)
             unanswered = (own.mean.offered > 0) & (own.mean.answered == 0)
             unseen = (own.mean.offered == 0) & (not requirement.of_team)
-            margin = np.where(active & ~unseen, np.where(unanswered, -_AMPLE, margin), _AMPLE)
+            margin = np.where(active & ~unseen, np.where(unanswered, -AMPLE, margin), AMPLE)
             worst = self._worst_within_reach(requirement, margin)
             margins.append(margin[worst])
             errors.append(error[worst])

@@ -27,10 +27,8 @@ from dynq.control.simulation_search.evidence import Evidence
 from dynq.control.simulation_search.first_guess import QueueStaff, allocate, plan_apart, unshared
 from dynq.control.simulation_search.moves import Distrust, Region, best_move, region_around
 from dynq.control.simulation_search.response import FORESIGHT, Margins, Response
-from dynq.control.staffing.level_plan import can_wait
 from dynq.errors import InputError
 from dynq.progress import track, unwatched
-from dynq.schema.option import flag
 from dynq.text import count, listed, quoted
 
 # Chooses the next staff: freely in each interval, or as shifts allow.
@@ -118,21 +116,9 @@ def explaining(problem: Problem) -> Iterator[None]:
 def plan_teams(system: QueueSystem, seconds: float = math.inf, executor: Executor | None = None) -> TeamPlan:
     """With too few `seconds` it stops looking for savings, but it always ends with a staff that passed its check."""
     deadline = time.monotonic() + seconds
-    require_short_waits(system)
     apart = plan_apart(system, executor)
     evidence, finished = search_freely(system, apart, deadline, executor)
     return TeamPlan(checked(evidence, functools.partial(best_move, evidence.gauge)), apart, finished)
-
-
-def require_short_waits(system: QueueSystem) -> None:
-    """The search rests on each interval's answering its own calls."""
-    for queue in system.queues:
-        if can_wait(queue.timeline, queue.goal):
-            raise InputError(
-                f"the work of a queue is carried over and can wait for later intervals, and the search for "
-                f"teams cannot plan that. Plan it apart, with {flag('queue')}, or give {flag('closing')} finish. "
-                "dynq evaluate can judge any staff that shares it."
-            )
 
 
 def search_freely(
@@ -152,8 +138,13 @@ def search_freely(
     return evidence, finished
 
 
-def play_rounds(evidence: Evidence, move: Mover, rounds: Sequence[Round], deadline: float) -> bool:
-    """Play as many as leave time for a check, and then those that make the staff safe. True if that is all of them."""
+def play_rounds(
+    evidence: Evidence, move: Mover, rounds: Sequence[Round], deadline: float, catches_up: bool = True
+) -> bool:
+    """Play as many as leave time for a check, and then those that make the staff safe. True if that is all of them.
+
+    Unless it `catches_up`, no rounds are added while the staff is far short of its targets.
+    """
 
     def play(one: Round) -> float:
         """How far the worst margin was short, beyond doubt, before the move."""
@@ -174,7 +165,7 @@ def play_rounds(evidence: Evidence, move: Mover, rounds: Sequence[Round], deadli
             evidence.hurried = checks_left < _ENDGAME and check_is_long(evidence.system, evidence.staff)
         if checks_left < (_HURRIED_ENDGAME if evidence.hurried else _ENDGAME):
             break
-    for _ in range(_MOST_CATCHING_UP):
+    for _ in range(_MOST_CATCHING_UP if catches_up else 0):
         if short < _FAR_SHORT:
             break
         short = play(_CATCHING_UP._replace(probes=not evidence.hurried))

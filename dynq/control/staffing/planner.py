@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from dynq.control.evaluation.goal import QueueGoal
+from dynq.control.evaluation.goal import QueueGoal, slack
 from dynq.control.evaluation.infinite_servers import extra_load
 from dynq.control.evaluation.models import as_the_chain_sees, queue_performance, why_simulated
 from dynq.control.evaluation.performance import Performance
-from dynq.control.evaluation.system import QueueModel
+from dynq.control.evaluation.system import QueueModel, QueueSystem
 from dynq.control.evaluation.targets import Target
 from dynq.control.evaluation.timeline import Staff
 from dynq.control.staffing.by_simulation import corrected_plan
@@ -60,17 +60,24 @@ def budget_aims(targets: Targets) -> tuple[Target, ...]:
 
 
 def plan_within(
-    queue: QueueModel, hours: float, aims: tuple[Target, ...], floor: Target | None, method: str = "exact"
+    aiming: QueueModel, hours: float, floor: Target | None, goal: QueueGoal, method: str = "exact"
 ) -> Performance:
-    """The staff that does best by `aims` within some agent hours, and what it delivers against the queue's goal."""
-    timeline = queue.timeline
-    if can_wait(timeline, QueueGoal(aims)):
-        judged = queue.judged()
+    """The staff that does best within some agent hours, and what it delivers against the `goal`.
+
+    The goal of the queue that is `aiming` has what the hours are spent on.
+    """
+    timeline, queue, judged = aiming.timeline, replace(aiming, goal=goal), aiming.judged()
+    if can_wait(timeline, aiming.goal):
         return queue_performance(
-            queue, level_plan_within(judged.timeline, hours, QueueGoal(aims), judged.uncertainty)
+            queue, level_plan_within(judged.timeline, hours, aiming.goal, judged.uncertainty)
         )
-    judged_timeline, rest = queue.uncertainty.judged(as_the_chain_sees(timeline))
-    found = budget_plan(judged_timeline, hours, aims, floor, rest, method)
-    return queue_performance(
-        queue, timeline.staffed(judged_timeline.agents(found.staff)), like=found.solver.states
-    )
+    chain = as_the_chain_sees(judged.timeline)
+    guide = budget_plan(chain, hours, aiming.goal.each, floor, judged.uncertainty, method)
+    found = queue_performance(queue, timeline.staffed(chain.agents(guide.staff)), like=guide.solver.states)
+    if method != "exact" or not why_simulated(found.timeline):
+        return found
+    from dynq.control.simulation_search.budget import staff_within
+
+    staff = staff_within(QueueSystem((aiming,)), hours, [floor], (found.staff[None], guide.measures()))
+    corrected = queue_performance(replace(queue, timeline=found.timeline), staff[0])
+    return max(corrected, found, key=lambda one: (-one.missed.sum(), slack(aiming.goal.each, one.overall)))

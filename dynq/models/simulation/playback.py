@@ -98,13 +98,16 @@ class Playback:
             else leaves
         )
 
-    def _counted(self, since: np.ndarray, time: np.ndarray) -> np.ndarray:
-        """How much of the time that follows each moment counts as waiting."""
+    def _counted(self, since: np.ndarray, time: np.ndarray, by_queue: np.ndarray) -> np.ndarray:
+        """How much of the time that follows each moment counts as waiting. Each queue has `by_queue` of the moments."""
         periods = self.run.periods
         if periods.counted.all():
             return time
-        clock = periods.edges, np.append(0, np.cumsum(periods.length * periods.counted))
-        return np.interp(since + time, *clock) - np.interp(since, *clock)
+        counted, ends = np.empty(len(time)), np.cumsum(by_queue)
+        for queue, own in enumerate(map(slice, ends - by_queue, ends)):
+            clock = periods.edges, np.append(0, np.cumsum(periods.length * periods.of_queue(queue).counted))
+            counted[own] = np.interp(since[own] + time[own], *clock) - np.interp(since[own], *clock)
+        return counted
 
     def _count_customers(self) -> dict[str, np.ndarray]:
         offered, fate = self.crowd.offered, self.fate
@@ -117,7 +120,9 @@ class Playback:
             return totals
 
         answered = fate.wait < np.inf
-        wait = self._counted(self.crowd.customers.arrives, np.where(answered, fate.wait, 0))
+        wait = self._counted(
+            self.crowd.customers.arrives, np.where(answered, fate.wait, 0), offered.sum((1, 2))
+        )
         thresholds = np.array([population.threshold for population in self.scenario.populations])
         threshold = (
             thresholds[0] if (thresholds == thresholds[0]).all() else spread(thresholds, offered.sum((1, 2)))
@@ -149,7 +154,9 @@ class Playback:
         backlog, oldest = np.cumsum(changes[:-1]), np.zeros(offered.size)
         cells = np.flatnonzero(backlog)
         since = arrives[late[np.searchsorted(np.maximum.accumulate(after), cells, "right")]]
-        oldest[cells] = self._counted(since, ends[cells % len(ends)] - since)
+        oldest[cells] = self._counted(
+            since, ends[cells % len(ends)] - since, (backlog.reshape(offered.shape) > 0).sum((1, 2))
+        )
         return {"backlog": backlog.reshape(offered.shape), "oldest": oldest.reshape(offered.shape)}
 
     def _count_effort(self) -> dict[str, np.ndarray]:

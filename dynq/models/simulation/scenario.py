@@ -15,12 +15,14 @@ from dynq.schema.option import flag
 # The length of the period in which the last of the work is finished.
 _FOR_EVER = 1e18
 MOST_PERIODS = 2_000_000
+# Agents who are kept free do less than they could, so a backlog settles more slowly than their number suggests.
+_KEPT_FREE_MEMORY = 7 * 86_400.0
 
 
 class Periods(NamedTuple):
     """Consecutive periods. A field is one value, or an array whose last axis is the period.
 
-    The rates are those of `Queue`. With several queues, `volume` and the rates may have a row for each, and
+    The rates are those of `Queue`. With several queues, `volume`, `counted` and the rates may have a row for each, and
     `servers` has a row for each team.
 
     Attributes:
@@ -162,7 +164,7 @@ class Scenario:
         source = np.concatenate([before, np.arange(count), after, [count - 1]]) % count
         whole = own.take(source)
         whole = whole._replace(length=whole.length.astype(float), volume=whole.volume.astype(float))
-        whole.length[-1], whole.volume[:, -1], whole.counted[-1] = _FOR_EVER, 0, True
+        whole.length[-1], whole.volume[:, -1], whole.counted[..., -1] = _FOR_EVER, 0, True
         whole.keep_free[..., -1] = 0
         if self.start == "cyclic":
             whole.day[: len(before)] -= before // count * (own.day.max() + 1)
@@ -217,7 +219,8 @@ class Scenario:
                 f"with {flag('start')} {self.start} there is no state to start from, because the agents cannot keep "
                 f"up {where} and nobody hangs up. Give {flag('start')} empty or {flag('patience')}, or add agents."
             )
-        return 10 * scatter / slowest + min(laps) * periods.length.sum()
+        span = 10 * scatter / slowest + min(laps) * periods.length.sum()
+        return max(span, _KEPT_FREE_MEMORY) if periods.keep_free.any() else span
 
 
 def _spanning(lengths: np.ndarray, span: float) -> int:

@@ -280,3 +280,90 @@ def test_a_confidence_is_met_on_a_busy_day():
     )
     assert of_queues(busy)["service_level"].min() == pytest.approx(0.81, abs=0.025)
     assert of_queues(sure)["service_level"].min() > 0.85
+
+
+def test_a_budget_buys_more_than_cutting_every_team_alike(plan):
+    cut = dynq.evaluate(plan.assign(agents=(0.85 * plan["agents"]).round()), teams=TEAMS)
+    hours = cut["agents"].sum() / 2
+    found = dynq.staff(FORECAST, teams=TEAMS, budget=hours, **OPTIONS)
+    assert hours - 0.5 < agents(found).sum(axis=None) / 2 <= hours
+    ours, theirs = (
+        np.average(of_queues(t)["service_level"], weights=FORECAST["volume"]) for t in (found, cut)
+    )
+    assert ours > theirs and of_queues(found)["service_level"].min() > 0.5
+    with pytest.raises(dynq.InputError, match=r"--budget is 1, but .* take 2 hours"):
+        dynq.staff(FORECAST, teams=TEAMS, budget=1, **OPTIONS)
+
+
+def test_fte_is_the_need_whatever_the_staff(plan):
+    need = plan["fte"].sum()
+    assert 0.9 * plan["agents"].sum() < need <= plan["agents"].sum()
+    assert dynq.evaluate(plan.assign(agents=3 * plan["agents"]), teams=TEAMS)["fte"].sum() == pytest.approx(
+        need, rel=0.07
+    )
+
+
+def test_a_replay_takes_each_queues_calls_and_each_teams_agents(plan):
+    came = FORECAST.assign(volume=FORECAST["volume"] + 3, aht_s=FORECAST["aht_s"] + 30)
+    worked = plan[plan["team"].notna()][["team", "start", "agents"]].assign(
+        agents=lambda rows: rows["agents"] - 1
+    )
+    found = dynq.simulate(plan, teams=TEAMS, replay=pd.concat([came, worked]), runs=300)
+    typed = plan.assign(agents=plan["agents"] - 1, aht_s=plan["aht_s"] + 30)
+    expected = dynq.simulate(typed, teams=TEAMS, replay=came.drop(columns="aht_s"), runs=300)
+    pd.testing.assert_frame_equal(found, expected)
+    assert of_queues(found)["volume"].tolist() == came["volume"].tolist()
+
+
+def test_each_lever_has_its_effect_within_its_error(plan):
+    def level(table):
+        played = of_queues(dynq.simulate(table, teams=TEAMS, runs=6000))
+        return 100 * np.average(played["service_level"], weights=played["volume"])
+
+    found, before = dynq.sensitivity(plan, teams=TEAMS).set_index("step"), level(plan)
+    for step, steps, changed in (
+        ('1 more agent in "sales"', 1, plan.assign(agents=plan["agents"] + (plan["team"] == "sales"))),
+        (
+            '10s more handle time in "support"',
+            -1,
+            plan.assign(aht_s=plan["aht_s"] - 10 * (plan["queue"] == "support")),
+        ),
+    ):
+        points, error = found.loc[step, ["service_level_points", "service_level_points_ci"]]
+        assert 0 < error < abs(points)
+        assert steps * points == pytest.approx(level(changed) - before, abs=1.5 * error)
+
+
+def test_idle_time_is_counted_for_each_team(plan):
+    teams = dynq.evaluate(plan, teams=TEAMS, absorb="10m").query("team.notna()")
+    assert teams["absorbable"].tolist() == pytest.approx(
+        (3 * teams["agents"] * (1 - teams["occupancy"])).tolist(), abs=1e-4
+    )
+
+
+def test_teams_share_a_shortage(tmp_path):
+    rules, files = {"shift": [RULES["shift"][1] | {"max_total": 12}]}, {"plan": tmp_path / "plan.csv"}
+    with pytest.raises(dynq.InputError, match="--allow-shortfall"):
+        dynq.shifts(
+            FORECAST, teams=TEAMS, rules=rules, time_limit="1s", **OPTIONS | {"service_level": "90/10s"}
+        )
+    found = dynq.shifts(
+        FORECAST,
+        teams=TEAMS,
+        rules=rules,
+        allow_shortfall=True,
+        **files,
+        **OPTIONS | {"service_level": "90/10s"},
+    )
+    staffed = pd.read_csv(files["plan"])
+    assert found["count"].sum() == 24 and "miss the target" in said(found) and staffed["shortfall"].sum() > 0
+    # The all-round team is the bottleneck, and no other split of its 12 shifts does better for the worst interval.
+    for early in 5, 6, 7:
+        other = staffed.assign(
+            agents=staffed["agents"].where(
+                staffed["team"] != "all", np.resize([early, early, 12 - early, 12 - early], 20)
+            )
+        )
+        assert (
+            dynq.evaluate(other, teams=TEAMS)["service_level"].min() <= staffed["service_level"].min() + 0.02
+        )

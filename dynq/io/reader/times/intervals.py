@@ -203,7 +203,7 @@ def _calendar_periods(
         return None
     days = (axis.wall // DAY).astype("datetime64[D]")
     months, steps, column = days.astype("datetime64[M]"), np.diff(days).astype(int), timing.main.column
-    month_ends = (days + 4).astype("datetime64[M]") != months
+    month_ends = (days + np.timedelta64(4, "D")).astype("datetime64[M]") != months
     monthly = (
         np.diff(months).astype(int).all()
         and (steps >= 24).all()
