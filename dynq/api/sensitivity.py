@@ -46,7 +46,8 @@ def sensitivity(
 def _sensitivity(given: Given, executor: Executor | None) -> Result:
     if not given.problem.has_arrivals:
         raise InputError(
-            f"{given.problem.place()} has no calls, so nothing moves its result. Check the volumes."
+            f"{given.problem.place()} has no calls, and the service level counts only new arrivals, so nothing "
+            "moves it. Check the volumes."
         )
     plan, words = make_plan(given.problem, executor=executor), words_for(given.problem)
     found = sensitivity_of(plan)

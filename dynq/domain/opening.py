@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dynq.domain.demand import Flags, Floats
+from dynq.units import DAY
 
 # A run of rows with no calls is a closure, not a lull, from this many handle times on.
 CLOSING_HANDLE_TIMES = 5
@@ -27,6 +28,11 @@ class Rows(NamedTuple):
     @property
     def gap_after(self) -> Floats:
         return np.append(np.diff(self.elapsed) - self.length[:-1], 0)
+
+
+def far_gaps(gaps: Floats, length: Floats) -> Flags:
+    """Which of the gaps between rows are so long that they may come of a mistyped date."""
+    return gaps > np.maximum(60 * DAY, 3 * length[:-1])
 
 
 def has_patients(rows: Rows, present: int, start: str | None, wait: float) -> Flags:

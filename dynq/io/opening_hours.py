@@ -121,7 +121,7 @@ def open_rows(forecast: Forecast, text: str) -> NDArray[np.bool_]:
     if (astride := ~is_open & (inside > 1e-3)).any():
         raise InputError(
             f"--open {text} opens or closes within the interval at {forecast.start[astride.argmax()]} of "
-            f"{forecast.source}. Give hours that fit the intervals, or a forecast in shorter ones."
+            f"{forecast.source}. Give hours that fit the intervals, or split them, as with --interval 30m."
         )
     if not is_open.any():
         raise InputError(

@@ -95,7 +95,9 @@ def _start_and_closing(problem: Problem, index: int, words: Vocabulary) -> Itera
         yield f"the first interval follows the last at once. For a night between, add rows with no {words.calls}."
     if closures := int((np.diff(timeline.closed.astype(int), prepend=0) == 1).sum()):
         hours = amount(timeline.length[timeline.closed].sum() / 3600)
-        yield f"it is closed for {hours}h, in {count(closures, 'period')}."
+        first = int(timeline.closed.argmax())
+        when = f", first after {problem.when(first - 1)}" if first else ""
+        yield f"it is closed for {hours}h, in {count(closures, 'period')}{when}."
     if on_standby := int(demand.queues[index].standby.sum()):
         why = "while there are still patients" if opening_hours is None else "within --open"
         yield f"it stays open in {count(on_standby, 'interval')} with no arrivals, {why}."

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dynq.domain.opening import Rows, has_patients
+from dynq.domain.opening import Rows, far_gaps, has_patients
 from dynq.io.given_staff import GivenStaff
 from dynq.io.problem import Given
 from dynq.reporting.phrases import span
@@ -20,8 +20,33 @@ _LONGEST_STAY_THAT_FEELS_PEAKS = DAY / 2
 
 def input_warnings(given: Given, words: Vocabulary) -> list[str]:
     """Sentences that belong beside the answer. Of each kind, the first queue's or team's stands for the rest."""
-    kinds = _flat_demand(given, words), _doubtful_staff(given, words), _patients_without_beds(given)
+    kinds = (
+        _missing_rows(given),
+        _flat_demand(given, words),
+        _doubtful_staff(given, words),
+        _patients_without_beds(given),
+    )
     return [f"Warning: {first}" for kind in kinds if (first := next(kind, None))]
+
+
+def _missing_rows(given: Given) -> Iterator[str]:
+    """A date that lies far from all the others, and days that are left out of an inpatient ward's forecast."""
+    problem, demand = given.problem, given.problem.demand
+    gaps = np.diff(demand.elapsed_s) - demand.interval_s[:-1]
+    is_far = far_gaps(gaps, demand.interval_s)
+    if is_far.sum() == 1 and len(gaps) > 1 and (is_far[0] or is_far[-1]):
+        yield (
+            f"the row at {demand.start[0 if is_far[0] else -1].replace('T', ' ')} is {gaps.max() / DAY:,.0f} days from "
+            "the others, and nobody is taken to come in between. Check its date."
+        )
+    for rules, queue in zip(problem.operation.queues, demand.queues, strict=True):
+        has_inpatients = rules.is_ward and np.median(queue.aht) >= _LONGEST_STAY_THAT_FEELS_PEAKS
+        if has_inpatients and (missing := gaps > 1).any():
+            yield (
+                f"the forecast has no rows for {amount(gaps[missing].sum() / 3600)}h, first after "
+                f"{demand.start[missing.argmax()].replace('T', ' ')}. The ward still has patients then, and no beds "
+                "are planned for them. Add those rows, with a volume of 0."
+            )
 
 
 def _flat_demand(given: Given, words: Vocabulary) -> Iterator[str]:
@@ -29,10 +54,12 @@ def _flat_demand(given: Given, words: Vocabulary) -> Iterator[str]:
         has_calls = queue.volume > 0
         longest = max(forecast.interval_s[has_calls].max(initial=0), forecast.spread_from_s)
         if longest >= _SHORTEST_DAY and np.median(queue.aht[has_calls]) < _LONGEST_STAY_THAT_FEELS_PEAKS:
+            effect = f"Real demand has peaks, which can need two or three times as many {words.agents}."
+            if queue.volume[queue.closed].any():
+                effect = "Those that come outside --open are all waiting when it opens."
             yield (
                 f"the forecast's rows last up to {format_duration(longest)}, so their {words.calls} are taken to come "
-                f"at a flat rate, day and night. Real demand has peaks, which can need two or three times as many "
-                f"{words.agents}. Give volumes by the hour or half hour."
+                f"at a flat rate, day and night. {effect} Give volumes by the hour or half hour."
             )
 
 

@@ -9,7 +9,7 @@ from dynq.control.plan import Plan
 from dynq.control.problem import Problem
 from dynq.io.scenario import Replay
 from dynq.reporting.phrases import all_measures, goal_phrase
-from dynq.reporting.spill import overtime_warning, spill_sentences
+from dynq.reporting.spill import late_backlog, overtime_warning, spill_sentences
 from dynq.reporting.summary import Summary, breakdown, without_arrivals
 from dynq.reporting.verdict import missed_queues, overall_service, subject
 from dynq.schema.vocabulary import Vocabulary
@@ -27,7 +27,7 @@ def describe_simulation(plan: Plan, words: Vocabulary) -> Summary:
         return (has_backlog and without_arrivals(plan, words)) or Summary(f"{opening} get no {words.calls}.")
     within = f" (±{max(100 * whole.overall.margin.service_level, 0.01):.2g} points, with 95% confidence)"
     answer = f"{opening} get {overall_service(plan, words)}{within if whole.runs > 1 else ''}."
-    said = Summary(answer, overtime_warning(plan, words))
+    said = Summary(answer, overtime_warning(plan, words), list(late_backlog(plan, words)))
     if isinstance(own, SimulatedPerformance):
         said.service += _of_one_queue(plan, own, words)
     else:

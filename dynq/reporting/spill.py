@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from dynq.control.plan import Plan, after_closing, overtime
 from dynq.reporting.phrases import wait
 from dynq.schema.vocabulary import Vocabulary, capitalised
-from dynq.text import listed
+from dynq.text import count, listed
 
 # Overtime beyond this share of a plan's hours is part of its answer.
 NOTABLE_OVERTIME = 0.03
@@ -31,8 +33,30 @@ def overtime_warning(plan: Plan, words: Vocabulary) -> list[str]:
     left_out = listed(
         f"{hours:,.1f} hours {kind}" for hours, kind in parts if hours >= min(0.05, max(parts)[0])
     )
-    remedy = " If work can wait for the next day, give --closing carry." if late > spill.finishing else ""
+    may_wait = late > spill.finishing and not any(rules.is_ward for rules in problem.operation.queues)
+    remedy = " If work can wait for the next day, give --closing carry." if may_wait else ""
     return [f"That leaves out {left_out}.{remedy}"]
+
+
+def late_backlog(plan: Plan, words: Vocabulary) -> Iterator[str]:
+    """A warning for each backlog that the staff cannot take up in time. No column holds the waits of those in it."""
+    system = plan.problem.system
+    for rules, queue, staff in zip(
+        plan.problem.operation.queues, system.queues, system.serves.T @ plan.performance.staff, strict=True
+    ):
+        timeline = queue.timeline
+        levels = [t.bound for t in queue.goal.each + queue.goal.daily if t.name == "service_level"]
+        counted = timeline.length * ~(timeline.closed & timeline.business_hours)
+        if not (timeline.carry and levels and counted.sum() >= timeline.threshold > 0):
+            continue
+        in_time = np.clip(timeline.threshold - (np.cumsum(counted) - counted), 0, counted)
+        in_hand = staff[in_time > 0].max() * timeline.concurrency
+        if (taken := (staff * timeline.full_rate) @ in_time + in_hand) < max(levels) * timeline.present:
+            whose = f' in "{rules.name}"' if len(system.queues) > 1 else ""
+            yield (
+                f"Warning: the backlog is late. Of the {count(timeline.present, words.call)} there at the start"
+                f"{whose}, these {words.agents} can take up only about {taken:,.0f} within the threshold."
+            )
 
 
 def spill_sentences(plan: Plan, words: Vocabulary) -> Iterator[str]:

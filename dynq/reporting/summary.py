@@ -13,7 +13,7 @@ from dynq.control.plan import Plan
 from dynq.control.staffing.level_plan import can_wait
 from dynq.control.staffing.planner import budget_aims
 from dynq.reporting.phrases import all_measures, goal_phrase, measure_phrase
-from dynq.reporting.spill import overtime_warning, spill_sentences
+from dynq.reporting.spill import late_backlog, overtime_warning, spill_sentences
 from dynq.reporting.verdict import misses, subject, verdict, worst_interval
 from dynq.schema.vocabulary import Vocabulary
 from dynq.text import amount, count, listed, share
@@ -64,6 +64,7 @@ def describe(plan: Plan, words: Vocabulary) -> Summary:
     problem, own = plan.problem, plan.own
     singular = own is not None and amount(plan.hours) == "1"
     said = Summary(f"{subject(plan, words)} {verdict(plan, words, singular)}.", overtime_warning(plan, words))
+    said.warnings += late_backlog(plan, words)
     said.choice += _how_chosen(plan, words)
     if own is None:
         said.breakdown += breakdown(plan, words)
@@ -71,13 +72,10 @@ def describe(plan: Plan, words: Vocabulary) -> Summary:
         timeline, volume = own.timeline, own.timeline.volume.sum()
         peak = problem.when(timeline.rows[plan.agents.argmax()])
         said.choice.append(f"The peak is {count(plan.agents.max(), words.agent)}, at {peak}.")
-        calls, intervals = (
-            amount(round(volume, 0 if volume > 10 else 2)),
-            count(timeline.has_arrivals.sum(), "interval"),
-        )
-        said.service.append(
-            f"Of {calls} {words.calls} in {intervals}, {all_measures(own.overall, timeline, words)}"
-        )
+        calls = amount(round(volume, 0 if volume > 10 else 2))
+        calls += f" {words.call if calls == '1' else words.calls}"
+        intervals = count(timeline.has_arrivals.sum(), "interval")
+        said.service.append(f"Of {calls} in {intervals}, {all_measures(own.overall, timeline, words)}")
         said.service.append(_worst(plan, own, words))
     said.choice += [*_shrinkage(plan), *_occupancy_advice(plan, words)]
     said.service += [*spill_sentences(plan, words), *rests_on(plan, words)]
@@ -107,7 +105,7 @@ def without_arrivals(plan: Plan, words: Vocabulary) -> Summary | None:
         answer += f" Anyone who did come would miss the target {missed}."
     if found.spill is not None and found.spill.left_waiting >= 0.05:
         answer += f" When the forecast ends, {found.spill.left_waiting:,.1f} are still waiting."
-    return Summary(answer)
+    return Summary(answer, warnings=list(late_backlog(plan, words)))
 
 
 def _worst(plan: Plan, found: Performance, words: Vocabulary) -> str:
@@ -175,7 +173,7 @@ def _how_chosen(plan: Plan, words: Vocabulary) -> Iterator[str]:
     elif one and can_wait(one.timeline, one.goal):
         work = one.timeline.work / 3600
         if one.timeline.cyclic:
-            yield f"It does all {work:,.1f} hours of work within its own, as evenly as the targets allow."
+            yield f"Its hours cover all {work:,.1f} hours of work, and are as level as the targets allow."
         else:
             yield f"It has room for all {work:,.1f} hours of work, and is as level as the targets allow."
 

@@ -138,3 +138,36 @@ def test_a_tiny_volume_hardly_changes_the_staff_within_opening_hours(volume, tar
     zero, tiny = dynq.staff(hours(volume), **options), dynq.staff(with_tiny(hours(volume)), **options)
     assert abs(zero.agents - tiny.agents).max() <= 1
     assert zero.agents.min() >= 1
+
+
+@pytest.mark.parametrize("check", [dynq.evaluate, dynq.simulate])
+@pytest.mark.parametrize("last_volume", [0, 1])
+def test_a_backlog_that_is_taken_up_late_is_in_the_headline(check, last_volume):
+    found = check(hours([0] * 9 + [last_volume], agents=2), **BACKLOG)
+    # In four hours two agents finish 48, and have two more in hand.
+    assert "can take up only about 50 within the threshold" in found.attrs["summary"][0]
+    assert found.backlog[3] == pytest.approx(50, abs=1)
+    enough = check(hours([0] * 9 + [last_volume], agents=5), **BACKLOG)
+    assert "Warning" not in enough.attrs["summary"][0]
+
+
+def test_a_short_threshold_needs_about_one_agent_for_each_item_that_waits_at_the_opening():
+    night = hours([40, 1, 1, 1])
+    plan = dynq.staff(night, aht="4m", service_level="80/30s", open="09:00-12:00", business_hours=True)
+    # For 80% of about 40 to start within an eighth of a handle time, 28 is the least on an average day.
+    assert 28 <= plan.agents.max() <= 60
+
+
+def test_days_left_out_of_a_ward_are_in_the_headline():
+    headline = dynq.staff(days([6] * 9).drop([5, 6]), **WARD).attrs["summary"][0]
+    assert "no rows for 48h, first after 2026-03-06" in headline
+    assert "--closing carry" not in headline
+
+
+@pytest.mark.parametrize("year", ["2025", "2027"])
+def test_a_mistyped_year_is_in_the_headline(year):
+    forecast = days([6] * 6)
+    forecast.loc[2, "start"] = f"{year}-03-04"
+    plan = dynq.staff(forecast, **WARD)
+    assert f"the row at {year}-03-04" in plan.attrs["summary"][0]
+    assert "Check the date in row 3." in " ".join(plan.attrs["assumptions"])

@@ -45,7 +45,6 @@ class ShiftSchedule:
         cover: The cheapest cover of the least plan, unless the rules allow none.
         finished: Whether the search ended by itself, and not at the time limit.
         states: How many states the exact model needed.
-        falls_short: Whether it shares out a shortage, because no schedule that meets the goal was found.
     """
 
     counts: Floats
@@ -54,7 +53,6 @@ class ShiftSchedule:
     cover: Cover | None
     finished: bool
     states: int
-    falls_short: bool = False
 
 
 def schedule(

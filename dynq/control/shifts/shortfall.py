@@ -67,9 +67,7 @@ def schedule_with_shortfall(
             # Even service is a good schedule for a day's target too, and is easier to find.
             counts = search.improved(counts, replace(model, goal=QueueGoal(goal.each + goal.daily)))
         counts = search.improved(counts, model)
-    return ShiftSchedule(
-        counts, menu.agents(counts, on_phones), least, None, search.left() > 0, 0, falls_short=True
-    )
+    return ShiftSchedule(counts, menu.agents(counts, on_phones), least, None, search.left() > 0, 0)
 
 
 class Prospect(NamedTuple):

@@ -127,7 +127,9 @@ def _least(will_do: Callable[[float], bool]) -> float:
 
 def _family(timeline: Timeline, goal: QueueGoal, uncertainty: Uncertainty) -> Callable[[float], Staff]:
     """The level staff for each margin, in standard deviations."""
-    stretches = _stretches(timeline, longest_wait(timeline, goal), uncertainty)
+    # A wait ends when the work is taken up, so however short the threshold, one agent for each item is enough.
+    handle_time = timeline.work / (timeline.volume.sum() + timeline.present)
+    stretches = _stretches(timeline, max(longest_wait(timeline, goal), handle_time), uncertainty)
     lap, work = timeline.length.sum(), timeline.work
     if timeline.cyclic:
         # Spare hours that clear a week's chance excess within a week. With less, a backlog would linger for months.

@@ -26,16 +26,14 @@ def levers_figure(whole: pd.DataFrame, words: Vocabulary = CALLS, *, width: floa
     """A bar for each lever pulled in every interval: blue where it helps, and red where it hurts."""
     shown = {name: how for name, how in _EFFECTS.items() if whole[name].abs().max() > 1e-9}
     shown = shown or dict([next(iter(_EFFECTS.items()))])
-    figure, grid = panels(width, [0.4 + 0.26 * len(whole)] * len(shown), shared=False)
+    figure, grid = panels(width, [0.4 + 0.26 * whole[name].count() for name in shown], shared=False)
     for axes, (name, (title, good)) in zip(grid, shown.items(), strict=True):
-        values, known = whole[name].fillna(0).to_numpy(float), whole[name].notna()
+        rows = whole.dropna(subset=name)
+        values = rows[name].to_numpy(float)
         bars = axes.barh(range(len(values)), values, 0.7, color=np.where((values > 0) == good, BLUE, RED))
         axes.bar_label(
             bars,
-            [
-                f"{v:+z,.{1 if abs(v) >= 10 else 2}f}" if has else ""
-                for v, has in zip(values, known, strict=True)
-            ],
+            [f"{v:+z,.{1 if abs(v) >= 10 else 2}f}" for v in values],
             padding=3,
             size=9,
             color=INK,
@@ -44,7 +42,7 @@ def levers_figure(whole: pd.DataFrame, words: Vocabulary = CALLS, *, width: floa
         room = (high - low or 1) * 0.55 / (width - 2.9)
         axes.set(xlim=(low - room * (low < 0), high + room), ylim=(len(values) - 0.4, -0.6))
         axes.set_yticks(
-            range(len(values)), [legend_label(step, 48) for step in whole["step"]], color=INK, **LITERAL
+            range(len(values)), [legend_label(step, 48) for step in rows["step"]], color=INK, **LITERAL
         )
         axes.axvline(0, color=GREY, linewidth=0.8)
         axes.xaxis.set_visible(False)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from dynq.domain.opening import far_gaps
 from dynq.io.forecast import Forecast
 from dynq.io.reader.cells.numbers import BARE, TWO_FIELDS, duration
 from dynq.io.reader.notes import Notes
@@ -105,8 +106,10 @@ def find_intervals(
             else ""
         )
         notes.assume("Short gaps with no row are closed.", f"One follows {axis.labels()[holes[0]]}.{hint}")
-    if len(far := np.flatnonzero(gap > np.maximum(60 * DAY, 3 * length[:-1]))):
-        notes.assume("Months with no row are closed.", f"Check the date in row {column.rows[far[0] + 1]}.")
+    if len(far := np.flatnonzero(far_gaps(gap, length))):
+        # The side of the gap that has fewer rows is the likelier to be wrong.
+        odd = far[0] if far[0] + 1 < len(length) / 2 else far[0] + 1
+        notes.assume("Months with no row are closed.", f"Check the date in row {column.rows[odd]}.")
     elif not timing.time and (length == DAY).all() and gap.sum() > length.sum():
         notes.assume("Each row is one day, and the days between them are closed; --row-length changes that.")
     return axis, order
