@@ -10,7 +10,7 @@ from dynq.control.problem import Problem, filled_forward
 from dynq.domain.demand import Demand, Flags, Floats, QueueDemand
 from dynq.domain.goal import Goal, State, Targets
 from dynq.domain.opening import Rows, closed_rows, has_patients
-from dynq.domain.operation import Operation, QueueRules, Team
+from dynq.domain.operation import Operation, QueueRules
 from dynq.errors import InputError, Place
 from dynq.io import reader
 from dynq.io.alignment import align
@@ -131,7 +131,7 @@ def read_problem(request: Request) -> Given:
 
     hours = opened([None] * len(rules))
     if staff:
-        hours = opened(_staffed_rows(staff, operation.teams, [closed for closed, _ in hours]))
+        hours = opened(_staffed_rows(staff, operation, [closed for closed, _ in hours]))
     queues = tuple(
         _filled(
             QueueDemand, own, volume=each.volume, aht=each.aht, closed=closed, standby=standby, recorded=has
@@ -289,19 +289,19 @@ def _given_staff(request: Request, forecasts: list[Forecast], operation: Operati
     return [own for own in staff if own is not None]
 
 
-def _staffed_rows(
-    staff: list[GivenStaff], teams: tuple[Team, ...], closed: list[Flags]
-) -> list[Flags | None]:
+def _staffed_rows(staff: list[GivenStaff], operation: Operation, closed: list[Flags]) -> list[Flags | None]:
     """Where each queue is open because it has agents. `closed` is where it would be if they were still to be chosen.
 
-    Agents who are there for another of their team's queues do not open one that is closed.
+    Agents who are there for another of their team's queues do not open one that is closed. Nor do those of a
+    team that has a queue with opening hours, since they would then serve that queue outside its hours.
     """
     if staff[0].whose.team is None:
         return [own.on_duty > 0 for own in staff]
     staffed = np.zeros(np.shape(closed), bool)
-    for own, team in zip(staff, teams, strict=True):
+    for own, team in zip(staff, operation.teams, strict=True):
         theirs = np.array(closed)[list(team.queues)]
-        staffed[list(team.queues)] |= (own.on_duty > 0) & (~theirs | theirs.all(0))
+        may_open = all(operation.queues[queue].open is None for queue in team.queues)
+        staffed[list(team.queues)] |= (own.on_duty > 0) & (~theirs | (theirs.all(0) & may_open))
     return list(staffed)
 
 

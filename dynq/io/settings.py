@@ -103,7 +103,10 @@ def unused_settings(forecast: Forecast, parsed: Mapping[str, Any], settings: Set
         column = f"column {quoted(setting.column)}"
         in_file = set(filter(_is_filled, forecast.carried.get(setting.column, ())))
         if name not in settings:
-            unused += [column] if in_file else []
+            implied = (
+                name == "start" and in_file == {"cyclic"} and _carries(settings) and "present" not in settings
+            )
+            unused += [column] if in_file and not implied else []
         elif idle.get(name):
             unused.append(flag(name) if name in parsed else column)
         elif name in parsed and in_file - {parsed[name].text if setting.kind is LAW else parsed[name]}:

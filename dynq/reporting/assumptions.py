@@ -127,9 +127,9 @@ def _routing(problem: Problem, words: Vocabulary) -> Iterator[str]:
     else:
         order = (listed(f'"{q.name}"' for q in operation.queues if q.priority == rank) for rank in ranks)
         yield f"{words.an_agent}, once free, serves {', then '.join(order)}, and nobody is interrupted for a priority."
-    for rules in operation.queues:
-        if rules.keep_free is not None and rules.keep_free.any():
-            kept = span(rules.keep_free[rules.keep_free > 0], "{:.0f}".format)
+    for rules, queue in zip(operation.queues, problem.demand.queues, strict=True):
+        if rules.keep_free is not None and rules.keep_free[~queue.closed].any():
+            kept = span(rules.keep_free[~queue.closed], "{:.0f}".format)
             yield f'{words.an_agent} starts work of "{rules.name}" only if {kept} others would still be idle.'
     if any(queue.forecast_error for queue in problem.demand.queues):
         yield "a busy day is busy in every queue."

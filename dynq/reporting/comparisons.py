@@ -54,7 +54,8 @@ def saving(apart: float, shared: float, unit: str = "") -> str:
     if abs(apart - shared) < 0.005:
         return "sharing saves nothing"
     difference = f"{amount(abs(apart - shared))}{unit} ({abs(shared / apart - 1):.1%})"
-    return f"sharing saves {difference}" if shared < apart else f"these teams take {difference} more"
+    verb = "take" if unit else "cost"
+    return f"sharing saves {difference}" if shared < apart else f"these teams {verb} {difference} more"
 
 
 def _against_erlang_c(plan: Plan, own: Performance, rival: Performance, words: Vocabulary) -> str:

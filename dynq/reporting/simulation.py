@@ -73,7 +73,8 @@ def describe_replay(planned: Problem, replay: Replay, hours: float, words: Vocab
         yield f"It uses that file's {words.handle_times}, which average {true}, in place of the plan's {before}."
     if replay.has_agents:
         before = amount(planned.demand.hours(planned.goal.committed))
-        yield f"It uses that file's {words.agents}, {amount(hours)} hours of them, in place of the plan's {before}."
+        used = " where it has them, which makes {} hours" if replay.unknown else ", {} hours of them"
+        yield f"It uses that file's {words.agents}{used.format(amount(hours))}, in place of the plan's {before}."
     if replay.shut_out:
         yield f"Another {replay.shut_out:,.0f} came while the plan is closed, and are left out."
 

@@ -34,6 +34,7 @@ def differences(table, measure, column, rows):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_the_jacobian_matches_finite_differences(measure, options):
     table = dynq.staff(TABLE, service_level="80/20s", **options)
     plan, rows = dynq.Plan.read(table), [0, 3]

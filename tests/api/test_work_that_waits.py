@@ -98,7 +98,9 @@ def test_shifts_and_slopes_know_that_work_waits():
         mail.assign(agents=4), open="08:00-14:00", **options | {"service_level": "90/2h"}
     )
     assert set(slopes["start"]) == {"all"}
-    assert (slopes["service_level_points"] < 0).all() and (slopes["agent_hours"] > 0).all()
+    risks, staff = slopes[slopes["lever"] != "staff"], slopes[slopes["lever"] == "staff"]
+    assert (risks["service_level_points"] < 0).all() and (risks["agent_hours"] > 0).all()
+    assert staff["service_level_points"].item() > 0
     assert "differences over 2% between simulations" in summary(slopes)
 
 

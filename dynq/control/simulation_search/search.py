@@ -110,6 +110,8 @@ def explaining(problem: Problem) -> Iterator[None]:
                 f"with {sizes}, the most that {problem.operation.source} allows, it misses its target {when}. Raise "
                 "max_agents, let another team serve it, or relax its target."
             )
+        if np.any(problem.system.queues[error.queue].timeline.keep_free):
+            cause += " Or lower its keep_free, which holds its work back."
         raise InputError(cause).at(problem.place(error.queue)) from None
 
 

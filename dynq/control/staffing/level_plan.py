@@ -91,7 +91,7 @@ def _unreachable(timeline: Timeline, short: Floats) -> InputError:
     cause, remedy = "", "a longer threshold"
     if timeline.closed[worst] and timeline.rates.abandon_rate[worst] > 0:
         cause = " Patience runs by the clock, so work that arrives while closed gives up before opening."
-        remedy = f"a longer {flag('patience')} or none"
+        remedy = f'a longer {flag("patience")} or none (in a file of teams, patience = "none" for that queue)'
     return InputError(
         f"No staff meets the targets within these opening hours, least of all in interval {timeline.row[worst] + 1}."
         f"{cause} Give {remedy}, a lower target or longer hours."

@@ -83,3 +83,30 @@ def test_the_example_saves_hours_and_holds_on_other_calls():
 def test_a_bad_number_is_refused(kept):
     with pytest.raises(dynq.InputError, match="keep_free"):
         dynq.staff(SMALL, teams=teams(keep_free=kept), service_level="80/20s")
+
+
+def typed_plan(agents):
+    """The small forecast with a closed hour after it, and a team's rows."""
+    calls = forecast([30, 50, 0, 0], 30, queue="calls", aht_s=300, patience_s=180)
+    email = forecast([6, 6, 6, 6], 30, queue="email", aht_s=420)
+    staff = forecast([0] * 4, 30, team="all", agents=agents).drop(columns="volume")
+    return pd.concat([calls, email, staff], ignore_index=True)
+
+
+def test_agents_do_not_open_a_queue_outside_its_hours(short_checks):
+    plan = typed_plan([16, 16, 0, 0])
+    hours = f"{plan.start[0][-5:]}-{plan.start[2][-5:]}"
+    found = [
+        dynq.evaluate(typed_plan([16, 16, late, late]), teams=teams(open=hours)).backlog[:8]
+        for late in (0, 4)
+    ]
+    pd.testing.assert_series_equal(*found)
+    assert found[1][7] == pytest.approx(12, abs=1)
+
+
+@pytest.mark.parametrize(("column", "row", "whose"), [("agents", 0, "queues"), ("keep_free", 8, "teams")])
+def test_a_number_in_the_wrong_kind_of_row_is_named(short_checks, column, row, whose):
+    plan = typed_plan([16, 16, 2, 2])
+    plan.loc[row, column] = 3
+    summary = " ".join(dynq.simulate(plan, teams=teams(), runs=2).attrs["summary"])
+    assert f"column '{column}' in the rows of {whose}" in summary

@@ -87,6 +87,8 @@ def read_forecasts(
     unused = unused_columns(table, spare, settings) + unused_options(table, roles, timing, unwanted, settings)
     if staffing and not teams:
         unused.append("the rows of the teams")
+    elif staffing:
+        unused += _misplaced(table, staffing)
     messages = {name: str(failure) for name, failure in failures.items()}
     return Reading(forecasts, notes.assumptions, messages, notes.account(), teams, unused)
 
@@ -102,6 +104,16 @@ def _without_teams(table: DataTable) -> tuple[DataTable, DataTable | None]:
     queues = table.take(~of_team)
     kept = [column for column in queues.columns if column.sample or column.name not in ("team", *STAFF)]
     return dataclasses.replace(queues, columns=kept), table.take(of_team)
+
+
+def _misplaced(queues: DataTable, teams: DataTable) -> list[str]:
+    """Phrases for what a plan for teams has in the wrong kind of row."""
+    return [
+        f"column {quoted(column.name)} in the rows of {whose}"
+        for table, whose, names in ((queues, "queues", STAFF), (teams, "teams", ("volume", "keep_free")))
+        for column in table.columns
+        if column.name in names and (column.cells != "").any()
+    ]
 
 
 def _teams(table: DataTable, settings: ReadSettings, notes: Notes) -> list[Forecast]:
