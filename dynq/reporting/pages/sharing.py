@@ -5,10 +5,11 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from dynq.control.staffing.level_plan import can_wait
 from dynq.reporting.pages.page import Heading, PageTable, Part, Picture
 from dynq.reporting.pages.queues import MOST_DAYS_AS_LINES, MOST_ROWS, is_long
 from dynq.reporting.phrases import goal_phrase
-from dynq.reporting.plots.sharing import MOST_PANELS, service_figure, staff_figure
+from dynq.reporting.plots.sharing import MOST_PANELS, backlog_figure, service_figure, staff_figure
 from dynq.reporting.results import Result
 from dynq.reporting.wallclock import time_of_day, wall_clock
 from dynq.schema.measures import MEASURES
@@ -32,14 +33,23 @@ def _pictures(result: Result) -> list[Picture]:
     service += ", and the pale band is the 95% confidence interval." if "service_level_ci" in plan else "."
     if len(problem.operation.queues) > MOST_PANELS:
         service += " Only the busiest queues are drawn."
+    waiting = [
+        str(rules.name)
+        for rules, queue in zip(problem.operation.queues, problem.system.queues, strict=True)
+        if can_wait(queue.timeline, queue.goal) and "backlog" in plan
+    ]
 
     def drawn(rows: np.ndarray, when: str = "") -> list[Picture]:
         part = plan[plan["start"].isin(np.array(problem.demand.start)[rows])]
         apart = None if result.apart is None else result.apart.agents[rows]
-        return [
+        pictures = [
             Picture(when + staff, partial(staff_figure, part, apart)),
             Picture(when + service, partial(service_figure, part)),
         ]
+        if shown := [name for name in waiting if (part["queue"] == name).any()]:
+            caption = f"The mean backlog of work that can wait, and any {words.agents} kept free from it."
+            pictures.append(Picture(when + caption, partial(backlog_figure, part, shown)))
+        return pictures
 
     clock = wall_clock(problem.demand.start)
     whole = drawn(np.ones(len(clock.days), bool))

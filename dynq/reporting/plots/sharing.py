@@ -67,6 +67,29 @@ def service_figure(plan: pd.DataFrame, *, width: float = 8.0) -> Figure:
     return figure
 
 
+def backlog_figure(plan: pd.DataFrame, queues: list[str], *, width: float = 8.0) -> Figure:
+    """For each of these queues, how much waits at the end of each interval, and the agents kept free from it."""
+    lines = []
+    for name in queues:
+        rows = plan[plan["queue"] == name]
+        lines.append((f"{legend_label(name)}: waiting", rows, "backlog"))
+        if "keep_free" in rows and rows["keep_free"].any():
+            lines.append((f"{legend_label(name)}: kept free for other work", rows, "keep_free"))
+    figure, grid = panels(width, [1.55] * len(lines[:MOST_PANELS]), shared=False)
+    whole = Stairs.of(plan[plan["team"] == plan["team"].iloc[-1]])
+    for axes, (title, rows, column) in zip(grid, lines, strict=False):
+        steps = whole.of_some(rows)
+        if column == "backlog":
+            axes.plot(steps.ends, rows[column], color=BLUE, linewidth=1.4)
+        else:
+            axes.plot(steps.times, steps(rows[column].to_numpy(float)), color=BLUE, linewidth=1.4)
+        axes.set_ylim(0, max(axes.get_ylim()[1], 1))
+        axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+        time_axis(axes, whole.clock, whole.starts[0], whole.ends[-1], width)
+        _title(axes, title)
+    return figure
+
+
 def _title(axes: Axes, text: str) -> None:
     """With no legend, which the caption stands in for. A queue's name is never taken for mathematics."""
     axes.set_title(text, loc="left", fontsize=10, fontweight="bold", color=INK, **LITERAL)

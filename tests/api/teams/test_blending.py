@@ -8,6 +8,7 @@ from plans import forecast
 
 import dynq
 from dynq.control.evaluation import effort
+from dynq.reporting.plots.sharing import backlog_figure
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 EMAIL = {"name": "email", "service_level": "90/2h", "closing": "carry", "business_hours": True}
@@ -110,3 +111,11 @@ def test_a_number_in_the_wrong_kind_of_row_is_named(short_checks, column, row, w
     plan.loc[row, column] = 3
     summary = " ".join(dynq.simulate(plan, teams=teams(), runs=2).attrs["summary"])
     assert f"column '{column}' in the rows of {whose}" in summary
+
+
+def test_the_report_draws_the_backlog_and_the_agents_kept_free(short_checks, tmp_path):
+    report = tmp_path / "plan.html"
+    plan = dynq.evaluate(typed_plan([16, 16, 2, 2]), teams=teams(keep_free=2), report=report)
+    assert "The mean backlog of work that can wait" in report.read_text()
+    waiting, kept = (axes.lines[0].get_ydata() for axes in backlog_figure(plan, ["email"]).axes)
+    assert list(waiting) == plan.backlog[4:8].tolist() and set(pd.Series(kept).dropna()) == {2}
