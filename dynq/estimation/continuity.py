@@ -46,7 +46,12 @@ class Periods(NamedTuple):
         """The count for each day from `first` to `last`, or for each month if the dates give only the month."""
         if only_months(days):
             months = days.astype("datetime64[D]").astype("datetime64[M]")
-            edges = np.arange(months.min(), months.max() + 2).astype("datetime64[D]").astype(np.int64)
+            month = np.timedelta64(1, "M")
+            edges = (
+                np.arange(months.min(), months.max() + 2 * month, month)
+                .astype("datetime64[D]")
+                .astype(np.int64)
+            )
         else:
             edges = np.arange(first, last + 2)
         return Periods(edges[:-1], np.diff(edges), np.diff(np.searchsorted(np.sort(days), edges)) * 1.0)

@@ -87,6 +87,7 @@ def test_the_gradient_of_a_level_matches_finite_differences(x64, method):
 
 
 @pytest.mark.parametrize("method", EVERY_METHOD, ids=str)
+@pytest.mark.slow
 def test_derivatives_of_interval_measures_match_finite_differences(x64, method):
     """Closures share all that reverses these, so one stands for them. test_intervals.py reverses the exact method."""
 

@@ -36,6 +36,7 @@ def results(method, point):
     [("fluid", [HOME, STEADY]), ("gva", [HOME, LIMITED]), ("gsa", [HOME])],
     ids=["fluid", "gva", "gsa"],
 )
+@pytest.mark.slow
 def test_derivatives_match_finite_differences(x64, method, homes):
     def with_gradient(point):
         return jax.jacrev(lambda point: (results(method, point),) * 2, has_aux=True)(point)

@@ -221,11 +221,13 @@ def _calendar_periods(
         ending = settings.stamps == "end" or (column.header.has("end") and not settings.stamps)
         return None if (steps % 7).any() or not ending else _weeks_ending(axis, column, notes)
     span = round(settings.row_length / _MONTH) if by_months else int(np.diff(months).min().astype(int))
-    first = months - (span - 1) * bool(month_ends.all() or settings.stamps == "end")
+    is_last_month = month_ends.all() or settings.stamps == "end"
+    first = months - np.timedelta64(span - 1 if is_last_month else 0, "M")
     if (first != days).any():
         period = "month" if span == 1 else f"{span} months"
         notes.assume(f"Each row is for the whole {period} that its date is in; --row-length 1d changes that.")
-    starts, ends = (edge.astype("datetime64[D]").astype(float) * DAY for edge in (first, first + span))
+    after = first + np.timedelta64(span, "M")
+    starts, ends = (edge.astype("datetime64[D]").astype(float) * DAY for edge in (first, after))
     offset = axis.offset
     return TimeAxis(
         starts, offset, ends - starts - (0 if offset is None else np.append(np.diff(offset), 0)), True
@@ -243,7 +245,7 @@ def _calendar_lengths(axis: TimeAxis) -> Floats | None:
         return None
     days = (axis.wall // DAY).astype("datetime64[D]")
     step = np.diff(days).min()
-    ends = days + (step if (np.diff(days) % step == np.timedelta64(0)).all() else 1)
+    ends = days + (step if (np.diff(days) % step == np.timedelta64(0, "D")).all() else np.timedelta64(1, "D"))
     length = (ends - days).astype(float) * DAY
     return length - np.append(np.where(ends[:-1] == days[1:], length[:-1] - np.diff(axis.instant), 0), 0)
 
